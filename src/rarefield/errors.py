@@ -1,0 +1,17 @@
+"""The errors that users are meant to read: one line, naming the cause and the fix."""
+
+
+class RarefieldError(Exception):
+    """Base of every error that rarefield raises on purpose."""
+
+
+class InputError(RarefieldError, ValueError):
+    """A setting, config file or model cannot be used as given."""
+
+
+class SimulationError(RarefieldError):
+    """A simulation cannot give a number: it blew up, stalled or could not be replayed."""
+
+
+class StorageError(RarefieldError):
+    """A result cannot be written, or what is stored cannot be trusted."""

@@ -1,0 +1,1 @@
+"""Models, and the contract through which the sampler sees them."""

@@ -1,0 +1,116 @@
+"""Allen–Cahn as a `Model`: grid, sets and score put together."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from rarefield import noise
+from rarefield.compilation import address_of
+from rarefield.errors import InputError, SimulationError
+from rarefield.models import lanes
+from rarefield.models.allen_cahn import kernel, scores
+from rarefield.models.allen_cahn.fronts import count_fronts
+from rarefield.models.allen_cahn.resolution import Resolution, choose_resolution
+from rarefield.models.allen_cahn.sets import Sets, calibrate_sets
+from rarefield.models.contract import Dynamics, Forecast, Numerics, Parameters, Quantity, Score
+from rarefield.theory import fronts, rates, states
+from rarefield.theory.states import Array
+
+_CALIBRATION_SAMPLES, _BURN_IN_SAMPLES = 128, 8
+# Single precision resolves the noise of a step, and AMS its levels, well up to here.
+MAX_BETA = 1e5
+
+
+def best_score(beta: float, length: float) -> Score:
+    """Φ_l where fronts also nucleate away from the walls, as the instanton score misses those."""
+    crowding = fronts.log_front_density(beta) + math.log(length)
+    return "linear" if crowding > math.log(0.05) or beta < 3 else "instanton"
+
+
+@dataclass(frozen=True)
+class AllenCahn:
+    """The built-in model, with parameters `beta` and `L`."""
+
+    # Giving up on replicas far below their record lowers α by about e^(−margin).
+    give_up_margin: float = 7.0
+
+    @property
+    def parameters(self) -> Mapping[str, float | None]:
+        return {"beta": None, "L": None}
+
+    @property
+    def quantity(self) -> Quantity:
+        return "mfpt"
+
+    def forecast(self, parameters: Parameters, numerics: Numerics) -> Forecast:
+        beta, length = parameters["beta"], parameters["L"]
+        resolution = _checked_resolution(beta, length, numerics)
+        height = beta * states.barrier(length)
+        plateau = max(length - 7 - math.sqrt(2) * math.log(max(beta, 1) / 8), 1.0)
+        crowding = math.exp(fronts.log_front_density(beta)) * plateau
+        # Where the barrier is low, the time scale is the well's own relaxation.
+        relaxation = 1 / max(1 - (math.pi / length) ** 2, 0.3 / math.sqrt(beta))
+        gives_up = (numerics.score or best_score(beta, length)) == "instanton"
+        falling = (2.0 * min(height, 14) + (0.8 if gives_up else 4) * height + 6) * relaxation
+        diffusing = 0.55 * beta * plateau**2 / (1 + crowding) if length > 8 else 0.0
+        log_alpha = -max(height + math.log(plateau) - 1, 2.0)
+        return Forecast(
+            sites=resolution.lattice.cells - 1,
+            dt=resolution.dt,
+            log_alpha=log_alpha,
+            replica_time=falling + diffusing,
+            log_mfpt=1.5 - log_alpha,
+        )
+
+    def dynamics(self, parameters: Parameters, numerics: Numerics) -> Dynamics:
+        beta, length = parameters["beta"], parameters["L"]
+        resolution = _checked_resolution(beta, length, numerics)
+        lattice, dt = resolution.lattice, resolution.dt
+        pack = partial(kernel.pack, lattice, beta, dt, numerics.scheme)
+        linear, climb = scores.linear_score(lattice), scores.Climb.of(lattice, beta)
+        uncalibrated = Dynamics(
+            kernel_address=address_of(kernel.advance, lanes.KERNEL_SIGNATURE),
+            reals=pack(Sets(linear, linear, linear), [scores.Stage(linear)]),
+            integers=np.array([lattice.cells - 1]),
+            start=lattice.state(0).astype(np.float32),
+            scratch_rows=kernel.scratch_rows(lattice.cells - 1),
+            dt=dt,
+            max_steps=2**60,  # every path of this equation ends
+            log_correction=resolution.log_correction(beta),
+            x=lattice.x,
+            count_fronts=partial(count_fronts, lattice, beta, linear),
+        )
+        curvature = max(lattice.spectrum(lattice.state(0))[0], 0.5 / math.sqrt(beta))
+        samples = _equilibrium_samples(uncalibrated, 1 / curvature)
+        sets = calibrate_sets(samples, linear, climb.escape_direction())
+        score = numerics.score or best_score(beta, length)
+        if score == "instanton":
+            drop = self.give_up_margin + math.log(1 + climb.heights.max())
+            stages = scores.instanton_stages(climb, sets.linear_median, drop)
+        else:
+            stages = [scores.Stage(linear if score == "linear" else scores.norm_score(lattice))]
+        details = {"dx": lattice.dx, "score": score, "linear_at_b": sets.linear_at_b}
+        return replace(uncalibrated, reals=pack(sets, stages), details=details)
+
+
+def _checked_resolution(beta: float, length: float, numerics: Numerics) -> Resolution:
+    rates.require_positive_beta(beta)
+    states.require_two_wells(length)
+    if beta > MAX_BETA:
+        raise InputError(f"beta = {beta:g} is past the limit of {MAX_BETA:g}; use rarefield theory")
+    return choose_resolution(beta, length, numerics)
+
+
+def _equilibrium_samples(dynamics: Dynamics, relaxation_time: float) -> Array:
+    # A fixed stream: the sets belong to the point, so that α means the same for every seed.
+    block = dynamics.new_block(noise.make_key(0))
+    samples = []
+    for _ in range(_BURN_IN_SAMPLES + _CALIBRATION_SAMPLES):
+        dynamics.run(block, math.ceil(relaxation_time / dynamics.dt))
+        if np.isnan(block[lanes.ARRIVAL]).any():
+            raise SimulationError(f"the field blew up at dt = {dynamics.dt:g}; choose a smaller dt")
+        samples.append(dynamics.states_in(block).T.astype(float))
+    return np.concatenate(samples[_BURN_IN_SAMPLES:])

@@ -1,0 +1,1 @@
+"""AMS, direct simulation and path replay. Nothing here knows an equation."""

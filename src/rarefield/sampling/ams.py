@@ -1,0 +1,91 @@
+"""One run of Adaptive Multilevel Splitting: its memory, and the estimates read from it."""
+
+import math
+
+import numpy as np
+
+from rarefield import noise
+from rarefield.errors import SimulationError
+from rarefield.models.contract import Dynamics
+from rarefield.models.lanes import STOP_BELOW, Floats
+from rarefield.sampling import driver, genealogy, splitting
+from rarefield.simd import LANES
+
+_SEGMENTS_PER_REPLICA = 16
+_LOWEST_LOG_ALPHA = -1e5
+
+
+class SplittingRun:
+    """AMS from given snapshots, killing at least `killed` replicas an iteration."""
+
+    def __init__(self, dynamics: Dynamics, starts: Floats, killed: int, key: noise.Key) -> None:
+        self.dynamics, self.key = dynamics, key
+        count = len(starts)
+        self.state = state = splitting.SplittingState(
+            clock=np.zeros(1, splitting.CLOCK),
+            lanes=np.zeros(LANES, splitting.LANE),
+            block=dynamics.new_block(key),
+            replicas=np.zeros(count, splitting.REPLICA),
+            maxima=np.full(count, np.nan, np.float32),
+            anchors=starts.copy(),
+            segments=np.zeros(_SEGMENTS_PER_REPLICA * count + 1024, genealogy.SEGMENT),
+            queue=np.arange(count),
+            survivors=np.zeros(count, np.int64),
+            sorting=np.zeros(count, np.float32),
+        )
+        state.clock["killed_per_step"], state.clock["ceiling"] = killed, np.nan
+        state.clock["queued"] = state.clock["streams"] = state.clock["segments"] = count
+        state.block[STOP_BELOW] = 0
+        state.replicas["parent"] = state.segments["parent"][:count] = -1
+        state.replicas["segment"] = state.segments["stream"][:count] = np.arange(count)
+
+    def advance(self) -> bool:
+        """Work for a moment. Returns whether the run is over."""
+        dynamics, state = self.dynamics, self.state
+        status = splitting.advance(
+            dynamics.kernel, state, self.key, driver.steps_per_call(dynamics)
+        )
+        driver.raise_on_failure(status, dynamics)
+        driver.raise_if_stalled(state.clock[0], state.lanes["since"], dynamics, "reach A or B")
+        if state.clock[0]["log_weight"] < _LOWEST_LOG_ALPHA:
+            raise SimulationError(
+                f"no path reached B by ln α = {_LOWEST_LOG_ALPHA:g}; check that the score rises "
+                "towards B"
+            )
+        if status == driver.NEEDS_ROOM:
+            self._forget_dead_branches()
+        return status == driver.DONE
+
+    def _forget_dead_branches(self) -> None:
+        state = self.state
+        used = state.segments[: state.clock[0]["segments"]]
+        kept, state.replicas["segment"] = genealogy.prune(used, state.replicas["segment"])
+        if 2 * len(kept) > len(state.segments):
+            self.state = state = state._replace(segments=np.zeros(4 * len(kept), kept.dtype))
+        state.segments[: len(kept)] = kept
+        state.clock["segments"] = len(kept)
+
+    @property
+    def log_alpha(self) -> float:
+        """−inf after an extinction, which is an estimate of 0."""
+        arrived = np.mean(self.state.maxima == np.inf)
+        return float(self.state.clock[0]["log_weight"]) + math.log(arrived) if arrived else -math.inf
+
+    @property
+    def mean_steps_from_c(self) -> float:
+        """The unbiased estimate of the mean length of a path from C to A or B.
+
+        The rare long paths weigh on this mean, and splitting samples them far better than a
+        direct run would.
+        """
+        clock, lengths = self.state.clock[0], self.state.replicas["length"]
+        steps = clock["killed_steps"] + math.exp(clock["log_weight"]) * lengths.sum()
+        return float(steps / len(lengths))
+
+    def reactive_paths(self) -> genealogy.Genealogy:
+        state = self.state
+        arrived = state.replicas[state.maxima == np.inf]
+        used = state.segments[: state.clock[0]["segments"]]
+        segments, leaves = genealogy.prune(used, arrived["segment"])
+        lengths = arrived["length"].copy()
+        return genealogy.Genealogy(segments, leaves, lengths, np.zeros_like(lengths))

@@ -1,0 +1,93 @@
+"""The long run that gives AMS its starting states: the first crossing of C after each visit to A.
+
+Each lane is one chain, restarted at the model's start if it meets B. Every lane gives the same
+number of crossings: taking the first N to arrive would favour short cycles.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from rarefield import noise, simd
+from rarefield.compilation import compiled
+from rarefield.models import lanes
+from rarefield.models.contract import Dynamics
+from rarefield.models.lanes import ARRIVAL, RECORD, STOP_ABOVE, STOP_BELOW, Floats
+from rarefield.sampling import driver
+from rarefield.sampling.driver import Table
+from rarefield.simd import LANES
+
+_BURN_IN_CYCLES = 8
+_FEWEST_CYCLES_PER_LANE = 16
+
+_CLOCK = np.dtype([*driver.CLOCK_FIELDS, ("quota", "i8"), ("steps_to_c", "i8")])
+_LANE = np.dtype([("since", "i8"), ("crossings", "i8")])
+
+
+class CycleState(NamedTuple):
+    clock: Table
+    lanes: Table
+    block: Floats
+    starts: Floats  # snapshots, with a record of −inf, or +inf for a crossing straight into B
+
+
+class CycleRun:
+    def __init__(self, dynamics: Dynamics, replicas: int, key: noise.Key) -> None:
+        self.dynamics = dynamics
+        self.state = CycleState(
+            np.zeros(1, _CLOCK),
+            np.zeros(LANES, _LANE),
+            dynamics.new_block(key),
+            np.zeros((replicas, lanes.SNAPSHOT_STATE + dynamics.sites), np.float32),
+        )
+        self.state.clock["active"] = lanes.ALL_LANES
+        self.state.clock["quota"] = max(_FEWEST_CYCLES_PER_LANE, -(-replicas // LANES))
+        self.state.lanes["crossings"] = -_BURN_IN_CYCLES
+        self.state.block[STOP_ABOVE] = 1
+
+    def advance(self) -> bool:
+        """Work for a moment. Returns whether the run is over."""
+        dynamics, state = self.dynamics, self.state
+        status = _advance(dynamics.kernel, state, dynamics.start, driver.steps_per_call(dynamics))
+        driver.raise_on_failure(status, dynamics)
+        leaving = (state.block[STOP_ABOVE] == 1).sum() > LANES // 2
+        goal = "leave A" if leaving else "reach A or B"
+        driver.raise_if_stalled(state.clock[0], state.lanes["since"], dynamics, goal)
+        return status == driver.DONE
+
+    @property
+    def mean_steps_to_c(self) -> float:
+        clock = self.state.clock[0]
+        return float(clock["steps_to_c"] / (clock["quota"] * LANES))
+
+
+@compiled
+def _advance(kernel: tuple, state: CycleState, start: Floats, steps: int) -> int:
+    clock, block = state.clock[0], state.block
+    until = clock.now + steps
+    while clock.active and clock.now < until:
+        events = driver.advance_clock(kernel, block, clock, until)
+        while events:
+            index = simd.first_lane(events)
+            events &= events - 1
+            lane = state.lanes[index]
+            if np.isnan(block[ARRIVAL, index]):
+                return driver.BLEW_UP
+            arrived, crossed = block[ARRIVAL, index] >= 0, block[STOP_ABOVE, index] == 1
+            block[RECORD, index] = np.inf if arrived else -np.inf
+            if crossed:
+                if lane.crossings >= 0:
+                    clock.steps_to_c += clock.now - lane.since
+                    if lane.crossings * LANES + index < len(state.starts):
+                        snapshot = state.starts[lane.crossings * LANES + index]
+                        lanes.save_snapshot(block, index, snapshot)
+                lane.crossings += 1
+                if lane.crossings == clock.quota:
+                    clock.active ^= 1 << index
+            if arrived:
+                lanes.load_state(block, index, start)
+            outside = crossed and not arrived
+            block[STOP_BELOW, index] = 0 if outside else -np.inf
+            block[STOP_ABOVE, index] = np.inf if outside else 1
+            lane.since = clock.now
+    return driver.PAUSED if clock.active else driver.DONE

@@ -1,0 +1,66 @@
+"""What the compiled drivers share: their clock, their statuses and the loop that runs them."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rarefield import noise, simd
+from rarefield.compilation import inlined
+from rarefield.errors import SimulationError
+from rarefield.models import lanes
+from rarefield.models.contract import Dynamics
+from rarefield.models.lanes import Floats
+
+Table = NDArray[Any]
+Tick = Callable[[], None]
+
+PAUSED, DONE, BLEW_UP, DIVERGED, NEEDS_ROOM = range(5)
+
+# A driver returns to Python about five times a second, for Ctrl-C, deadlines and checkpoints.
+_ROW_STEPS_PER_CALL = 20_000_000
+
+CLOCK_FIELDS = [("now", "i8"), ("active", "i8"), ("lane_steps", "i8")]
+
+
+def steps_per_call(dynamics: Dynamics) -> int:
+    return max(1, _ROW_STEPS_PER_CALL // (dynamics.sites + 10))
+
+
+@inlined
+def advance_clock(kernel: tuple, block: Floats, clock: Any, until: int) -> int:
+    """Advance to the next event or to `until`. Returns the mask of events."""
+    steps, events = lanes.advance(kernel, block, clock.active, until - clock.now)
+    clock.now += steps
+    for lane in range(simd.LANES):
+        clock.lane_steps += steps * (clock.active >> lane & 1)
+    return events
+
+
+@inlined
+def switch_stream(block: Floats, lane: int, key: noise.Key, stream: int) -> None:
+    noise.start_stream(block.view(np.uint32)[lanes.GENERATOR :, lane], key, stream)
+
+
+def raise_on_failure(status: int, dynamics: Dynamics) -> None:
+    if status == BLEW_UP:
+        raise SimulationError(
+            f"the state blew up, or the model returned NaN, at dt = {dynamics.dt:g}; "
+            "choose a smaller dt, or mend the model"
+        )
+    if status == DIVERGED:
+        raise SimulationError(
+            "a replayed path diverged from the original; the model must be deterministic, and a "
+            "stored path needs the version of rarefield that made it"
+        )
+
+
+def raise_if_stalled(clock: Any, since: Table, dynamics: Dynamics, goal: str) -> None:
+    """Fail if an active lane has been at one task, begun at `since`, for too long."""
+    active = int(clock["active"]) >> np.arange(simd.LANES) & 1 == 1
+    if (clock["now"] - since[active] > dynamics.max_steps).any():
+        raise SimulationError(
+            f"a path did not {goal} in {dynamics.max_steps:,} steps; check the model's sets, "
+            "or raise its max_steps"
+        )

@@ -1,0 +1,50 @@
+"""The family tree of the replicas. With their random streams, it stands in for their paths."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rarefield.compilation import compiled
+from rarefield.sampling.driver import Table
+
+# A segment runs on its own stream, from `branch_steps` along its parent segment.
+# A root has parent −1, and starts from the starting state with its stream's number.
+SEGMENT = np.dtype([("parent", "i8"), ("branch_steps", "i8"), ("stream", "i8")])
+
+
+@compiled
+def _mark_ancestors(segments: Table, wanted: NDArray[np.bool_]) -> None:
+    for index in range(len(wanted) - 1, -1, -1):
+        if wanted[index] and segments[index].parent >= 0:
+            wanted[segments[index].parent] = True
+
+
+def prune(segments: Table, leaves: NDArray[np.int64]) -> tuple[Table, NDArray[np.int64]]:
+    """Keep the leaves and their ancestors. Returns those segments and the leaves' new indices."""
+    wanted = np.zeros(len(segments), bool)
+    wanted[leaves] = True
+    _mark_ancestors(segments, wanted)
+    new_index = np.cumsum(wanted) - 1
+    kept = segments[wanted]
+    kept["parent"] = np.where(kept["parent"] >= 0, new_index[kept["parent"]], -1)
+    return kept, new_index[leaves]
+
+
+@dataclass(frozen=True)
+class Genealogy:
+    """Recipes for a realisation's reactive paths. The arrays but `segments` have an item a path."""
+
+    segments: Table
+    leaves: NDArray[np.int64]
+    # Steps from the root to B, and how many of them come before the reactive part.
+    total_steps: NDArray[np.int64]
+    waiting_steps: NDArray[np.int64]
+
+    def lineage(self, path: int) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
+        """A path's streams from the root on, and the step at which each takes over."""
+        parents, chain = self.segments["parent"], [self.leaves[path]]
+        while parents[chain[-1]] >= 0:
+            chain.append(parents[chain[-1]])
+        segments = self.segments[chain[::-1]]
+        return segments["stream"], np.cumsum(segments["branch_steps"])

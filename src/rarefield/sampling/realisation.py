@@ -1,0 +1,147 @@
+"""One independent realisation, by either method, from its key to its estimates."""
+
+import math
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rarefield import noise
+from rarefield.models import lanes
+from rarefield.models.contract import Dynamics, Quantity
+from rarefield.sampling import genealogy, paths
+from rarefield.sampling.ams import SplittingRun
+from rarefield.sampling.cycles import CycleRun
+from rarefield.sampling.direct import DirectRun
+from rarefield.sampling.driver import Table
+from rarefield.simd import LANES
+
+Method = Literal["ams", "direct"]
+Arrays = dict[str, Table]
+
+
+@dataclass(frozen=True)
+class Sampling:
+    method: Method
+    quantity: Quantity
+    replicas: int
+    killed: int
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """A realisation's estimates. T is Σ trials·cycle_time over Σ trials·α."""
+
+    log_alpha: float
+    # The mean time between crossings of C; NaN when only a probability is asked for.
+    cycle_time: float
+    trials: int
+    iterations: int
+    site_updates: int
+    cpu_seconds: float
+    durations: NDArray[np.float32]
+
+
+class Sampler:
+    """Runs a realisation in short stretches, calling `tick(sampler)` between them.
+
+    A tick may raise to stop the run, or keep `progress()`, from which a new sampler resumes.
+    """
+
+    def __init__(
+        self,
+        dynamics: Dynamics,
+        sampling: Sampling,
+        key: noise.Key,
+        tick: Callable[["Sampler"], None] = lambda sampler: None,
+        resume: Arrays | None = None,
+    ) -> None:
+        self.dynamics, self.sampling, self.key = dynamics, sampling, key
+        self._tick, self._resume = tick, dict(resume or {})
+        self._runs: dict[str, Any] = {}
+        self._began = time.thread_time() - float(self._resume.get("cpu_seconds", 0))
+        self.genealogy: genealogy.Genealogy | None = None
+
+    @property
+    def cpu_seconds(self) -> float:
+        return time.thread_time() - self._began
+
+    def progress(self) -> Arrays:
+        arrays: Arrays = {"cpu_seconds": np.array(self.cpu_seconds)}
+        for name, run in self._runs.items():
+            arrays |= {f"{name}.{field}": array for field, array in run.state._asdict().items()}
+        return arrays
+
+    def _complete(self, name: str, run: Any) -> Any:
+        self._runs[name] = run
+        if f"{name}.clock" in self._resume:
+            saved = {field: self._resume.pop(f"{name}.{field}") for field in run.state._fields}
+            run.state.block[:] = saved.pop("block")  # in place, to keep its alignment
+            run.state = run.state._replace(**saved)
+        while not run.advance():
+            self._tick(self)
+        return run
+
+    def _starts(self) -> lanes.Floats:
+        replicas = self.sampling.replicas
+        if self.sampling.method == "ams" and self.sampling.quantity == "mfpt":
+            if "cycles" not in self._runs:
+                run = CycleRun(self.dynamics, replicas, noise.subkey(self.key, 1))
+                self._complete("cycles", run)
+            return self._runs["cycles"].state.starts
+        snapshot = np.r_[np.zeros(lanes.SNAPSHOT_RECORD), -np.inf, self.dynamics.start]
+        return np.broadcast_to(snapshot.astype(np.float32), (replicas, len(snapshot)))
+
+    def _run_ams(self) -> tuple[float, float, int, int]:
+        run = SplittingRun(self.dynamics, self._starts(), self.sampling.killed, self.key)
+        self._complete("ams", run)
+        self.genealogy = run.reactive_paths()
+        to_c = self._runs["cycles"].mean_steps_to_c if "cycles" in self._runs else math.nan
+        iterations = int(run.state.clock[0]["iterations"])
+        return run.log_alpha, to_c + run.mean_steps_from_c, self.sampling.replicas, iterations
+
+    def _run_direct(self) -> tuple[float, float, int, int]:
+        timed = self.sampling.quantity == "mfpt"
+        run = DirectRun(self.dynamics, self.sampling.replicas, self.key, stop_at_a=not timed)
+        state = self._complete("direct", run).state
+        arrived = np.flatnonzero(state.passages["arrived"])
+        roots = np.zeros(len(arrived), genealogy.SEGMENT)
+        roots["parent"], roots["stream"] = -1, arrived
+        passages = state.passages[arrived]
+        self.genealogy = genealogy.Genealogy(
+            roots, np.arange(len(arrived)), passages["steps"], passages["last_crossing"]
+        )
+        trials = int(state.clock[0]["crossings"])
+        log_alpha = math.log(len(arrived) / trials) if len(arrived) else -math.inf
+        return log_alpha, passages["steps"].sum() / trials if timed else math.nan, trials, 0
+
+    def run(self) -> Outcome:
+        method = self._run_ams if self.sampling.method == "ams" else self._run_direct
+        log_alpha, cycle_steps, trials, iterations = method()
+        assert self.genealogy is not None
+        steps = self.genealogy.total_steps - self.genealogy.waiting_steps
+        lane_steps = sum(int(run.state.clock[0]["lane_steps"]) for run in self._runs.values())
+        return Outcome(
+            log_alpha=log_alpha,
+            cycle_time=float(cycle_steps * self.dynamics.dt),
+            trials=trials,
+            iterations=iterations,
+            site_updates=lane_steps * self.dynamics.sites,
+            cpu_seconds=self.cpu_seconds,
+            durations=(steps * self.dynamics.dt).astype(np.float32),
+        )
+
+    def regenerate(
+        self, recipes: genealogy.Genealogy, chosen: Sequence[int], frames: int
+    ) -> list[paths.ReactivePath]:
+        """Reactive paths of this realisation. It need not have been run in this process."""
+        starts, found = self._starts(), []
+        for first in range(0, len(chosen), LANES):
+            group = chosen[first : first + LANES]
+            found += paths.regenerate(
+                self.dynamics, recipes, starts, self.key, group, frames, lambda: self._tick(self)
+            )
+        return found

@@ -1,0 +1,233 @@
+"""The compiled loop of Adaptive Multilevel Splitting, in the unbiased form of Bréhier et al. 2016.
+
+Each iteration takes the k-th lowest maximum as its level, kills every replica at or below it, and
+branches each from a random survivor at that survivor's first state strictly above the level.
+
+No path is stored. A replica keeps one snapshot, its anchor, which replay moves forward when a
+clone needs a later branch point. Replicas run 16 at a time, and the next iteration begins as soon
+as every running one has a record above any level that it could choose. The result is that of
+running the replicas one after another.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rarefield import noise, simd
+from rarefield.compilation import compiled, inlined
+from rarefield.models import lanes
+from rarefield.models.lanes import ARRIVAL, ESCAPE, RECORD, SNAPSHOT_RECORD, STOP_LEVEL, Floats
+from rarefield.sampling import driver
+from rarefield.sampling.driver import Table
+
+CLOCK = np.dtype(
+    [
+        *driver.CLOCK_FIELDS,
+        ("killed_per_step", "i8"),
+        ("iterations", "i8"),
+        ("level", "f8"),
+        ("log_weight", "f8"),
+        ("killed_steps", "f8"),  # Σ weight × length over the killed replicas
+        ("launched", "i8"),  # of the queue
+        ("queued", "i8"),
+        ("streams", "i8"),
+        ("segments", "i8"),
+        ("ceiling", "f8"),  # an upper bound on the next level; NaN while the queue is not empty
+        ("blocking", "i8"),  # mask of the lanes that may yet end at or below the ceiling
+    ]
+)
+# `since` is when the lane's stream would have begun; `parent` is −1 unless the lane is replaying.
+LANE = np.dtype([("since", "i8"), ("replica", "i8"), ("parent", "i8")])
+# `birth` and `length` count steps from C; `anchor_steps` counts them from the birth.
+REPLICA = np.dtype(
+    [(name, "i8") for name in ("parent", "segment", "birth", "anchor_steps", "length")]
+)
+
+
+class SplittingState(NamedTuple):
+    clock: Table
+    lanes: Table
+    block: Floats
+    replicas: Table
+    maxima: Floats  # NaN while a replica runs, +inf once it is in B
+    anchors: Floats
+    segments: Table
+    queue: NDArray[np.int64]
+    survivors: NDArray[np.int64]
+    sorting: Floats
+
+
+@compiled
+def _kth_lowest_finished(maxima: Floats, k: int, values: Floats) -> float:
+    """Quickselect, in the scratch array `values`; +inf if fewer than k replicas have finished."""
+    high = -1
+    for maximum in maxima:
+        if not np.isnan(maximum):
+            high += 1
+            values[high] = maximum
+    if high < k - 1:
+        return np.inf
+    low = 0
+    while low < high:
+        pivot, left, right = values[(low + high) // 2], low, high
+        while left <= right:
+            while values[left] < pivot:
+                left += 1
+            while values[right] > pivot:
+                right -= 1
+            if left <= right:
+                values[left], values[right] = values[right], values[left]
+                left, right = left + 1, right - 1
+        if right < k - 1:
+            low = left
+        if left > k - 1:
+            high = right
+    return values[k - 1]
+
+
+@inlined
+def _watch(state: SplittingState, clock: Any, index: int) -> None:
+    """Have a running lane report when it can no longer decide the next level."""
+    state.block[STOP_LEVEL, index] = np.inf
+    if state.block[RECORD, index] <= clock.ceiling:
+        state.block[STOP_LEVEL, index] = clock.ceiling
+        clock.blocking |= 1 << index
+    else:
+        clock.blocking &= ~(1 << index)
+
+
+@inlined
+def _release(clock: Any, index: int) -> None:
+    clock.active &= ~(1 << index)
+    clock.blocking &= ~(1 << index)
+
+
+@inlined
+def _set_off(state: SplittingState, clock: Any, index: int, key: noise.Key) -> None:
+    """Start a lane's replica on its own stream, from the state that the lane holds."""
+    lane = state.lanes[index]
+    replica = state.replicas[lane.replica]
+    driver.switch_stream(state.block, index, key, state.segments[replica.segment].stream)
+    lanes.save_snapshot(state.block, index, state.anchors[lane.replica])
+    replica.anchor_steps, replica.length = 0, replica.birth
+    lane.since, lane.parent = clock.now, -1
+    _watch(state, clock, index)
+    if state.block[RECORD, index] == np.inf:
+        state.maxima[lane.replica] = np.inf
+        _release(clock, index)
+
+
+@inlined
+def _branch(state: SplittingState, clock: Any, index: int) -> None:
+    """Note that a lane's replica is born at its parent's anchor."""
+    replica = state.replicas[state.lanes[index].replica]
+    parent = state.replicas[replica.parent]
+    replica.birth = parent.birth + parent.anchor_steps
+    state.segments[replica.segment].branch_steps = parent.anchor_steps
+
+
+@inlined
+def _launch(state: SplittingState, clock: Any, index: int) -> bool:
+    """Give a free lane the next replica. Returns whether it is ready, needing no replay."""
+    lane = state.lanes[index]
+    lane.replica = state.queue[clock.launched]
+    lane.parent = state.replicas[lane.replica].parent
+    clock.launched += 1
+    clock.active |= 1 << index
+    if lane.parent < 0:
+        lanes.load_snapshot(state.block, index, state.anchors[lane.replica])
+        return True
+    lanes.load_snapshot(state.block, index, state.anchors[lane.parent])
+    if state.anchors[lane.parent, SNAPSHOT_RECORD] > clock.level:
+        _branch(state, clock, index)
+        return True
+    lane.since = clock.now - state.replicas[lane.parent].anchor_steps
+    state.block[STOP_LEVEL, index] = clock.level
+    clock.blocking |= 1 << index
+    return False
+
+
+@inlined
+def _select(state: SplittingState, clock: Any, key: noise.Key) -> bool:
+    """Choose the level, kill, and queue the clones. Returns whether there is anything to run."""
+    count = len(state.maxima)
+    level = _kth_lowest_finished(state.maxima, clock.killed_per_step, state.sorting)
+    if level == np.inf:
+        return False
+    killed = survivors = steps = 0
+    for index in range(count):
+        dies = state.maxima[index] <= level
+        state.queue[killed] = state.survivors[survivors] = index
+        steps += dies * state.replicas[index].length
+        killed, survivors = killed + dies, survivors + (not dies)
+    if survivors == 0:
+        return False
+    clock.killed_steps += np.exp(clock.log_weight) * steps
+    clock.log_weight += np.log(survivors / count)
+    for index in state.queue[:killed]:
+        draw = noise.random_word(key[0] ^ key[1], clock.streams) % np.uint64(survivors)
+        replica, segment = state.replicas[index], state.segments[clock.segments]
+        replica.parent, replica.segment = state.survivors[draw], clock.segments
+        segment.parent, segment.stream = state.replicas[replica.parent].segment, clock.streams
+        state.maxima[index] = np.nan
+        clock.streams += 1
+        clock.segments += 1
+    clock.iterations += 1
+    clock.level, clock.ceiling, clock.launched, clock.queued = level, np.nan, 0, killed
+    return True
+
+
+@inlined
+def _handle_event(state: SplittingState, clock: Any, index: int, key: noise.Key) -> int:
+    block, lane = state.block, state.lanes[index]
+    if np.isnan(block[ARRIVAL, index]):
+        return driver.BLEW_UP
+    if block[ARRIVAL, index] >= 0:
+        block[RECORD, index] = np.inf
+    if lane.parent >= 0:
+        if not block[RECORD, index] > clock.level:
+            return driver.DIVERGED
+        lanes.save_snapshot(block, index, state.anchors[lane.parent])
+        state.replicas[lane.parent].anchor_steps = clock.now - lane.since
+        _branch(state, clock, index)
+        _set_off(state, clock, index, key)
+    elif block[RECORD, index] == np.inf or block[ESCAPE, index] <= 0:
+        state.maxima[lane.replica] = block[RECORD, index]
+        state.replicas[lane.replica].length += clock.now - lane.since
+        _release(clock, index)
+    else:
+        _watch(state, clock, index)
+    return driver.PAUSED
+
+
+@compiled
+def advance(kernel: tuple, state: SplittingState, key: noise.Key, steps: int) -> int:
+    """Run for a number of steps of the block, or to the end. Returns a status of `driver`."""
+    clock = state.clock[0]
+    until = clock.now + steps
+    while clock.now < until:
+        while clock.active != lanes.ALL_LANES and clock.launched < clock.queued:
+            index = simd.first_lane(~clock.active)
+            if _launch(state, clock, index):
+                _set_off(state, clock, index, key)
+        if clock.launched == clock.queued:
+            if np.isnan(clock.ceiling):
+                k = clock.killed_per_step
+                clock.ceiling = _kth_lowest_finished(state.maxima, k, state.sorting)
+                for index in range(simd.LANES):
+                    if clock.active >> index & 1 and state.lanes[index].parent < 0:
+                        _watch(state, clock, index)
+            if not clock.blocking:
+                if clock.segments + len(state.maxima) > len(state.segments):
+                    return driver.NEEDS_ROOM
+                if not _select(state, clock, key):
+                    return driver.DONE
+                continue
+        events = driver.advance_clock(kernel, state.block, clock, until)
+        while events:
+            status = _handle_event(state, clock, simd.first_lane(events), key)
+            if status != driver.PAUSED:
+                return status
+            events &= events - 1
+    return driver.PAUSED

@@ -1,0 +1,106 @@
+"""Relaxation paths from the saddles. Run backwards, they are the most probable escapes."""
+
+import math
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from rarefield.errors import InputError, SimulationError
+from rarefield.theory.lattice import Lattice
+from rarefield.theory.states import Array, require_two_wells, threshold_length
+
+_ARC_STEP = 0.01
+_MAX_STEPS = 50_000
+# A front 9 from the wall is within 1e-4 of the top of the barrier. The nearer starts serve
+# grids so coarse that they pin it there.
+_FRONT_STARTS = (9.0, 7.0, 5.5, 4.0, 3.0)
+
+
+@dataclass(frozen=True)
+class FieldPath:
+    """Fields, a row each, at increasing times."""
+
+    time: Array
+    x: Array
+    field: Array
+
+
+def front_profile(x: Array, length: float, position: float) -> Array:
+    """The tanh ansatz: negative to the left of the front, and zero at both walls."""
+    root = math.sqrt(2)
+    return np.tanh(x / root) * np.tanh((length - x) / root) * np.tanh((x - position) / root)
+
+
+def relax(lattice: Lattice, start: Array) -> FieldPath:
+    """Follow the noiseless flow until it stops, by linearly implicit steps of even arc length."""
+    fields, times, step = [start], [0.0], 0.05
+    while len(fields) < _MAX_STEPS:
+        field = fields[-1]
+        force = lattice.force(field)
+        if np.abs(force).max() < 1e-11 / lattice.dx**2:
+            break
+        change = lattice.solve_shifted(field, 1 / step, force)
+        arc = math.sqrt(lattice.dx * change @ change)
+        # A step longer than an instability's growth time would run backwards along it.
+        if arc > 2 * _ARC_STEP or change @ force <= 0:
+            step /= 2
+            continue
+        fields.append(field + change)
+        times.append(times[-1] + step)
+        longest = 0.1 * float(change @ force) / max(abs(change @ (force - change / step)), 1e-300)
+        step *= min(1.5, _ARC_STEP / arc, max(longest, 0.5))
+    return FieldPath(np.array(times), lattice.x, np.array(fields))
+
+
+def _nudge(lattice: Lattice, saddle: Array, well: Array) -> Array:
+    """A small step off the saddle along its most unstable mode, towards the well."""
+    mode = lattice.mode(saddle, 0)
+    size = _ARC_STEP * min(1.0, math.sqrt(lattice.dx * well @ well))
+    return math.copysign(size, mode @ well) * mode
+
+
+@lru_cache(maxsize=16)
+def escape_path(lattice: Lattice) -> Array:
+    """Fields along the minimum-energy path from A₀⁺ to the top of the barrier, a row each.
+
+    The front enters from the left. In a long domain the path ends where the plateau begins.
+    """
+    well, length = lattice.state(0), lattice.length
+    starts = [front_profile(lattice.x, length, y) for y in _FRONT_STARTS if y < length / 2]
+    if length <= 2 * _FRONT_STARTS[0]:
+        saddle = -lattice.saddle()
+        starts.insert(0, saddle + _nudge(lattice, saddle, well))
+    for start in starts:
+        path = relax(lattice, start)
+        if np.abs(path.field[-1] - well).max() < 0.05 * well.max():
+            # The ansatz first settles onto the path; that stretch is no part of it.
+            return path.field[path.time >= (0 if length <= 2 * _FRONT_STARTS[0] else 5)][::-1]
+    raise SimulationError(f"dx = {lattice.dx:g} pins the front to the grid; choose a smaller dx")
+
+
+def instanton_path(length: float, fronts: int | None, dx: float = 0.1) -> FieldPath:
+    """The instanton–anti-instanton path from A₀⁺ to A₀⁻ through A_n, or through A = 0 (None).
+
+    Time is zero at the saddle. How long the path lingers there is arbitrary.
+    """
+    require_two_wells(length)
+    if fronts is not None and (fronts not in (1, 2) or length <= threshold_length(fronts)):
+        raise InputError(
+            f"no path through A_{fronts} at L = {length:g}; choose fronts = None, 1 (L > 2π) "
+            "or 2 (L > 3π)"
+        )
+    lattice = Lattice.with_spacing(length, dx)
+    well = lattice.state(0)
+    saddle = np.zeros_like(well) if fronts is None else lattice.state(fronts)
+    nudge = _nudge(lattice, saddle, well)
+    halves = []
+    for sign in (1, -1):
+        path = relax(lattice, saddle + sign * nudge)
+        moving = np.abs(path.field - sign * well).max(axis=1) > 1e-3
+        if moving[-1]:
+            raise InputError(f"the fronts barely move at L = {length:g}; choose a shorter L")
+        halves.append((path.time[moving], path.field[moving]))
+    (up_time, up), (down_time, down) = halves
+    time = np.concatenate([-up_time[:0:-1], down_time])
+    return FieldPath(time, lattice.x, np.concatenate([up[:0:-1], down]))

@@ -1,0 +1,140 @@
+"""Stationary states of the continuum equation, A'' + A − A³ = 0 with A(0) = A(L) = 0.
+
+They are Jacobi functions, A_n = √(2m/(1+m)) sn(x/√(1+m) | m), made of n + 1 arches, each of
+length 2 K(m) √(1+m). A_0 here is the stable state A₀⁺; the saddle A = 0 has no index.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import fft, linalg, optimize, special
+
+from rarefield.errors import InputError
+
+Array = NDArray[np.float64]
+
+FRONT_ENERGY = 2 * math.sqrt(2) / 3
+# Past this length the barrier and the stable spectrum have converged to 1e-8, while λ_s nears
+# the eigensolver's round-off.
+SATURATED_LENGTH = 30.0
+# Past this length 1 − m no longer shows in the shape or the energy of an arch.
+_LONGEST_ARCH = 60.0
+
+
+def threshold_length(fronts: int) -> float:
+    """The length above which A_n exists."""
+    return (fronts + 1) * math.pi
+
+
+def require_two_wells(length: float) -> None:
+    if not math.pi < length < math.inf:
+        raise InputError(f"L = {length:g} has no two wells; choose a finite L > π ≈ 3.1416")
+
+
+@dataclass(frozen=True)
+class Arch:
+    """A positive solution between two zeros. 1 − m is kept apart, as it can be tiny."""
+
+    length: float
+    m: float
+    one_minus_m: float
+
+    def profile(self, x: Array) -> Array:
+        """The solution at any x, continued as alternating arches."""
+        index, within = np.divmod(x, self.length)
+        from_zero = np.minimum(np.minimum(within, self.length - within), _LONGEST_ARCH / 2)
+        sn = special.ellipj(from_zero / math.sqrt(1 + self.m), self.m)[0]
+        return (-1.0) ** index * math.sqrt(2 * self.m / (1 + self.m)) * sn
+
+    @property
+    def energy(self) -> float:
+        """V = −¼∫A⁴, which holds at any stationary state."""
+        m, flat = self.m, max(self.length - _LONGEST_ARCH, 0.0)
+        integral = (2 + m) * special.ellipkm1(self.one_minus_m) - 2 * (1 + m) * special.ellipe(m)
+        return float(-2 * integral / (3 * (1 + m) ** 1.5) - flat / 4)
+
+    @property
+    def determinant(self) -> float:
+        """The Hessian's Gelfand–Yaglom determinant, v·dL/dv, with v the slope at the wall."""
+        m, root = self.m, math.sqrt(1 + self.m)
+        k = special.ellipkm1(self.one_minus_m)
+        dk_dm = special.elliprd(0, 1, self.one_minus_m) / 6
+        return float((2 * dk_dm * root + k / root) * 2 * m * (1 + m) / self.one_minus_m)
+
+
+@lru_cache(maxsize=4096)
+def arch(length: float) -> Arch:
+    def excess(log_one_minus_m: float) -> float:
+        rest = math.exp(log_one_minus_m)
+        return 2 * special.ellipkm1(rest) * math.sqrt(2 - rest) - min(length, _LONGEST_ARCH)
+
+    root = optimize.brentq(excess, -_LONGEST_ARCH, 0.0, xtol=1e-300, rtol=1e-14)
+    return Arch(length, -math.expm1(root), math.exp(root))
+
+
+def _arch_of(length: float, fronts: int) -> Arch:
+    if fronts < 0 or not length > threshold_length(fronts):
+        raise InputError(
+            f"no stationary state has {fronts} fronts at L = {length:g}; it needs L > {fronts + 1}π"
+        )
+    return arch(length / (fronts + 1))
+
+
+def stationary_state(x: Array, length: float, fronts: int = 0) -> Array:
+    """A_n(x), the state with n fronts; n = 0 gives the stable state A₀⁺."""
+    return _arch_of(length, fronts).profile(np.asarray(x, float))
+
+
+def energy_above_well(length: float, fronts: int | None) -> float:
+    """ΔV_n = V(A_n) − V(A₀⁺). With fronts=None, that of the saddle A = 0."""
+    energy = 0.0 if fronts is None else (fronts + 1) * _arch_of(length, fronts).energy
+    return max(energy - _arch_of(length, 0).energy, 0.0)
+
+
+def saddle_fronts(length: float) -> int | None:
+    """Which state is the lowest saddle: A₁ (1) or A = 0 (None)."""
+    return 1 if length > threshold_length(1) else None
+
+
+def barrier(length: float) -> float:
+    """ΔV of the lowest saddle."""
+    require_two_wells(length)
+    return energy_above_well(length, saddle_fronts(length))
+
+
+def hessian_modes(length: float, fronts: int | None, count: int = 8) -> tuple[Array, Array, Array]:
+    """Lowest eigenvalues of −∂² + 3A_n² − 1, by sine collocation: (eigenvalues, x, modes).
+
+    Modes are columns of unit L² norm. Eigenvalues carry a round-off of about 1e-13.
+    """
+    cells = max(64, 4 * count, math.ceil(6 * length))
+    number = np.arange(1, cells)
+    x = number * length / cells
+    state = np.zeros_like(x) if fronts is None else stationary_state(x, length, fronts)
+    sines = fft.dst(np.eye(cells - 1), type=1, norm="ortho")
+    hessian = (sines * (3 * state**2 - 1)) @ sines + np.diag((number * math.pi / length) ** 2)
+    values, vectors = linalg.eigh(hessian, subset_by_index=(0, count - 1))
+    return values, x, sines @ vectors * math.sqrt(cells / length)
+
+
+def lambda_s_asymptote(length: float) -> float:
+    return -48 * math.exp(-length / math.sqrt(2))
+
+
+def lambda_s_rayleigh(length: float) -> float:
+    """The Rayleigh-quotient estimate of λ_s: half the true asymptote."""
+    return lambda_s_asymptote(length) / 2
+
+
+@lru_cache(maxsize=4096)
+def log_abs_lambda_s(length: float) -> float:
+    """ln |λ_s|, for the one negative eigenvalue at the lowest saddle."""
+    require_two_wells(length)
+    if saddle_fronts(length) is None:
+        return math.log((length - math.pi) * (length + math.pi) / length**2)
+    if length > SATURATED_LENGTH:
+        return math.log(48) - length / math.sqrt(2)
+    return math.log(-hessian_modes(length, 1, count=1)[0][0])
