@@ -97,26 +97,39 @@ def _polynomial(coefficients: tuple[float, ...], x: Vector) -> Vector:
 
 
 @inlined
-def _radius(word: Vector) -> Vector:
-    """√(−2 ln u) for the uniform u that a word stands for."""
+def _squared_radius(word: Vector) -> Vector:
+    """−2 ln u for the uniform u that a word stands for."""
     # The bits of 2³¹u ≥ 1, shifted so that the mantissa lands in [1/√2, √2).
     bits = simd.as_words(simd.signed_value(word >> 1) + 1.0) - _BITS_OF_ROOT_HALF
     exponent = simd.signed_value((bits >> 23) - 31)
     fraction = simd.as_floats((bits & _MANTISSA) + _BITS_OF_ROOT_HALF) - 1.0
-    return simd.sqrt(fma(_polynomial(_LOG, fraction), fraction, exponent * _MINUS_TWO_LN_TWO))
+    return fma(_polynomial(_LOG, fraction), fraction, exponent * _MINUS_TWO_LN_TWO)
+
+
+@inlined
+def draw_polar(generator: Generator) -> tuple[tuple[Vector, Vector], Generator]:
+    """The first half of `normal_pair`. Drawn a turn ahead, it hides the second half's latency."""
+    radial, generator = _next_word(generator)
+    angular, generator = _next_word(generator)
+    return (_squared_radius(radial), angular), generator
+
+
+@inlined
+def to_normals(polar: tuple[Vector, Vector]) -> tuple[Vector, Vector]:
+    radius, angular = simd.sqrt(polar[0]), polar[1]
+    turn = simd.signed_value(angular) * 2.0**-31
+    square = turn * turn
+    # The angle covers half the circle; the lowest bit, lost in the conversion, picks which.
+    cosine = simd.as_floats(simd.as_words(_polynomial(_COSINE, square)) ^ (angular << 31))
+    return radius * cosine, radius * turn * _polynomial(_SINE, square)
 
 
 @inlined
 def normal_pair(generator: Generator) -> tuple[Vector, Vector, Generator]:
     """Two independent standard normal vectors, and the generator moved on."""
-    radial, generator = _next_word(generator)
-    angular, generator = _next_word(generator)
-    radius = _radius(radial)
-    turn = simd.signed_value(angular) * 2.0**-31
-    square = turn * turn
-    # The angle covers half the circle; the lowest bit, lost in the conversion, picks which.
-    cosine = simd.as_floats(simd.as_words(_polynomial(_COSINE, square)) ^ (angular << 31))
-    return radius * cosine, radius * turn * _polynomial(_SINE, square), generator
+    polar, generator = draw_polar(generator)
+    first, second = to_normals(polar)
+    return first, second, generator
 
 
 @compiled

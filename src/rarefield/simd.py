@@ -216,6 +216,18 @@ def call(_: Any, address: Any, arguments: Any) -> Any:
 
 
 @intrinsic
+def align_stack(_: Any) -> Any:
+    """Align the caller's stack frame to a cache line, which spilled vectors otherwise straddle."""
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        slot = cgutils.alloca_once(builder, _I32)
+        slot.align = 64
+        builder.asm(ir.FunctionType(ir.VoidType(), [slot.type]), "", "r", [slot], side_effect=True)
+
+    return types.void(), lower
+
+
+@intrinsic
 def first_lane(_: Any, mask: Any) -> Any:
     """Index of the lowest bit set in a mask."""
 

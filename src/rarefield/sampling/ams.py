@@ -39,12 +39,10 @@ class SplittingRun:
         state.replicas["parent"] = state.segments["parent"][:count] = -1
         state.replicas["segment"] = state.segments["stream"][:count] = np.arange(count)
 
-    def advance(self) -> bool:
-        """Work for a moment. Returns whether the run is over."""
+    def advance(self, steps: int) -> bool:
+        """Take a number of steps. Returns whether the run is over."""
         dynamics, state = self.dynamics, self.state
-        status = splitting.advance(
-            dynamics.kernel, state, self.key, driver.steps_per_call(dynamics)
-        )
+        status = splitting.advance(dynamics.kernel, state, self.key, steps)
         driver.raise_on_failure(status, dynamics)
         driver.raise_if_stalled(state.clock[0], state.lanes["since"], dynamics, "reach A or B")
         if state.clock[0]["log_weight"] < _LOWEST_LOG_ALPHA:
@@ -69,7 +67,9 @@ class SplittingRun:
     def log_alpha(self) -> float:
         """−inf after an extinction, which is an estimate of 0."""
         arrived = np.mean(self.state.maxima == np.inf)
-        return float(self.state.clock[0]["log_weight"]) + math.log(arrived) if arrived else -math.inf
+        return (
+            float(self.state.clock[0]["log_weight"]) + math.log(arrived) if arrived else -math.inf
+        )
 
     @property
     def mean_steps_from_c(self) -> float:

@@ -45,10 +45,10 @@ class CycleRun:
         self.state.lanes["crossings"] = -_BURN_IN_CYCLES
         self.state.block[STOP_ABOVE] = 1
 
-    def advance(self) -> bool:
-        """Work for a moment. Returns whether the run is over."""
+    def advance(self, steps: int) -> bool:
+        """Take a number of steps. Returns whether the run is over."""
         dynamics, state = self.dynamics, self.state
-        status = _advance(dynamics.kernel, state, dynamics.start, driver.steps_per_call(dynamics))
+        status = _advance(dynamics.kernel, state, dynamics.start, steps)
         driver.raise_on_failure(status, dynamics)
         leaving = (state.block[STOP_ABOVE] == 1).sum() > LANES // 2
         goal = "leave A" if leaving else "reach A or B"

@@ -37,10 +37,9 @@ class DirectRun:
             np.zeros(replicas, _PASSAGE),
         )
 
-    def advance(self) -> bool:
-        """Work for a moment. Returns whether the run is over."""
+    def advance(self, steps: int) -> bool:
+        """Take a number of steps. Returns whether the run is over."""
         dynamics, state = self.dynamics, self.state
-        steps = driver.steps_per_call(dynamics)
         status = _advance(dynamics.kernel, state, dynamics.start, self.key, self.stop_at_a, steps)
         driver.raise_on_failure(status, dynamics)
         goal = "reach A or B" if self.stop_at_a else "reach B"

@@ -41,6 +41,10 @@ class Genealogy:
     total_steps: NDArray[np.int64]
     waiting_steps: NDArray[np.int64]
 
+    @property
+    def reactive_steps(self) -> NDArray[np.int64]:
+        return self.total_steps - self.waiting_steps
+
     def lineage(self, path: int) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
         """A path's streams from the root on, and the step at which each takes over."""
         parents, chain = self.segments["parent"], [self.leaves[path]]

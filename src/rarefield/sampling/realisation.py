@@ -7,7 +7,6 @@ from dataclasses import dataclass
 from typing import Any, Literal
 
 import numpy as np
-from numpy.typing import NDArray
 
 from rarefield import noise
 from rarefield.models import lanes
@@ -16,7 +15,7 @@ from rarefield.sampling import genealogy, paths
 from rarefield.sampling.ams import SplittingRun
 from rarefield.sampling.cycles import CycleRun
 from rarefield.sampling.direct import DirectRun
-from rarefield.sampling.driver import Table
+from rarefield.sampling.driver import Table, steps_per_call
 from rarefield.simd import LANES
 
 Method = Literal["ams", "direct"]
@@ -40,9 +39,12 @@ class Outcome:
     cycle_time: float
     trials: int
     iterations: int
+    clones: int
+    reactive_paths: int
+    duration_mean: float
+    duration_std: float
     site_updates: int
     cpu_seconds: float
-    durations: NDArray[np.float32]
 
 
 class Sampler:
@@ -81,7 +83,7 @@ class Sampler:
             saved = {field: self._resume.pop(f"{name}.{field}") for field in run.state._fields}
             run.state.block[:] = saved.pop("block")  # in place, to keep its alignment
             run.state = run.state._replace(**saved)
-        while not run.advance():
+        while not run.advance(steps_per_call(self.dynamics)):
             self._tick(self)
         return run
 
@@ -95,15 +97,14 @@ class Sampler:
         snapshot = np.r_[np.zeros(lanes.SNAPSHOT_RECORD), -np.inf, self.dynamics.start]
         return np.broadcast_to(snapshot.astype(np.float32), (replicas, len(snapshot)))
 
-    def _run_ams(self) -> tuple[float, float, int, int]:
+    def _run_ams(self) -> tuple[float, float, int]:
         run = SplittingRun(self.dynamics, self._starts(), self.sampling.killed, self.key)
         self._complete("ams", run)
         self.genealogy = run.reactive_paths()
         to_c = self._runs["cycles"].mean_steps_to_c if "cycles" in self._runs else math.nan
-        iterations = int(run.state.clock[0]["iterations"])
-        return run.log_alpha, to_c + run.mean_steps_from_c, self.sampling.replicas, iterations
+        return run.log_alpha, to_c + run.mean_steps_from_c, self.sampling.replicas
 
-    def _run_direct(self) -> tuple[float, float, int, int]:
+    def _run_direct(self) -> tuple[float, float, int]:
         timed = self.sampling.quantity == "mfpt"
         run = DirectRun(self.dynamics, self.sampling.replicas, self.key, stop_at_a=not timed)
         state = self._complete("direct", run).state
@@ -116,22 +117,26 @@ class Sampler:
         )
         trials = int(state.clock[0]["crossings"])
         log_alpha = math.log(len(arrived) / trials) if len(arrived) else -math.inf
-        return log_alpha, passages["steps"].sum() / trials if timed else math.nan, trials, 0
+        return log_alpha, passages["steps"].sum() / trials if timed else math.nan, trials
 
     def run(self) -> Outcome:
         method = self._run_ams if self.sampling.method == "ams" else self._run_direct
-        log_alpha, cycle_steps, trials, iterations = method()
+        log_alpha, cycle_steps, trials = method()
         assert self.genealogy is not None
-        steps = self.genealogy.total_steps - self.genealogy.waiting_steps
+        durations = self.genealogy.reactive_steps * self.dynamics.dt
+        splitting = self._runs["ams"].state.clock[0] if "ams" in self._runs else None
         lane_steps = sum(int(run.state.clock[0]["lane_steps"]) for run in self._runs.values())
         return Outcome(
             log_alpha=log_alpha,
             cycle_time=float(cycle_steps * self.dynamics.dt),
             trials=trials,
-            iterations=iterations,
+            iterations=0 if splitting is None else int(splitting["iterations"]),
+            clones=0 if splitting is None else int(splitting["streams"]) - self.sampling.replicas,
+            reactive_paths=len(durations),
+            duration_mean=float(durations.mean()) if len(durations) else math.nan,
+            duration_std=float(durations.std()) if len(durations) else math.nan,
             site_updates=lane_steps * self.dynamics.sites,
             cpu_seconds=self.cpu_seconds,
-            durations=(steps * self.dynamics.dt).astype(np.float32),
         )
 
     def regenerate(
@@ -145,3 +150,15 @@ class Sampler:
                 self.dynamics, recipes, starts, self.key, group, frames, lambda: self._tick(self)
             )
         return found
+
+
+def compile_drivers(dynamics: Dynamics, sampling: Sampling) -> None:
+    """Load or compile the code that a realisation needs, so that its timing is of sampling only."""
+    key, starts = noise.make_key(0), np.zeros((2, lanes.SNAPSHOT_STATE + dynamics.sites), "f4")
+    if sampling.method == "direct":
+        DirectRun(dynamics, 2, key, stop_at_a=False).advance(steps=0)
+    else:
+        CycleRun(dynamics, 2, key).advance(steps=0)
+        run = SplittingRun(dynamics, starts, 1, key)
+        run.advance(steps=0)
+        run.reactive_paths()

@@ -99,18 +99,21 @@ def _step(rows: tuple, sites: int, law: tuple, generator: tuple) -> tuple[tuple,
     block, zero = rows[0], splat(0.0)
     sums = (zero, zero, zero, zero, zero, zero)
     first, second, generator = noise.normal_pair(generator)
+    polar, ahead = noise.draw_polar(generator)
     kicked_a, probe_a = _kick(block, 0, first, law)
     kicked_b, probe_b = _kick(block, 1, second, law)
     sums = _settle(rows, 0, kicked_a, probe_a, probe_b, law, sums)
     for site in range(2, sites - 1, 2):
-        first, second, generator = noise.normal_pair(generator)
+        first, second = noise.to_normals(polar)
+        generator = ahead
+        polar, ahead = noise.draw_polar(generator)
         kicked, probe = _kick(block, site, first, law)
         sums = _settle(rows, site - 1, kicked_b, probe_b, probe_a + probe, law, sums)
         probe_a, left = probe, probe_b
         kicked_b, probe_b = _kick(block, site + 1, second, law)
         sums = _settle(rows, site, kicked, probe, left + probe_b, law, sums)
     if sites % 2:
-        first, second, generator = noise.normal_pair(generator)
+        first, generator = noise.to_normals(polar)[0], ahead
         kicked, probe = _kick(block, sites - 1, first, law)
         sums = _settle(rows, sites - 2, kicked_b, probe_b, probe_a + probe, law, sums)
         probe_a, kicked_b, probe_b = probe_b, kicked, probe
@@ -118,6 +121,7 @@ def _step(rows: tuple, sites: int, law: tuple, generator: tuple) -> tuple[tuple,
 
 
 def advance(block: Pointer, reals: Pointer, integers: Pointer, active: int, max_steps: int) -> int:
+    simd.align_stack()
     sites = integers[0]
     own = STATE + sites
     rows = block, simd.offset(block, (own + _HEADER) * LANES), simd.offset(reals, _SCALARS)

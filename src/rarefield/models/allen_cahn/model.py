@@ -34,8 +34,8 @@ def best_score(beta: float, length: float) -> Score:
 class AllenCahn:
     """The built-in model, with parameters `beta` and `L`."""
 
-    # Giving up on replicas far below their record lowers α by about e^(−margin).
-    give_up_margin: float = 7.0
+    # Giving up on replicas far below their record lowers α by less than e^(−margin).
+    give_up_margin: float = 5.0
 
     @property
     def parameters(self) -> Mapping[str, float | None]:
@@ -55,14 +55,14 @@ class AllenCahn:
         relaxation = 1 / max(1 - (math.pi / length) ** 2, 0.3 / math.sqrt(beta))
         gives_up = (numerics.score or best_score(beta, length)) == "instanton"
         falling = (2.0 * min(height, 14) + (0.8 if gives_up else 4) * height + 6) * relaxation
-        diffusing = 0.55 * beta * plateau**2 / (1 + crowding) if length > 8 else 0.0
+        diffusing = 0.24 * beta * plateau**2 / (1 + crowding) if length > 8 else 0.0
         log_alpha = -max(height + math.log(plateau) - 1, 2.0)
         return Forecast(
             sites=resolution.lattice.cells - 1,
             dt=resolution.dt,
             log_alpha=log_alpha,
             replica_time=falling + diffusing,
-            log_mfpt=1.5 - log_alpha,
+            log_mfpt=height + math.log(3 * relaxation * plateau),
         )
 
     def dynamics(self, parameters: Parameters, numerics: Numerics) -> Dynamics:
@@ -92,7 +92,12 @@ class AllenCahn:
             stages = scores.instanton_stages(climb, sets.linear_median, drop)
         else:
             stages = [scores.Stage(linear if score == "linear" else scores.norm_score(lattice))]
-        details = {"dx": lattice.dx, "score": score, "linear_at_b": sets.linear_at_b}
+        details = {
+            "dx": lattice.dx,
+            "score": score,
+            "corrected": resolution.corrected,
+            "linear_at_b": sets.linear_at_b,
+        }
         return replace(uncalibrated, reals=pack(sets, stages), details=details)
 
 

@@ -1,0 +1,29 @@
+# conda env create -f environment.yml && conda activate rarefield && pip install --no-deps -e .
+name: rarefield
+channels:
+  - conda-forge
+dependencies:
+  - python>=3.11
+  - pip
+  - pip:
+      - cryptography>=43
+      - dask>=2025.1
+      - dask-jobqueue>=0.9
+      - distributed>=2025.1
+      - filelock>=3.16
+      - jinja2>=3.1
+      - matplotlib>=3.9
+      - numba>=0.61
+      - numpy>=2.0
+      - pandas>=2.2
+      - platformdirs>=4.2
+      - pydantic>=2.9
+      - pygments>=2.18
+      - pyyaml>=6.0
+      - rich>=13.9
+      - scipy>=1.14
+      - snakemake>=9.10
+      - snakemake-executor-plugin-slurm>=2.0
+      - typer>=0.16
+      - xarray>=2025.1
+      - zarr>=3.1.1

@@ -1,0 +1,1 @@
+"""Dataset → Dataset: the three analyses of every sweep."""

@@ -1,0 +1,41 @@
+"""The durations of reactive paths at each point: moments, histogram and Gumbel fit."""
+
+import math
+
+import numpy as np
+import xarray as xr
+
+from rarefield import theory
+from rarefield.analysis.gumbel import GumbelFit, fit_gumbel
+from rarefield.analysis.points import Row, SampledPoint, map_points
+
+_EDGES = np.linspace(-3, 6, 46)
+_MOMENTS = ("duration_mean", "duration_mean_error", "duration_std", "duration_std_error")
+
+
+def _analyse(point: SampledPoint, durations: xr.Variable) -> Row:
+    row = {name: getattr(point.rate, name) for name in _MOMENTS}
+    fit, density = GumbelFit(), np.full(len(_EDGES) - 1, np.nan)
+    if row["duration_std"] > 0:
+        shares = point.sample.weights
+        table = durations[point.index].values[point.present][shares > 0].astype(float)
+        reached = np.isfinite(table)
+        family = np.nonzero(reached)[0]
+        values, weights = table[reached], (shares[shares > 0] / reached.sum(axis=1))[family]
+        fit = fit_gumbel(values, weights, family)
+        normalised = (values - row["duration_mean"]) / row["duration_std"]
+        density = np.histogram(normalised, _EDGES, weights=weights)[0] / np.diff(_EDGES)
+    row |= {f"gumbel_{name}": value for name, value in vars(fit).items()} | {"density": density}
+    if point.allen_cahn:
+        beta, length = point.facts["beta"], point.facts["L"]
+        has_plateau = length > 2 * math.pi
+        row["gumbel_scale_theory"] = theory.gumbel_scale(length)
+        row["duration_mean_diffusive"] = (
+            theory.diffusive_duration_mean(beta, length) if has_plateau else math.nan
+        )
+    return row
+
+
+def analyse(ams: xr.Dataset) -> xr.Dataset:
+    centres = {"normalised": (_EDGES[1:] + _EDGES[:-1]) / 2}
+    return map_points(ams, lambda point: _analyse(point, ams["duration"].variable), centres)

@@ -1,0 +1,107 @@
+"""One point, without Snakemake or Dask."""
+
+import os
+import threading
+import time
+from collections.abc import Callable, Mapping
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from rarefield.errors import InputError, SimulationError
+from rarefield.models.contract import Model, Scheme, Score
+from rarefield.models.loading import ALLEN_CAHN, ModelSource, anchor
+from rarefield.sampling.estimate import Realisations
+from rarefield.sampling.realisation import Method, compile_drivers
+from rarefield.sweep.config import Grid, validate
+from rarefield.sweep.plan import Share
+from rarefield.sweep.point import Point, resolve
+from rarefield.sweep.runner import Pool, Runner
+from rarefield.sweep.summary import Rate, describe, summarise
+from rarefield.sweep.worker import run_task
+
+
+def available_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def rate(
+    beta: float | None = None,
+    length: float | None = None,
+    *,
+    model: Model | str | None = None,
+    parameters: Mapping[str, float] | None = None,
+    replicas: int | None = None,
+    realisations: int | None = None,
+    target_error: float | None = None,
+    time_budget: float | None = None,
+    seed: int | None = None,
+    killed: int | None = None,
+    method: Method | None = None,
+    score: Score | None = None,
+    scheme: Scheme | None = None,
+    dx: float | None = None,
+    dt: float | None = None,
+    cores: int | None = None,
+) -> Rate:
+    """The mean first-passage time at one point, with its error and a verdict on its reliability.
+
+    The model is Allen–Cahn unless another is given; `beta` and `length` are short for the
+    parameters `beta` and `L`. The settings are the config keys of the same names, with the same
+    defaults. The result depends on the seed, not on the cores, and equals a sweep's.
+    """
+    settings = {
+        "beta": beta, "L": length, "parameters": parameters, "replicas": replicas,
+        "realisations": realisations, "target_error": target_error, "time_budget": time_budget,
+        "seed": seed, "killed": killed, "method": method, "score": score, "scheme": scheme,
+        "dx": dx, "dt": dt,
+    }  # fmt: skip
+    return sample_point(*single_point(model, settings), cores)
+
+
+def single_point(model: Model | str | None, settings: dict[str, Any]) -> tuple[Model, Point]:
+    grid = validate(Grid, {key: value for key, value in settings.items() if value is not None})
+    for name, values in grid.axes.items():
+        if len(values) > 1:
+            raise InputError(f"{name} has {len(values)} values; give one, or run a sweep")
+    source = ModelSource("given in Python")
+    if model is None or isinstance(model, str):
+        source = ModelSource.of(anchor(model or ALLEN_CAHN, Path.cwd()))
+        model = source.load()
+    elif not isinstance(model, Model):
+        raise InputError(f"model = {model!r}; give an SDE, a ReactionDiffusion or a model's name")
+    parameters = {name: values[0] for name, values in grid.axes.items()}
+    return model, resolve(model, source, parameters, grid)
+
+
+def sample_point(
+    model: Model,
+    point: Point,
+    cores: int | None,
+    on_progress: Callable[[Runner], None] = lambda runner: None,
+) -> Rate:
+    """Kernels release the GIL, so threads serve here, and start at once."""
+    threads = available_cores() if cores is None else cores
+    if threads < 1:
+        raise InputError(f"cores = {cores} is too small; choose at least 1")
+    # Set up twice: the first time loads or compiles code, which is no part of the CPU time.
+    compile_drivers(model.dynamics(point.parameters, point.numerics), point.sampling)
+    began = time.thread_time()
+    dynamics = model.dynamics(point.parameters, point.numerics)
+    calibration_seconds = time.thread_time() - began
+    runner, stop = Runner([Share.whole(point)]), threading.Event()
+    with ThreadPoolExecutor(threads) as executor:
+        pool = Pool(lambda task: executor.submit(run_task, task, dynamics, stop), lambda: threads)
+        try:
+            runner.run(pool, lambda: on_progress(runner))
+        finally:
+            stop.set()
+    campaign = runner.campaigns[0]
+    if campaign.setback and campaign.setback.status == "failed":
+        raise SimulationError(campaign.setback.message)
+    outcomes = [campaign.outcomes[index] for index in sorted(campaign.outcomes)]
+    facts = point.parameters | describe(point, outcomes, campaign.details, campaign.setback)
+    result = summarise(facts, Realisations.of(outcomes), point.source.reference == ALLEN_CAHN)
+    sampling_seconds = sum(outcome.cpu_seconds for outcome in outcomes)
+    return replace(result, cpu_seconds=calibration_seconds + sampling_seconds)

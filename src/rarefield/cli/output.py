@@ -1,0 +1,56 @@
+"""Printing: JSON, times and progress."""
+
+import json
+import math
+import sys
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from rarefield.sweep.runner import Runner
+
+_SECONDS_BETWEEN_LOG_LINES = 30
+
+
+def print_json(values: dict[str, Any]) -> None:
+    """Strict JSON, which has null for what is not finite."""
+    finite = {
+        k: None if isinstance(v, float) and not math.isfinite(v) else v for k, v in values.items()
+    }
+    print(json.dumps(finite, indent=2, allow_nan=False))
+
+
+def as_time(seconds: float) -> str:
+    if seconds < 120:
+        return f"{seconds:.2g} s" if seconds < 10 else f"{seconds:.0f} s"
+    return f"{seconds / 60:.0f} min" if seconds < 7200 else f"{seconds / 3600:,.0f} h"
+
+
+@contextmanager
+def progress() -> Iterator[Callable[["Runner"], None]]:
+    """A bar in a terminal; in a log file, a line now and then."""
+    if not sys.stderr.isatty():
+        due = time.monotonic() + _SECONDS_BETWEEN_LOG_LINES
+
+        def write_line(runner: "Runner") -> None:
+            nonlocal due
+            if time.monotonic() > due:
+                due = time.monotonic() + _SECONDS_BETWEEN_LOG_LINES
+                share, count = runner.work_done / runner.work_known, runner.realisations_done
+                print(f"sampling: {share:.0%}, {count} realisations", file=sys.stderr, flush=True)
+
+        yield write_line
+        return
+    from rich.console import Console
+    from rich.progress import Progress
+
+    with Progress(console=Console(stderr=True), transient=True, speed_estimate_period=300) as bar:
+        task = bar.add_task("sampling", total=None)
+        yield lambda runner: bar.update(
+            task,
+            completed=runner.work_done,
+            total=runner.work_known,
+            description=f"sampling, {runner.realisations_done} realisations",
+        )

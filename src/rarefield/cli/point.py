@@ -1,0 +1,123 @@
+"""`rarefield rate` and `rarefield theory`: one point."""
+
+import math
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from rarefield.cli import output
+from rarefield.errors import InputError
+from rarefield.formatting import from_logarithm, with_error
+
+if TYPE_CHECKING:
+    from rarefield.sweep.summary import Rate
+
+
+def _option(metavar: str, text: str, *names: str) -> Any:
+    return typer.Option(*names, metavar=metavar, help=text, show_default=False)
+
+
+# Numbers come in as text, so that the config's reader takes 1/6 and 2pi, and words the errors.
+Beta = Annotated[str | None, _option("B", "Inverse temperature.")]
+Length = Annotated[str | None, _option("L", "Length of the domain, above π.", "--length", "-L")]
+Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
+
+
+def rate(
+    beta: Beta = None,
+    length: Length = None,
+    replicas: Annotated[str | None, _option("N", "Replicas a realisation.")] = None,
+    realisations: Annotated[str | None, _option("R", "Independent runs; 20 by default.")] = None,
+    target_error: Annotated[str | None, _option("E", "Add runs to reach this error on T.")] = None,
+    time_budget: Annotated[str | None, _option("SECONDS", "CPU time to stop at.")] = None,
+    seed: Annotated[str | None, _option("S", "0 by default.")] = None,
+    killed: Annotated[str | None, _option("K", "Replicas killed a step; N/4 by default.")] = None,
+    cores: Annotated[int | None, _option("C", "All of them by default.")] = None,
+    method: Annotated[str | None, _option("ams|direct", "ams by default.")] = None,
+    score: Annotated[str | None, _option("instanton|norm|linear", "The best by default.")] = None,
+    scheme: Annotated[str | None, _option("lm|euler", "lm by default.")] = None,
+    dx: Annotated[str | None, _option("DX", "Grid spacing, used uncorrected.", "--dx")] = None,
+    dt: Annotated[str | None, _option("DT", "Time step.", "--dt")] = None,
+    model: Annotated[str | None, _option("FILE.py:NAME", "A model of your own.")] = None,
+    parameter: Annotated[list[str] | None, _option("NAME=VALUE", "One of its parameters.")] = None,
+    json: Json = False,
+) -> None:
+    """Compute the mean first-passage time at one point. Settings left out are chosen for you."""
+    from rarefield import api
+
+    pairs = [text.partition("=") for text in parameter or []]
+    settings = {
+        "beta": beta, "L": length, "parameters": {name: value for name, _, value in pairs},
+        "replicas": replicas, "realisations": realisations, "target_error": target_error,
+        "time_budget": time_budget, "seed": seed, "killed": killed, "method": method,
+        "score": score, "scheme": scheme, "dx": dx, "dt": dt,
+    }  # fmt: skip
+    chosen, point = api.single_point(model, settings)
+    if point.cpu_seconds > 600:
+        typer.echo(
+            f"this will take about {output.as_time(point.cpu_seconds)} of CPU time", err=True
+        )
+    with output.progress() as show:
+        result = api.sample_point(chosen, point, cores, show)
+    if json:
+        output.print_json(point.parameters | vars(result))
+        if not result.reliable:
+            typer.echo(f"NOT RELIABLE: {result.verdict}", err=True)
+    else:
+        _print_rate(point.label, result)
+
+
+def _print_rate(label: str, result: "Rate") -> None:
+    lines = {}
+    if not math.isnan(result.log_mfpt):
+        ends = from_logarithm(result.log_mfpt_low), from_logarithm(result.log_mfpt_high)
+        lines["ln T"] = with_error(result.log_mfpt, result.log_mfpt_error)
+        lines["T"] = f"{from_logarithm(result.log_mfpt)}  (95%: {ends[0]} to {ends[1]})"
+        lines["rate 1/T"] = from_logarithm(-result.log_mfpt)
+    lines["ln α"] = with_error(result.log_alpha, result.log_alpha_error)
+    lines["duration"] = with_error(result.duration_mean, result.duration_mean_error)
+    lines["its spread"] = with_error(result.duration_std, result.duration_std_error)
+    score = f", {result.score} score" if result.score and result.method == "ams" else ""
+    lines["sampling"] = (
+        f"{result.method}{score}, {result.realisations} × {result.replicas} replicas, "
+        f"{output.as_time(result.cpu_seconds)} of CPU"
+    )
+    lines["grid"] = f"dx = {result.dx:.4g}, " * (result.dx > 0) + f"dt = {result.dt:g}"
+    if abs(result.log_correction) > 0:
+        lines["grid"] += f"; ln T corrected by {result.log_correction:+.3f} to the continuum"
+    lines["verdict"] = "reliable" if result.reliable else f"NOT RELIABLE: {result.verdict}"
+    print(label, *(f"  {name:<11} {text}" for name, text in lines.items()), sep="\n")
+
+
+def theory(
+    beta: Beta = None,
+    length: Length = None,
+    dx: Annotated[str | None, _option("DX", "A grid in place of the continuum.", "--dx")] = None,
+    json: Json = False,
+) -> None:
+    """Print what small-noise theory says at one point."""
+    from rarefield.models.contract import MAX_SITES
+    from rarefield.sweep.values import read_number
+    from rarefield.theory import summary
+
+    def number(name: str, text: str | None) -> float:
+        try:
+            return read_number(text)
+        except ValueError as error:
+            raise InputError(
+                f"--{name}: {error}" if text else f"--{name} is missing; give it"
+            ) from None
+
+    spacing = None if dx is None else number("dx", dx)
+    if spacing is not None and 0 < spacing < 16 / MAX_SITES:
+        raise InputError(
+            f"dx = {spacing:g} is finer than the limit; leave it out for the continuum"
+        )
+    values = summary(number("beta", beta), number("length", length), spacing)
+    if json:
+        output.print_json(values)
+        return
+    for name, value in values.items():
+        if value not in (None, []):
+            items = value if isinstance(value, list) else [value]
+            print(f"{name:<26}", *(v if isinstance(v, str) else f"{v:.6g}" for v in items))

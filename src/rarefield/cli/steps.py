@@ -1,0 +1,115 @@
+"""`rarefield step ...`: what the workflow's rules run. Not a public interface."""
+
+import importlib
+import logging
+import multiprocessing
+import os
+import signal
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from rarefield.cli import output
+from rarefield.cli.sweep import ConfigFile, read_plan
+
+app = typer.Typer()
+log = logging.getLogger(__name__)
+
+_LISTED_DOUBTS = 20
+
+
+@app.callback()
+def _log_to(file: Annotated[Path, typer.Option("--log")]) -> None:
+    # Messages go to the terminal as well, where the user is looking.
+    file.parent.mkdir(parents=True, exist_ok=True)
+    logging.getLogger("rarefield").addHandler(logging.FileHandler(file, encoding="utf-8"))
+
+
+def _quit_at_once(number: int, frame: Any) -> None:
+    """Dask's own shutdown waits for running tasks. Every write is atomic, so nothing need wait."""
+    for child in multiprocessing.active_children():
+        child.kill()
+    os.write(2, b"\x1b[?25h\n" if os.isatty(2) else b"")  # the progress bar hid the cursor
+    os._exit(128 + number)
+
+
+@app.command()
+def sample(config: ConfigFile, batch: int, batches: int, cores: int, marker: Path) -> None:
+    from rarefield.sweep import files
+    from rarefield.sweep.runner import Runner
+    from rarefield.sweep.store import Store
+
+    plan = read_plan(config)
+    settings = plan.config.cluster
+    runner = Runner(plan.batches(batches)[batch], Store(plan.folder), settings.checkpoint_seconds)
+    if runner.tasks_waiting:
+        from rarefield.sweep.cluster import dask_pool
+
+        # With SLURM workers, the ordinary way out is what cancels their jobs.
+        handler = _quit_at_once if settings.backend == "local" else signal.default_int_handler
+        for number in signal.SIGINT, signal.SIGTERM:
+            signal.signal(number, handler)
+        workers, memory = min(cores, runner.tasks_waiting), plan.memory_mb(settings.cores)
+        with dask_pool(settings, workers, memory, plan.folder) as pool, output.progress() as show:
+            runner.run(pool, lambda: show(runner))
+    log.info("sampled %d new realisations", runner.realisations_done)
+    files.write_text(marker, "")
+
+
+@app.command()
+def reduce(config: ConfigFile, sweep: str) -> None:
+    from rarefield.sweep.reduce import reduce_sweep
+
+    reduce_sweep(read_plan(config), sweep)
+
+
+@app.command()
+def analyse(config: ConfigFile, sweep: str, analysis: str) -> None:
+    from rarefield.analysis.points import as_table
+    from rarefield.figures import phases, style
+    from rarefield.figures import sweep as figures
+    from rarefield.sweep import datasets, files
+
+    plan = read_plan(config)
+    folder = plan.folder_of(sweep)
+    ams = datasets.open_dataset(folder / "ams.zarr", plan)
+    dataset = importlib.import_module(f"rarefield.analysis.{analysis}").analyse(ams)
+    files.write_text(folder / "tables" / f"{analysis}.csv", as_table(dataset).to_csv(index=False))
+    draw = {
+        "mfpt": figures.draw_mfpt,
+        "durations": figures.draw_durations,
+        "phases": phases.draw_phases,
+    }
+    style.save(draw[analysis], dataset, folder / "figures" / analysis)
+    datasets.write_dataset(folder / f"{analysis}.zarr", dataset)
+
+
+@app.command()
+def study(config: ConfigFile, name: str) -> None:
+    from rarefield.studies import run_study
+
+    run_study(read_plan(config), name)
+
+
+@app.command()
+def report(config: ConfigFile, sweep: Annotated[str | None, typer.Argument()] = None) -> None:
+    from rarefield.figures.report import results_table, write_report
+
+    plan = read_plan(config)
+    path = write_report(plan, sweep)
+    if sweep is not None:
+        return
+    for name, planned in plan.sweeps.items():
+        table = results_table(plan, name)
+        doubtful = table[~table["reliable"]].to_dict("records")
+        log.info(
+            "%s: %d of %d points reliable",
+            plan.folder_of(name),
+            len(table) - len(doubtful),
+            len(table),
+        )
+        for row in doubtful[:_LISTED_DOUBTS]:
+            label = ", ".join(f"{key}={row[key]:g}" for key in planned.axes)
+            log.warning("  NOT RELIABLE (%s) %s: %s", row["status"], label, row["verdict"])
+    log.info("report: %s", path)

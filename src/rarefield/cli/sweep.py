@@ -1,0 +1,120 @@
+"""`rarefield run`, `plan`, `status` and `init`: whole sweeps."""
+
+import os
+import sys
+from collections import Counter
+from importlib import resources
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from rarefield.cli import output
+from rarefield.errors import InputError, StorageError
+
+if TYPE_CHECKING:
+    from rarefield.sweep.plan import Plan
+
+ConfigFile = Annotated[Path, typer.Argument(metavar="CONFIG", help="A YAML config.")]
+Directory = Annotated[Path, typer.Option(help="The folder that holds results/.")]
+
+_LISTED_POINTS = 10
+
+
+def read_plan(config: Path) -> "Plan":
+    from rarefield.sweep.config import load_config
+    from rarefield.sweep.plan import Plan
+
+    return Plan(load_config(config))
+
+
+def run(
+    config: ConfigFile,
+    cores: Annotated[int | None, typer.Option(help="All of them by default.")] = None,
+    directory: Directory = Path(),
+    slurm: Annotated[bool, typer.Option("--slurm", help="Submit batches as SLURM jobs.")] = False,
+) -> None:
+    """Run a sweep with Snakemake, resuming it however it was last stopped."""
+    from rarefield.sweep.workflow import freeze_config, workflow_path
+
+    if cores is not None and cores < 1:
+        raise InputError(f"cores = {cores} is too small; choose at least 1")
+    # Snakemake gets a clean copy, as its own reader refuses some files that ours takes.
+    frozen = freeze_config(read_plan(config), directory).absolute()
+    snakefile = Path(workflow_path())
+    command = [sys.executable, "-m", "snakemake", "--snakefile", str(snakefile)]
+    command += ["--configfile", str(frozen), "--directory", str(directory), "--quiet", "rules"]
+    # The workflow holds a lock of its own, which a killed run cannot leave behind.
+    command += ["--nolock", "--rerun-incomplete", "--keep-going"]
+    if slurm:
+        command += ["--profile", str(snakefile.parent / "profiles" / "slurm")]
+    else:
+        command += ["--cores", str(cores or "all")]
+    os.execv(sys.executable, command)
+
+
+def plan(config: ConfigFile) -> None:
+    """Print the CPU time and memory that a config will need, and its costliest points."""
+    from rarefield.models.loading import ALLEN_CAHN
+
+    planned = read_plan(config)
+    points = sorted((share.point for share in planned.shares), key=lambda point: -point.cpu_seconds)
+    count = sum(point.expected_realisations for point in points)
+    print(f"{len(points):,} points, {count:,} realisations")
+    print(f"CPU hours: {planned.cpu_seconds / 3600:.3g}  ({output.as_time(planned.cpu_seconds)})")
+    print(f"memory: {planned.memory_mb(1):,} MB on one core, {planned.memory_mb(2):,} MB on two")
+    print(f"SLURM profile: {planned.cluster_batch_count} jobs")
+    if any(point.source.reference != ALLEN_CAHN for point in points):
+        print(
+            "The time is a guess for models other than Allen–Cahn; try a point with rarefield rate."
+        )
+    print("costliest points:")
+    for point in points[:_LISTED_POINTS]:
+        size = f"{point.expected_realisations} × {point.sampling.replicas} replicas"
+        time = output.as_time(point.cpu_seconds)
+        print(f"  {point.label:<24} {time:>8}  {size}, {point.forecast.sites} sites")
+
+
+def status(config: ConfigFile, directory: Directory = Path()) -> None:
+    """Show what is done, what is left and what failed. A run may be under way."""
+    from rarefield.sweep.status import point_status
+    from rarefield.sweep.store import Store
+
+    planned = read_plan(config)
+    store = Store(directory / planned.folder)
+    points = [point_status(store, share.point) for share in planned.shares]
+    states = Counter(point.state for point in points)
+    left = sorted((p for p in points if p.state == "left"), key=lambda p: -p.seconds_left)
+    print(
+        f"points: {states['done']:,} done, {len(left):,} left, {states['failed']:,} failed, "
+        f"{states['out_of_budget']:,} out of budget"
+    )
+    print(
+        f"realisations: {sum(p.finished for p in points):,} of {sum(p.wanted for p in points):,} "
+        f"done, {sum(p.checkpoints for p in left):,} checkpointed; about "
+        f"{output.as_time(sum(p.seconds_left for p in left))} of CPU time left"
+    )
+    for point in left[:_LISTED_POINTS]:
+        print(f"  left  {point.point.label}: {point.finished} of {point.wanted} done")
+    for point in points:
+        if point.state != "done" and point.setback:
+            print(
+                f"  {point.state.replace('_', ' ')}  {point.point.label}: {point.setback.message}"
+            )
+
+
+def init(directory: Annotated[Path, typer.Argument(metavar="DIR")]) -> None:
+    """Write a commented config and a Snakefile into a folder."""
+    targets = {"Snakefile": directory / "Snakefile", "config.yaml": directory / "config.yaml"}
+    for target in targets.values():
+        if target.exists():
+            raise InputError(f"{target} exists, and is left as it is; choose another folder")
+    try:
+        directory.mkdir(parents=True, exist_ok=True)
+        for name, target in targets.items():
+            target.write_bytes((resources.files("rarefield.cli") / "template" / name).read_bytes())
+    except OSError as error:
+        raise StorageError(
+            f"cannot write in {directory}: {error.strerror}; choose another"
+        ) from None
+    print(f"Edit {targets['config.yaml']}, then run `snakemake --cores N` in {directory}.")

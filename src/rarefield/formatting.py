@@ -1,0 +1,21 @@
+"""Numbers as people read them, in the terminal and in the report."""
+
+import math
+
+
+def with_error(value: float, error: float) -> str:
+    """Two digits of the error, and the value to match."""
+    if not math.isfinite(value):
+        return "–"
+    if not 0 < error < math.inf:
+        return f"{value:.4g} ± ?"
+    digits = max(0, 1 - math.floor(math.log10(error)))
+    return f"{value:.{digits}f} ± {error:.{digits}f}"
+
+
+def from_logarithm(logarithm: float) -> str:
+    """e to a power that may be far beyond floating point."""
+    if not math.isfinite(logarithm):
+        return "–"
+    exponent = math.floor(logarithm / math.log(10) + 0.0003)
+    return f"{math.exp(logarithm - exponent * math.log(10)):.2f}e{exponent:+d}"

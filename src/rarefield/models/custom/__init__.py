@@ -1,0 +1,1 @@
+"""Models that users define with a few plain functions."""

@@ -1,0 +1,138 @@
+"""Finding the model that a config names, and noticing when its source changes."""
+
+import hashlib
+import importlib
+import sys
+import sysconfig
+import types
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from rarefield.errors import InputError, RarefieldError
+from rarefield.models.allen_cahn import AllenCahn
+from rarefield.models.contract import Model
+
+ALLEN_CAHN = "allen-cahn"
+_SMALL_MODELS = {"double-well": "double_well", "two-saddle": "two_saddle"}
+_INSTALLED = [Path(sysconfig.get_path(name)).resolve() for name in ("stdlib", "purelib", "platlib")]
+
+
+@dataclass(frozen=True)
+class ModelSource:
+    """A model's name in the config, and a digest of its source; empty for the built-in ones."""
+
+    reference: str
+    digest: str = ""
+
+    @classmethod
+    def of(cls, reference: str) -> "ModelSource":
+        return cls(reference, _load(reference)[1])
+
+    def load(self) -> Model:
+        model, digest = _load(self.reference)
+        if digest != self.digest:
+            # A long-lived worker may still hold an earlier version.
+            _load.cache_clear()
+            model, digest = _load(self.reference)
+        if digest != self.digest:
+            raise InputError(f"the model {self.reference} changed during the run; start it again")
+        return model
+
+
+def _split(reference: str) -> tuple[str, str]:
+    place, colon, name = reference.rpartition(":")
+    return (place, name) if colon and name.isidentifier() else (reference, "model")
+
+
+def anchor(reference: str, folder: Path) -> str:
+    """Make a file's path absolute, looking beside the config first, then in the working folder."""
+    place, name = _split(reference)
+    if not place.endswith(".py"):
+        return reference
+    for path in folder / Path(place).expanduser(), Path(place):
+        if path.is_file():
+            return f"{path.resolve()}:{name}"
+    raise InputError(f"model: there is no file {place}; give its path from {folder}")
+
+
+_helper_modules: dict[str, set[str]] = {}
+
+
+def _execute(place: str) -> tuple[types.ModuleType, list[Path]]:
+    """Run a model's module. Returns it, and the source files of the user's own that it rests on."""
+    for name in _helper_modules.pop(place, ()):
+        sys.modules.pop(name, None)
+    is_file = place.endswith(".py")
+    folder = Path(place).parent if is_file else Path.cwd()
+    before = set(sys.modules)
+    sys.path.insert(0, str(folder))
+    # Python's bytecode cache misses an edit that keeps the size and the second.
+    keep_bytecode, sys.dont_write_bytecode = sys.dont_write_bytecode, True
+    try:
+        if is_file:
+            module = types.ModuleType(f"rarefield_model_{Path(place).stem}")
+            module.__file__ = place
+            sys.modules[module.__name__] = module
+            exec(compile(Path(place).read_bytes(), place, "exec"), module.__dict__)
+        else:
+            module = importlib.import_module(place)
+    finally:
+        sys.path.remove(str(folder))
+        sys.dont_write_bytecode = keep_bytecode
+    main = Path(module.__file__ or "").resolve()
+    package = "" if is_file else place.partition(".")[0]
+    helpers = _own_modules(module, package, set(sys.modules) - before)
+    _helper_modules[place] = set(helpers) | {module.__name__}
+    return module, sorted({main, *helpers.values()})
+
+
+def _own_modules(module: types.ModuleType, package: str, imported: set[str]) -> dict[str, Path]:
+    """The modules of the user's own among those newly imported and those that a module names."""
+    found: dict[str, Path] = {}
+    names = [*imported, *_modules_named_in(module)]
+    while names:
+        name = names.pop()
+        file = getattr(sys.modules.get(name), "__file__", None)
+        top = name.partition(".")[0]
+        if name in found or not file or top in ("rarefield", "__main__"):
+            continue
+        path = Path(file).resolve()
+        installed = "site-packages" in path.parts or any(map(path.is_relative_to, _INSTALLED))
+        if path.suffix == ".py" and (top == package or not installed):
+            found[name] = path
+            names += _modules_named_in(sys.modules[name])
+    return found
+
+
+def _modules_named_in(module: types.ModuleType) -> list[str]:
+    def home(value: Any) -> Any:
+        is_module = isinstance(value, types.ModuleType)
+        return value.__name__ if is_module else getattr(value, "__module__", None)
+
+    return [name for name in map(home, vars(module).values()) if isinstance(name, str)]
+
+
+@cache
+def _load(reference: str) -> tuple[Model, str]:
+    if reference == ALLEN_CAHN:
+        return AllenCahn(), ""
+    if reference in _SMALL_MODELS:
+        small = importlib.import_module("rarefield.models.small")
+        return getattr(small, _SMALL_MODELS[reference]), ""
+    place, name = _split(reference)
+    try:
+        module, files = _execute(place)
+    except RarefieldError:
+        raise
+    except Exception as error:
+        raise InputError(
+            f"model: {place} does not load: {error!r}; name a working file.py:name, a "
+            f"package.module:name, or one of {', '.join([ALLEN_CAHN, *_SMALL_MODELS])}"
+        ) from error
+    model = getattr(module, name, None)
+    if not isinstance(model, Model):
+        raise InputError(f"model: {place} must define `{name}` as an SDE or a ReactionDiffusion")
+    sources = sorted(file.read_bytes() for file in files)
+    return model, hashlib.sha256(b"\0".join([name.encode(), *sources])).hexdigest()[:16]

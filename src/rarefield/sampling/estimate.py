@@ -1,0 +1,108 @@
+"""From independent realisations to estimates with errors. Everything stays in logarithms."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import special
+
+from rarefield.sampling.realisation import Outcome
+
+Array = NDArray[np.float64]
+
+
+@dataclass(frozen=True)
+class Realisations:
+    """One item a realisation. Durations are NaN where no path reached B."""
+
+    log_alpha: Array
+    cycle_time: Array
+    trials: Array
+    duration_mean: Array
+    duration_std: Array
+
+    @classmethod
+    def of(cls, outcomes: Sequence[Outcome]) -> "Realisations":
+        rows = [
+            (o.log_alpha, o.cycle_time, o.trials, o.duration_mean, o.duration_std) for o in outcomes
+        ]
+        return cls(*np.array(rows, float).reshape(-1, 5).T)
+
+    @property
+    def weights(self) -> Array:
+        """Each realisation's share of the mean rate, and so of every average over paths."""
+        if not np.isfinite(self.log_alpha).any():
+            return np.zeros_like(self.log_alpha)
+        return special.softmax(self.log_alpha + np.log(self.trials))
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """Errors are one standard error, and NaN where the realisations cannot give one."""
+
+    count: int
+    extinctions: int
+    log_alpha: float = math.nan
+    log_alpha_error: float = math.nan
+    log_mfpt: float = math.nan
+    log_mfpt_error: float = math.nan
+    duration_mean: float = math.nan
+    duration_mean_error: float = math.nan
+    duration_std: float = math.nan
+    duration_std_error: float = math.nan
+    # The standard deviation of ln α, and that over the √(−ln α / N) of an ideal score.
+    spread: float = math.nan
+    spread_ratio: float = math.nan
+    largest_share: float = math.nan
+
+    def interval(self, value: float, error: float) -> tuple[float, float]:
+        """The 95% interval, by Student's t."""
+        reach = error * special.stdtrit(self.count - 1, 0.975) if self.count > 1 else math.nan
+        return float(value - reach), float(value + reach)
+
+
+def _all_and_all_but_one(terms: Array) -> Array:
+    """The sum, then the sums without each term, free of cancellation."""
+    before, after = np.cumsum(terms), np.cumsum(terms[::-1])[::-1]
+    return np.r_[before[-1], np.r_[0, before[:-1]] + np.r_[after[1:], 0]]
+
+
+def _jackknife(values: Array, least_error: float = 0.0) -> tuple[float, float]:
+    whole, without = float(values[0]), values[1:]
+    if len(without) < 2 or not np.isfinite(without).all():
+        return whole, math.nan
+    return whole, max(math.sqrt((len(without) - 1) * without.var()), least_error)
+
+
+def estimate(sample: Realisations, replicas: int | None) -> Estimate:
+    """Average the rates; an extinction counts as 0. `replicas` is AMS's N, or None if direct."""
+    count, alive = len(sample.log_alpha), np.isfinite(sample.log_alpha)
+    if not alive.any():
+        return Estimate(count, count)
+    weights = sample.weights
+    log_total = special.logsumexp(sample.log_alpha, b=sample.trials)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        shares = _all_and_all_but_one(weights)
+        log_arrivals = log_total + np.log(shares)
+        log_alpha = log_arrivals - np.log(_all_and_all_but_one(sample.trials))
+        log_mfpt = np.log(_all_and_all_but_one(sample.trials * sample.cycle_time)) - log_arrivals
+        means = np.nan_to_num(sample.duration_mean)
+        squares = means**2 + np.nan_to_num(sample.duration_std) ** 2
+        mean = _all_and_all_but_one(weights * means) / shares
+        std = np.sqrt(np.maximum(_all_and_all_but_one(weights * squares) / shares - mean**2, 0))
+    # No score beats the ideal one, so a smaller scatter than its own is luck.
+    ideal = math.sqrt(max(-log_alpha[0], 0.0) / replicas) if replicas else 0.0
+    spread = float(sample.log_alpha[alive].std(ddof=1)) if alive.sum() > 1 else math.nan
+    return Estimate(
+        count,
+        int(count - alive.sum()),
+        *_jackknife(log_alpha, ideal / math.sqrt(count)),
+        *_jackknife(log_mfpt, ideal / math.sqrt(count)),
+        *_jackknife(mean),
+        *_jackknife(std),
+        spread=spread,
+        spread_ratio=spread / ideal if ideal else math.nan,
+        largest_share=float(weights.max()),
+    )

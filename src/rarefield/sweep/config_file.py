@@ -1,0 +1,95 @@
+"""Reading a config file, however it was saved. Every scalar comes out as text, or None."""
+
+import codecs
+import logging
+from itertools import pairwise
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from rarefield.errors import InputError
+
+log = logging.getLogger(__name__)
+
+_NULLS = {"", "~", "null", "Null", "NULL", "None"}
+_TYPOGRAPHY = str.maketrans({"\N{NO-BREAK SPACE}": " ", "\N{NARROW NO-BREAK SPACE}": " "})
+
+
+def _decode(data: bytes, path: Path) -> str:
+    encoding = "utf-8-sig"
+    if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        encoding = "utf-32"
+    elif data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        encoding = "utf-16"
+    elif b"\0" in data[:2]:
+        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
+    try:
+        return data.decode(encoding)
+    except UnicodeDecodeError as error:
+        line = data[: error.start].count(b"\n") + 1
+        raise InputError(
+            f"{path}, line {line}: this is not UTF-8; save the file as UTF-8"
+        ) from None
+
+
+def _check_commas(node: yaml.SequenceNode, where: str) -> None:
+    """[7,07] is two numbers to YAML, and one to much of the world."""
+    items = node.value
+    if not node.flow_style or not all(isinstance(item, yaml.ScalarNode) for item in items):
+        return
+    tight = [b.start_mark.index == a.end_mark.index + 1 for a, b in pairwise(items)]
+    pairs = [
+        (a.value, b.value)
+        for (a, b), touching in zip(pairwise(items), tight, strict=True)
+        if touching and a.value.lstrip("-").isdigit() and b.value.isdigit() and not a.style
+    ]
+    if not pairs or any("." in item.value for item in items):
+        return
+    whole, fraction = pairs[0]
+    advice = f"write {whole}.{fraction} for one number, or '{whole}, {fraction}' for two"
+    if not all(tight) or any(len(second) > 1 and second[0] == "0" for _, second in pairs):
+        raise InputError(f"{where}: {whole},{fraction} looks like a decimal comma; {advice}")
+    if len(items) % 2 == 0:
+        log.warning("%s: %s,%s is read as two numbers; %s", where, whole, fraction, advice)
+
+
+def _convert(node: yaml.Node, path: Path, key: str, depth: int = 0) -> Any:
+    where = f"{path}, line {node.start_mark.line + 1}"
+    if depth > 12:
+        raise InputError(f"{where}: {key} is nested too deeply, or contains itself; flatten it")
+    if isinstance(node, yaml.ScalarNode):
+        return None if not node.style and node.value in _NULLS else node.value
+    if isinstance(node, yaml.SequenceNode):
+        _check_commas(node, f"{where}, {key}")
+        return [_convert(item, path, key, depth + 1) for item in node.value]
+    own: dict[str, Any] = {}
+    merged: dict[str, Any] = {}
+    for key_node, value_node in node.value:
+        name = str(key_node.value)
+        if name in own:
+            line = key_node.start_mark.line + 1
+            raise InputError(f"{path}, line {line}: {name} is given twice; keep one")
+        value = _convert(value_node, path, name, depth + 1)
+        if name == "<<" and isinstance(value, dict):
+            merged = value
+        else:
+            own[name] = value
+    return merged | own
+
+
+def read_config_file(path: Path) -> dict[str, Any]:
+    """Read YAML or JSON. YAML's own typing is not used: it takes 010 for 8, and 1e-2 for text."""
+    try:
+        text = _decode(path.read_bytes(), path).translate(_TYPOGRAPHY).expandtabs(4)
+        node = yaml.compose(text, yaml.BaseLoader)
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}; check the path") from None
+    except yaml.YAMLError as error:
+        mark = getattr(error, "problem_mark", None)
+        line = f", line {mark.line + 1}" if mark else ""
+        problem = getattr(error, "problem", None) or str(error).splitlines()[0]
+        raise InputError(f"{path}{line}: {problem}; mend the YAML") from None
+    if not isinstance(node, yaml.MappingNode):
+        raise InputError(f"{path} holds no settings; write lines like 'beta: [5, 10]' and 'L: 8'")
+    return _convert(node, path, "the config")

@@ -1,0 +1,22 @@
+for study in pipeline.plan.config.studies:
+
+    rule:
+        name:
+            f"study_{study}"
+        localrule: True
+        input:
+            pipeline.stamp,
+            pipeline.study_inputs(study),
+        output:
+            directory(f"{pipeline.folder}/studies/{study}.zarr"),
+            multiext(f"{pipeline.folder}/figures/{study}", ".png", ".pdf"),
+        log:
+            f"{pipeline.folder}/logs/study-{study}.log",
+        params:
+            python=sys.executable,
+            config=pipeline.config_file,
+            study=study,
+        conda:
+            "../../environment.yml"
+        shell:
+            "{params.python:q} -m rarefield step --log {log:q} study {params.config:q} {params.study}"
