@@ -8,13 +8,13 @@ import xarray as xr
 from rarefield import theory
 from rarefield.analysis.gumbel import GumbelFit, fit_gumbel
 from rarefield.analysis.points import Row, SampledPoint, map_points
+from rarefield.sweep.variables import DURATION_MOMENTS
 
 _EDGES = np.linspace(-3, 6, 46)
-_MOMENTS = ("duration_mean", "duration_mean_error", "duration_std", "duration_std_error")
 
 
 def _analyse(point: SampledPoint, durations: xr.Variable) -> Row:
-    row = {name: getattr(point.rate, name) for name in _MOMENTS}
+    row = {name: getattr(point.rate, name) for name in DURATION_MOMENTS}
     fit, density = GumbelFit(), np.full(len(_EDGES) - 1, np.nan)
     if row["duration_std"] > 0:
         shares = point.sample.weights

@@ -12,6 +12,7 @@ import xarray as xr
 from rarefield.models.loading import ALLEN_CAHN
 from rarefield.sampling.estimate import Realisations
 from rarefield.sweep import datasets
+from rarefield.sweep.plan import Plan
 from rarefield.sweep.summary import Rate, summarise
 
 Row = dict[str, Any]
@@ -86,3 +87,13 @@ def map_points(
 def as_table(dataset: xr.Dataset) -> pd.DataFrame:
     """A row a point, with the parameters and every variable that has one value there."""
     return pd.DataFrame([row for _, row in _facts(dataset)])
+
+
+def results_table(plan: Plan, name: str) -> pd.DataFrame:
+    """A sweep's rates and, for Allen–Cahn, regimes: a row a point."""
+    folder = plan.folder_of(name)
+    mfpt = datasets.open_dataset(folder / "mfpt.zarr", plan)
+    if is_allen_cahn(mfpt):
+        phases = datasets.open_dataset(folder / "phases.zarr", plan)
+        mfpt = mfpt.assign(regime=phases["regime"], confidence=phases["confidence"])
+    return as_table(mfpt)

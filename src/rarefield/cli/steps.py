@@ -89,12 +89,13 @@ def analyse(config: ConfigFile, sweep: str, analysis: str) -> None:
 def study(config: ConfigFile, name: str) -> None:
     from rarefield.studies import run_study
 
-    run_study(read_plan(config), name)
+    run_study(read_plan(config), name)  # type: ignore[arg-type]
 
 
 @app.command()
 def report(config: ConfigFile, sweep: Annotated[str | None, typer.Argument()] = None) -> None:
-    from rarefield.figures.report import results_table, write_report
+    from rarefield.analysis.points import results_table
+    from rarefield.figures.report import write_report
 
     plan = read_plan(config)
     path = write_report(plan, sweep)

@@ -6,11 +6,10 @@ from pathlib import Path
 from typing import Any
 
 import jinja2
-import pandas as pd
 import yaml
 
 from rarefield.analysis.paths import examples
-from rarefield.analysis.points import as_table, is_allen_cahn
+from rarefield.analysis.points import results_table
 from rarefield.figures import style
 from rarefield.figures.sweep import draw_path_panels
 from rarefield.formatting import from_logarithm, with_error
@@ -24,9 +23,9 @@ CAPTIONS = {
     "to the left of the dotted lines.",
     "mfpt": "Mean first-passage time T, or the probability α where that was asked for. Bars are "
     "one standard error. For Allen–Cahn, (b) and (c) compare T with theory.",
-    "durations": "Durations of the reactive paths. (a) Normalised histograms. (b) Mean. (c) Spread; "
-    "the dashed line is free diffusion's √(2/5). (d) Largest gap between the sampled and the "
-    "fitted Gumbel distribution function; open markers mean that the fit is rejected at 5%.",
+    "durations": "Durations of the reactive paths. (a) Normalised histograms. (b) Mean. (c) "
+    "Spread; the dashed line is free diffusion's √(2/5). (d) Largest gap between the sampled and "
+    "the fitted Gumbel distribution function; open markers mean that the fit is rejected at 5%.",
     "paths": "Regenerated reactive paths of about the mean duration.",
 }
 
@@ -50,16 +49,6 @@ def _row(row: dict[str, Any], parameters: list[str], timed: bool) -> dict[str, s
     cells["duration τ"] = with_error(row["duration_mean"], row["duration_mean_error"])
     cells["runs × replicas"] = f"{row['realisations']} × {row['replicas']}"
     return cells | {"verdict": row["verdict"]}
-
-
-def results_table(plan: Plan, name: str) -> pd.DataFrame:
-    """A sweep's rates and, for Allen–Cahn, regimes: a row a point."""
-    folder = plan.folder_of(name)
-    mfpt = datasets.open_dataset(folder / "mfpt.zarr", plan)
-    if is_allen_cahn(mfpt):
-        phases = datasets.open_dataset(folder / "phases.zarr", plan)
-        mfpt = mfpt.assign(regime=phases["regime"], confidence=phases["confidence"])
-    return as_table(mfpt)
 
 
 def _section(plan: Plan, name: str, with_figures: bool) -> dict[str, Any]:

@@ -58,6 +58,18 @@ def say(ax: Axes, text: str) -> None:
     ax.text(0.5, 0.5, text, ha="center", va="center", transform=ax.transAxes, color="0.35")
 
 
+def draw_note(dataset: xr.Dataset) -> Figure:
+    figure, (ax,) = panels(1, 1, 6, 0.8)
+    ax.set_axis_off()
+    say(ax, dataset.attrs["note"])
+    return figure
+
+
+def plain(text: str) -> str:
+    """A user's text, kept from being read as mathematics."""
+    return text.replace("$", r"\$")
+
+
 def log_axis(ax: Axes, which: str) -> None:
     """A logarithmic axis labelled with plain numbers."""
     ax.set(**{f"{which}scale": "log"})
@@ -87,13 +99,14 @@ def series(table: pd.DataFrame, keys: Sequence[str]) -> Iterator[tuple[str, Any,
 def measured(ax: Axes, x: Any, y: Any, error: Any, reliable: Any = True, **style: Any) -> None:
     """Estimates with error bars. Those in doubt are crossed out in red."""
     x, y = np.asarray(x, float), np.asarray(y, float)
-    ax.errorbar(x, y, np.nan_to_num(np.asarray(error, float)), **{"fmt": "o", "lw": 0.9} | style)
+    style.setdefault("fmt", "o")
+    ax.errorbar(x, y, np.nan_to_num(np.asarray(error, float)), lw=0.9, **style)
     doubtful = ~np.broadcast_to(np.asarray(reliable, bool), x.shape) & np.isfinite(y)
     if doubtful.any():
         ax.plot(x[doubtful], y[doubtful], "x", color="red", ms=8, zorder=5, label="not reliable")
 
 
-def line_key(label: str, linestyle: str = "-") -> Line2D:
+def line_key(label: str, linestyle: Any = "-") -> Line2D:
     return Line2D([], [], color="black", linestyle=linestyle, label=label)
 
 

@@ -78,7 +78,7 @@ class _Arrays:
             ]
         }
 
-    def add(self, index: datasets.Index, point: Point, records: dict[int, Record]) -> None:
+    def add(self, index: tuple[Any, ...], point: Point, records: dict[int, Record]) -> None:
         if not records:
             return
         durations = np.full((max(records) + 1, point.sampling.replicas), np.nan, np.float32)
@@ -88,12 +88,12 @@ class _Arrays:
             steps = record.genealogy.reactive_steps
             durations[number, : len(steps)] = steps * point.forecast.dt
             if (fronts := record.arrays.get("fronts")) is not None:
-                self.fronts[(*index, number, slice(len(fronts)))] = fronts
-        self.durations[(*index, *map(slice, durations.shape))] = durations
+                self.fronts[index][number, : len(fronts)] = fronts
+        self.durations[index + tuple(map(slice, durations.shape))] = durations
         typical = next((r.arrays for r in records.values() if "path_field" in r.arrays), {})
         for name, stored in self.path.items():
             if (values := typical.get(f"path_{name}")) is not None:
-                stored[(*index, *map(slice, values.shape))] = values
+                stored[index + tuple(map(slice, values.shape))] = values
 
 
 def reduce_sweep(plan: Plan, name: str) -> None:

@@ -1,5 +1,7 @@
 """The variables of the datasets, each with its long name. docs/datasets.md lists them."""
 
+DURATION_MOMENTS = ("duration_mean", "duration_mean_error", "duration_std", "duration_std_error")
+
 LONG_NAMES = {
     # Coordinates
     "beta": "inverse temperature β",

@@ -48,7 +48,9 @@ def relax(lattice: Lattice, start: Array) -> FieldPath:
             continue
         fields.append(field + change)
         times.append(times[-1] + step)
-        longest = 0.1 * float(change @ force) / max(abs(change @ (force - change / step)), 1e-300)
+        # Nor may a step be long against the time over which the speed changes.
+        power, slowing = float(change @ force), float(change @ (force - change / step))
+        longest = 0.1 * power / max(abs(slowing), 1e-300)
         step *= min(1.5, _ARC_STEP / arc, max(longest, 0.5))
     return FieldPath(np.array(times), lattice.x, np.array(fields))
 

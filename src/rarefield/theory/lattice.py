@@ -31,7 +31,7 @@ class Lattice:
 
     @property
     def x(self) -> Array:
-        return np.arange(1, self.cells) * self.dx
+        return np.arange(1, self.cells, dtype=np.float64) * self.dx
 
     def force(self, field: Array) -> Array:
         """A'' + A − A³, along the first axis."""

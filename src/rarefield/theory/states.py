@@ -53,6 +53,8 @@ class Arch:
     def energy(self) -> float:
         """V = −¼∫A⁴, which holds at any stationary state."""
         m, flat = self.m, max(self.length - _LONGEST_ARCH, 0.0)
+        if m < 1e-5:  # a small sine, for which the closed form cancels to round-off
+            return -3 / 8 * (m / (1 + m)) ** 2 * self.length
         integral = (2 + m) * special.ellipkm1(self.one_minus_m) - 2 * (1 + m) * special.ellipe(m)
         return float(-2 * integral / (3 * (1 + m) ** 1.5) - flat / 4)
 

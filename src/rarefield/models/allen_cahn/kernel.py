@@ -42,7 +42,7 @@ def pack(
     scalars.append(sets.escape.offset)
     for uniform in sets.bulk_escape, sets.arrival:
         scalars += [uniform.even[0], uniform.offset]
-    parts = [scalars, _weights(sets.escape)]
+    parts: list = [scalars, _weights(sets.escape)]
     lower = np.nan  # no record compares as below it
     for stage in stages:
         parts += [[lower, stage.upper, stage.score.offset, stage.floor], _weights(stage.score)]

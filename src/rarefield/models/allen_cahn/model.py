@@ -27,7 +27,7 @@ MAX_BETA = 1e5
 def best_score(beta: float, length: float) -> Score:
     """Φ_l where fronts also nucleate away from the walls, as the instanton score misses those."""
     crowding = fronts.log_front_density(beta) + math.log(length)
-    return "linear" if crowding > math.log(0.05) or beta < 3 else "instanton"
+    return "linear" if crowding > math.log(0.08) or beta < 3 else "instanton"
 
 
 @dataclass(frozen=True)

@@ -92,7 +92,7 @@ class CustomModel:
 
     @cached_property
     def _tuple_type(self) -> Any:
-        return namedtuple("Parameters", list(self.parameters))  # type: ignore[misc]
+        return namedtuple("Parameters", list(self.parameters))
 
     def _named(self, parameters: Parameters) -> Any:
         return self._tuple_type(*(parameters[name] for name in self.parameters))

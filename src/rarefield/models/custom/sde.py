@@ -9,6 +9,7 @@ import numba
 import numpy as np
 from numba import literal_unroll
 from numba.np.unsafe.ndarray import to_fixed_tuple
+from scipy import optimize
 
 from rarefield.errors import InputError
 from rarefield.models.contract import Dynamics, Forecast, Numerics, Parameters
@@ -57,7 +58,24 @@ class SDE(base.CustomModel):
             wanted = f"a tuple of {start.size} numbers" if start.ndim else "one number"
             raise InputError(f"the model's drift returns {drift!r}; it must return {wanted}")
         self._check_start(state, p)
-        return Forecast(sites=start.size, dt=self._time_step(p, numerics))
+        dt = self._time_step(p, numerics)
+        if dt >= (limit := self._longest_stable_step(start, p)):
+            raise InputError(
+                f"dt = {dt:g} is unstable at the model's start; choose dt < {limit:.3g}"
+            )
+        return Forecast(sites=start.size, dt=dt)
+
+    def _longest_stable_step(self, start: np.ndarray, p: Any) -> float:
+        """An explicit step must damp every mode that the drift damps."""
+
+        def drift(x: np.ndarray) -> np.ndarray:
+            state = tuple(x) if start.ndim else x[0]
+            return np.atleast_1d(base.call_checked("drift", self.drift, state, p))
+
+        jacobian = optimize.approx_fprime(start.ravel(), drift, 1e-7 * (np.abs(start).max() or 1))
+        rates = np.linalg.eigvals(np.atleast_2d(jacobian))
+        damped = rates[rates.real < -1e-4 * np.abs(rates)]
+        return float((-2 * damped.real / np.abs(damped) ** 2).min(initial=math.inf))
 
     def dynamics(self, parameters: Parameters, numerics: Numerics) -> Dynamics:
         dt, p = self.forecast(parameters, numerics).dt, self._named(parameters)

@@ -1,0 +1,75 @@
+"""The cost of one site update."""
+
+import math
+import os
+import subprocess
+import sys
+from collections.abc import Iterator
+from pathlib import Path
+
+from benchmarks import plain
+from benchmarks.common import Result, nanoseconds_per_update
+from rarefield import ReactionDiffusion, noise
+from rarefield.models.allen_cahn import AllenCahn
+from rarefield.models.contract import Model, Numerics
+from rarefield.simd import LANES
+
+_HERE = Path(__file__).parent
+
+
+def _nanoseconds(model: Model, length: float) -> float:
+    dynamics = model.dynamics({"beta": 20, "L": length}, Numerics(plain.DX, plain.DT))
+    block, steps = dynamics.new_block(noise.make_key(0)), 600_000 // dynamics.sites
+    return nanoseconds_per_update(
+        lambda: dynamics.run(block, steps), steps * dynamics.sites * LANES
+    )
+
+
+def kernel() -> Iterator[Result]:
+    for length in 10, 100:
+        ours, baseline = _nanoseconds(AllenCahn(), length), plain.loop_nanoseconds(length)
+        measured = f"{ours:.2f} ns against {baseline:.1f} ns"
+        yield Result(f"kernel over plain loop, L={length}", measured, baseline / ours, at_least=7)
+
+
+def without_avx512() -> Iterator[Result]:
+    # The features must be emptied too, or LLVM keeps using the host's.
+    environment = os.environ | {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": ""}
+    code = "from benchmarks.kernels import kernel\n"
+    code += "for r in kernel(): print(r.measure, r.measured, r.value, sep='|')"
+    lines = subprocess.check_output([sys.executable, "-c", code], env=environment, text=True)
+    for measure, measured, value in (line.split("|") for line in lines.splitlines()):
+        yield Result(f"{measure}, AVX2 only", measured, float(value))
+
+
+def own_model() -> Iterator[Result]:
+    model = ReactionDiffusion(
+        reaction=lambda u, p: u - u**3,
+        noise=lambda p: math.sqrt(2 / p.beta),
+        length=lambda p: p.L,
+        start=1.0,
+        score=lambda mean, p: -mean,
+        in_a=lambda mean, p: mean > 0.7,
+        in_b=lambda mean, p: mean < -0.6,
+        dx=plain.DX,
+        dt=plain.DT,
+        parameters={"beta": None, "L": None},
+    )
+    for length in 10, 100:
+        own, built_in = _nanoseconds(model, length), _nanoseconds(AllenCahn(), length)
+        measure = f"cost of a user's field over the built-in, L={length}"
+        yield Result(measure, f"{own:.2f} ns against {built_in:.2f} ns", own / built_in, at_most=2)
+
+
+def peers() -> Iterator[Result]:
+    python = _HERE.parent / ".venv-peers" / "bin" / "python"
+    if not python.exists():
+        print("(no peers: run `make bench-peers PYTHON=python3.13` first)", file=sys.stderr)
+        return
+    ours = _nanoseconds(AllenCahn(), 10)
+    for name, script in ("py-pde's stepper", "py_pde.py"), ("pyREVS's AMS", "revs.py"):
+        printed = subprocess.check_output([python, _HERE / "peers" / script], text=True)
+        theirs = float(printed.split()[-1])
+        yield Result(
+            f"kernel over {name}, L=10", f"{ours:.2f} ns against {theirs:,.0f} ns", theirs / ours
+        )

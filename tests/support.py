@@ -1,0 +1,146 @@
+"""Helpers shared by the tests."""
+
+import json
+import math
+import os
+import signal
+import subprocess
+import sys
+import time
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+import numpy as np
+import psutil
+import xarray as xr
+
+from rarefield import noise, simd
+from rarefield.analysis import durations, mfpt, phases
+from rarefield.analysis.points import is_allen_cahn
+from rarefield.compilation import address_of
+from rarefield.models import lanes
+from rarefield.models.contract import Dynamics
+from rarefield.sweep import datasets
+from rarefield.sweep.config import load_config
+from rarefield.sweep.plan import Plan
+from rarefield.sweep.reduce import reduce_sweep
+from rarefield.sweep.runner import Runner, pool_in_this_thread
+from rarefield.sweep.store import Store
+
+ROOT = Path(__file__).parents[1]
+BIN = Path(sys.executable).parent
+TINY = {"beta": [6, 15], "L": [5, 9], "replicas": 200, "realisations": 10, "seed": 1}
+# Statistical tests allow this many standard errors, so that a sound change rarely trips one.
+SIGMAS = 4
+
+
+def assert_within_errors(value, expected, *errors):
+    error = math.hypot(*errors)
+    assert abs(value - expected) < SIGMAS * error, f"{value} is not {expected} ± {error}"
+
+
+def _walk(block, reals, integers, active, max_steps):
+    generator = noise.load_generator(block, lanes.GENERATOR)
+    steps = events = 0
+    while steps < max_steps and not events:
+        normal, _, generator = noise.normal_pair(generator)
+        site = simd.load(block, lanes.STATE) + simd.if_greater(normal, reals[0], 1.0, -1.0)
+        site = simd.maximum(site, 0.0)
+        simd.store(block, lanes.STATE, site)
+        events = lanes.observe(block, site, site * 0.5, site - reals[1]) & active
+        steps += 1
+    noise.store_generator(block, lanes.GENERATOR, generator)
+    return lanes.outcome(steps, events)
+
+
+def random_walk(threshold, top, start):
+    """Up if a normal exceeds the threshold, else down as far as 0. A is 0, C is 2, B is top."""
+    address = address_of(_walk, lanes.KERNEL_SIGNATURE)
+    reals = np.array([threshold, top], np.float32)
+    return Dynamics(address, reals, np.zeros(1, int), np.array([start], "f4"), 0, 1.0, 10**9)
+
+
+def plan_of(config):
+    return Plan(load_config(overrides=config))
+
+
+def sample(plan):
+    """Returns the number of realisations that had to be computed."""
+    runner = Runner(plan.shares, Store(plan.folder))
+    runner.run(pool_in_this_thread())
+    return runner.realisations_done
+
+
+def run_sweep(config):
+    """The workflow's steps up to the datasets, in this process and folder."""
+    plan = plan_of(config)
+    sample(plan)
+    for name in plan.sweeps:
+        reduce_sweep(plan, name)
+        ams = datasets.open_dataset(plan.folder_of(name) / "ams.zarr")
+        for analysis in [mfpt, durations] + [phases] * is_allen_cahn(ams):
+            path = plan.folder_of(name) / f"{analysis.__name__.rpartition('.')[2]}.zarr"
+            datasets.write_dataset(path, analysis.analyse(ams))
+    return plan
+
+
+def assert_same_results(first, second, names=("ams", "paths", "mfpt", "durations")):
+    for name in names:
+        pair = (
+            xr.open_zarr(Path(folder, f"{name}.zarr"), chunks=None) for folder in (first, second)
+        )
+        xr.testing.assert_equal(*pair)
+
+
+def write_config(folder, config, name="config.yaml"):
+    path = Path(folder, name)
+    path.write_text(json.dumps(config))
+    return path
+
+
+def execute(*command, succeeds=True, **options):
+    done = subprocess.run(
+        list(map(str, command)), capture_output=True, text=True, timeout=900, **options
+    )
+    assert (done.returncode == 0) == succeeds, done.stdout + done.stderr
+    return done
+
+
+def rarefield(*arguments, **options):
+    return execute(BIN / "rarefield", *arguments, **options)
+
+
+def snakemake(*arguments, **options):
+    return execute(BIN / "snakemake", "--snakefile", ROOT / "Snakefile", *arguments, **options)
+
+
+@contextmanager
+def background(*command, log, **options):
+    """A command in a process group of its own, as from a shell. None of it outlives us."""
+
+    def hear_interrupts():
+        signal.signal(signal.SIGINT, signal.SIG_DFL)
+
+    with open(log, "a") as output:
+        process = psutil.Popen(
+            list(map(str, command)), stdout=output, stderr=output, start_new_session=True,
+            preexec_fn=hear_interrupts, **options,
+        )  # fmt: skip
+    try:
+        yield process
+    finally:
+        with suppress(ProcessLookupError):
+            os.killpg(process.pid, signal.SIGKILL)
+        process.wait()
+
+
+def wait_until(condition, seconds=180):
+    deadline = time.monotonic() + seconds
+    while not (found := condition()):
+        assert time.monotonic() < deadline, "timed out"
+        time.sleep(0.05)
+    return found
+
+
+def stored_files(folder, pattern="[0-9]*.npz"):
+    return sorted(Path(folder).glob(f"results/*/realisations/*/*/{pattern}"))

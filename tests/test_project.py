@@ -1,0 +1,105 @@
+"""The examples, the README and the project's own files."""
+
+import ast
+import re
+import runpy
+import shlex
+import sys
+import tomllib
+
+import pytest
+import yaml
+from support import ROOT, assert_within_errors, rarefield
+
+from rarefield.sweep.config import Cluster, Config, load_config
+from rarefield.sweep.plan import Plan
+
+LAYERS = ["theory", "models", "sampling", "sweep", "analysis", "figures", "studies", "api", "cli"]
+
+
+def numbers_printed_by(example, capsys):
+    runpy.run_path(str(ROOT / "examples" / f"{example}.py"), run_name="__main__")
+    lines = capsys.readouterr().out.splitlines()
+    return [[float(n) for n in line.partition("=")[2].split("±")] for line in lines]
+
+
+@pytest.mark.parametrize("example", ["double_well", "non_gradient"])
+def test_examples_agree_with_their_exact_or_direct_answers(example, capsys):
+    (value, error), (expected, *expected_error) = numbers_printed_by(example, capsys)
+    assert_within_errors(value, expected, error, *expected_error)
+
+
+def test_the_two_saddle_example_nears_eyring_kramers(capsys):
+    (value, error), (expected,) = numbers_printed_by("two_saddles", capsys)
+    # Eyring–Kramers is itself good only to about 1/(βΔV).
+    assert_within_errors(value, expected, error, 1 / 17.5)
+
+
+def test_the_tilt_of_the_field_example_speeds_the_flip(capsys):
+    (flat, flat_error), (tilted, tilted_error) = numbers_printed_by("tilted_field", capsys)
+    assert flat - tilted > 10 * (flat_error + tilted_error)
+
+
+def test_the_tour_of_the_results(tiny_results, monkeypatch, capsys):
+    monkeypatch.setattr(sys, "argv", ["explore_results.py", str(tiny_results)])
+    runpy.run_path(str(ROOT / "examples" / "explore_results.py"))
+    assert "slowest path" in capsys.readouterr().out
+
+
+def test_examples_are_short():
+    assert max(len(file.read_text().splitlines()) for file in ROOT.glob("examples/*.py")) < 40
+
+
+def snippets(page, language):
+    found = re.findall(rf"```{language}\n(.*?)```", (ROOT / page).read_text(), re.DOTALL)
+    assert found
+    return found
+
+
+@pytest.mark.parametrize("page", ["README.md", "docs/own-models.md"])
+def test_python_snippets_run(page, tiny_results, monkeypatch, capsys):
+    monkeypatch.chdir(tiny_results.parents[1])
+    namespace = {}
+    for snippet in snippets(page, "python"):
+        exec(snippet, namespace)
+    assert "nan" not in capsys.readouterr().out
+
+
+def test_the_readmes_commands_run():
+    lines = "".join(snippets("README.md", "sh")).splitlines()
+    quick = [line for line in lines if re.match("rarefield (rate|theory|plan|status)", line)]
+    assert len(quick) >= 3
+    for line in quick:
+        assert rarefield(*shlex.split(line, comments=True)[1:], cwd=ROOT).stdout
+
+
+@pytest.mark.parametrize("page", ["README.md", "docs/config.md"])
+def test_yaml_snippets_are_valid_configs(page, tmp_path):
+    for snippet in snippets(page, "yaml"):
+        (tmp_path / "config.yaml").write_text(snippet)
+        assert Plan(load_config(tmp_path / "config.yaml")).shares
+
+
+def test_every_config_key_is_documented():
+    manual = (ROOT / "docs" / "config.md").read_text()
+    assert [
+        key for key in Config.model_fields | Cluster.model_fields if f"`{key}`" not in manual
+    ] == []
+
+
+def test_environment_yml_is_in_step_with_pyproject():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    python, _, pip = yaml.safe_load((ROOT / "environment.yml").read_text())["dependencies"]
+    assert python == f"python{project['requires-python']}"
+    assert pip["pip"] == project["dependencies"]
+
+
+def test_each_layer_imports_only_from_those_below():
+    package = ROOT / "src" / "rarefield"
+    for file in package.glob("*/**/*.py"):
+        layer = file.relative_to(package).parts[0]
+        for node in ast.walk(ast.parse(file.read_text())):
+            module = node.module if isinstance(node, ast.ImportFrom) else ""
+            used = module.split(".")[1] if module.startswith("rarefield.") else layer
+            assert used not in LAYERS or LAYERS.index(used) <= LAYERS.index(layer), file
+            assert layer != "sampling" or not re.search("theory|allen_cahn", module), file

@@ -1,0 +1,35 @@
+"""python -m validation [CHECK ...]: print a Markdown table for each check; fail if one fails."""
+
+import sys
+
+from validation import accuracy, error_bars, shortcuts
+
+CHECKS = {
+    "reference": accuracy.reference,
+    "theory": accuracy.between_references,
+    "direct": accuracy.against_direct,
+    "verdict": error_bars.poor_scores,
+    "coverage": error_bars.coverage,
+    "stopping": error_bars.stopping,
+    "resolution": shortcuts.resolution,
+    "giving-up": shortcuts.giving_up,
+}
+DEFAULT = ["reference", "theory", "direct", "verdict"]
+
+
+def main(names: list[str]) -> int:
+    if unknown := set(names) - set(CHECKS):
+        sys.exit(f"unknown check {unknown.pop()!r}; choose from {', '.join(CHECKS)}")
+    failures = 0
+    for name in names:
+        print(f"\n## {name}\n")
+        for number, (cells, passed) in enumerate(CHECKS[name]()):
+            if number == 0:
+                print("|", " | ".join(cells), "| |\n" + "|---" * (len(cells) + 1) + "|")
+            failures += not passed
+            print("|", " | ".join(cells.values()), "| pass |" if passed else "| FAIL |", flush=True)
+    print(f"\n{failures} failed")
+    return int(failures > 0)
+
+
+sys.exit(main(sys.argv[1:] or DEFAULT))
