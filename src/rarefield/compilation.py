@@ -33,7 +33,7 @@ def _build_digest() -> str:
     return digest.hexdigest()[:16]
 
 
-def _is_own_and_writable(folder: Path) -> bool:
+def is_own_and_writable(folder: Path) -> bool:
     try:
         folder.mkdir(mode=0o700, parents=True, exist_ok=True)
         tempfile.TemporaryFile(dir=folder).close()
@@ -54,7 +54,7 @@ def cache_folder() -> Path | None:
         roots.insert(0, Path(numba.config.CACHE_DIR) / "rarefield")
     build = _build_digest()
     for root in roots:
-        if _is_own_and_writable(root) and _is_own_and_writable(root / build):
+        if is_own_and_writable(root) and is_own_and_writable(root / build):
             return root / build
     return None
 

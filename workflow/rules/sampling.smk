@@ -12,10 +12,10 @@ rule sample:
     params:
         python=sys.executable,
         config=pipeline.config_file,
-    threads: pipeline.cluster.cores if pipeline.on_cluster else workflow.cores
+    threads: pipeline.batch_threads
     resources:
         mem_mb=pipeline.batch_memory_mb,
-        runtime=lambda wildcards, attempt: pipeline.batch_minutes(wildcards.batch, attempt),
+        runtime=pipeline.batch_minutes,
         **pipeline.slurm_resources,
     conda:
         "../../environment.yml"

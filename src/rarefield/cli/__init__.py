@@ -1,5 +1,7 @@
 """The `rarefield` command. It parses and prints; commands import what they need when they run."""
 
+import atexit
+import gc
 import logging
 import sys
 from typing import Annotated
@@ -26,6 +28,10 @@ def _options(
 
 
 def main() -> None:
+    # Imports make a million long-lived objects; sweeping them again and again, and once more at
+    # exit, would be a fifth of a short command's time.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
     log = logging.getLogger("rarefield")
     log.addHandler(logging.StreamHandler())
     log.setLevel(logging.INFO)

@@ -111,6 +111,6 @@ def report(config: ConfigFile, sweep: Annotated[str | None, typer.Argument()] = 
             len(table),
         )
         for row in doubtful[:_LISTED_DOUBTS]:
-            label = ", ".join(f"{key}={row[key]:g}" for key in planned.axes)
+            label = ", ".join(f"{key}={row[key]:g}" for key in planned.axes) or "the defaults"
             log.warning("  NOT RELIABLE (%s) %s: %s", row["status"], label, row["verdict"])
     log.info("report: %s", path)

@@ -28,6 +28,16 @@ def read_plan(config: Path) -> "Plan":
     return Plan(load_config(config))
 
 
+def _ensure_writable_cache(directory: Path) -> None:
+    """Snakemake fails without a cache folder, which a read-only home does not give it."""
+    import platformdirs
+
+    from rarefield.compilation import is_own_and_writable
+
+    if not is_own_and_writable(platformdirs.user_cache_path("snakemake")):
+        os.environ["XDG_CACHE_HOME"] = str(directory.absolute() / ".snakemake" / "cache")
+
+
 def run(
     config: ConfigFile,
     cores: Annotated[int | None, typer.Option(help="All of them by default.")] = None,
@@ -50,6 +60,7 @@ def run(
         command += ["--profile", str(snakefile.parent / "profiles" / "slurm")]
     else:
         command += ["--cores", str(cores or "all")]
+    _ensure_writable_cache(directory)
     os.execv(sys.executable, command)
 
 

@@ -6,16 +6,17 @@ import sys
 import uuid
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 import filelock
 
-from rarefield.errors import InputError, RarefieldError
+from rarefield.errors import RarefieldError
 from rarefield.models.loading import ALLEN_CAHN
 from rarefield.sweep import files
 from rarefield.sweep.config import MAIN_SWEEP, load_config
-from rarefield.sweep.plan import Plan
+from rarefield.sweep.plan import Plan, Share
 from rarefield.sweep.point import digest_of
 
 
@@ -62,12 +63,10 @@ def freeze_config(plan: Plan, directory: Path) -> Path:
 class Pipeline:
     """One Snakemake run of a config."""
 
-    def __init__(self, values: Mapping[str, Any], is_main_process: bool, on_cluster: bool) -> None:
+    def __init__(self, values: Mapping[str, Any], workflow: Any) -> None:
         with _errors_as_one_line():
             self.plan = plan = Plan(load_config(overrides=values))
-            self.cluster, self.on_cluster = plan.config.cluster, on_cluster
-            if on_cluster and self.cluster.backend != "local":
-                raise InputError("a cluster profile needs cluster.backend: local; use one of them")
+            self.cluster, self._workflow = plan.config.cluster, workflow
             self.folder = str(plan.folder)
             batch = "{batch}-of-{batches}"
             self.batch_marker = f"{self.folder}/.work/{plan.digest}/batch-{batch}.done"
@@ -76,10 +75,9 @@ class Pipeline:
             # Every job depends on this file, which is rewritten when the outputs are stale.
             self.stamp = f"{self.folder}/.work/stamp"
             self._sweep_in = {str(plan.folder_of(name)): name for name in plan.sweeps}
-            self._batches = plan.batches(plan.cluster_batch_count if on_cluster else 1)
             self._lock = filelock.FileLock(plan.folder.absolute() / ".work" / "lock")
             self._busy = False
-            if is_main_process:
+            if workflow.is_main_process:
                 self._prepare()
 
     def _prepare(self) -> None:
@@ -157,14 +155,25 @@ class Pipeline:
         return [*self.report_inputs, *sorted(reports)]
 
     @property
-    def batch_markers(self) -> list[str]:
+    def _on_cluster(self) -> bool:
+        """Snakemake knows its executor only once the workflow is read, so ask from callbacks."""
+        return bool(self._workflow.non_local_exec or self._workflow.remote_exec)
+
+    @cached_property
+    def _batches(self) -> list[list[Share]]:
+        if self._on_cluster and self.cluster.backend != "local":
+            sys.exit("error: the SLURM profile needs cluster.backend: local; use one or the other")
+        return self.plan.batches(self.plan.cluster_batch_count if self._on_cluster else 1)
+
+    def batch_markers(self, wildcards: Any) -> list[str]:
         count = len(self._batches)
         return [self.batch_marker.format(batch=index, batches=count) for index in range(count)]
 
-    def batch_minutes(self, index: str, attempt: int) -> int:
-        # A cluster job reads the workflow again, as a local run with a single batch.
-        batch = self._batches[int(index) % len(self._batches)]
-        minutes = self.plan.minutes_for(batch, self.cluster.cores)
+    def batch_threads(self, wildcards: Any) -> int:
+        return self.cluster.cores if self._on_cluster else self._workflow.cores
+
+    def batch_minutes(self, wildcards: Any, attempt: int) -> int:
+        minutes = self.plan.minutes_for(self._batches[int(wildcards.batch)], self.cluster.cores)
         return minutes if attempt == 1 else self.cluster.minutes
 
     @property
