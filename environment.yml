@@ -24,6 +24,7 @@ dependencies:
       - scipy>=1.14
       - snakemake>=9.10
       - snakemake-executor-plugin-slurm>=2.0
+      - threadpoolctl>=3.5
       - typer>=0.16
       - xarray>=2025.1
       - zarr>=3.1.1

@@ -85,6 +85,7 @@ def test_the_probability_of_b_before_a_matches_the_scale_function(method, end):
         ({"in_a": lambda x, p: True}, SimulationError, "did not leave A"),
         ({"start": -0.5}, InputError, "start lies outside A"),
         ({"start": 2.0}, InputError, "start lies in B"),
+        ({"parameters": {"beta": 8, "dx": 1}}, InputError, "'dx' has the name of a result"),
         ({"noise": 0.0}, InputError, "positive amplitude"),
     ],
 )

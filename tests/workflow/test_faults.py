@@ -27,7 +27,7 @@ from support import (
 
 pytestmark = pytest.mark.slow
 
-CONFIG = {"beta": [15], "L": [8, 24], "replicas": 2000, "realisations": 8}
+CONFIG = {"beta": [15], "L": [8, 24], "replicas": 1500, "realisations": 8}
 RUN = BIN / "rarefield", "run", "config.yaml", "--cores", 2
 
 

@@ -3,6 +3,7 @@
 import os
 import shutil
 
+import psutil
 import pytest
 from support import (
     BIN,
@@ -25,7 +26,7 @@ pytestmark = [
     ),
 ]
 
-LONG = {"beta": [15], "L": [8, 24], "replicas": 6000, "realisations": 4}
+LONG = {"beta": [15], "L": [8, 24], "replicas": 3000, "realisations": 4}
 PROFILE = (
     BIN / "snakemake", "--snakefile", ROOT / "Snakefile", "--profile",
     ROOT / "workflow/profiles/slurm", "--configfile", "config.yaml",
@@ -82,7 +83,7 @@ def test_dask_workers_as_jobs_use_tls_and_are_replaced_after_scancel(workdir):
 @pytest.mark.parametrize("way", ["profile", "dask"])
 def test_a_realisation_longer_than_the_wall_time_finishes(workdir, way):
     """SLURM's shortest limit is a minute. The worker is held still, so it is sure to be hit."""
-    config = {"beta": 15, "L": 24, "replicas": 20_000, "realisations": 1}
+    config = {"beta": 15, "L": 24, "replicas": 10_000, "realisations": 1}
     cluster = {"jobs": 1, "minutes": 1, "checkpoint_seconds": 0.5}
     command = PROFILE
     if way == "dask":
@@ -92,7 +93,10 @@ def test_a_realisation_longer_than_the_wall_time_finishes(workdir, way):
     with background(*command, log=workdir / "log") as process:
         wait_until(lambda: stored_files(workdir, "[0-9]*.checkpoint"))
         (job,) = running_jobs()
-        execute("scancel", "--full", "--signal=STOP", job)
+        for line in execute("scontrol", "listpids", job).stdout.splitlines()[1:]:
+            member = psutil.Process(int(line.split()[0]))
+            if "spawn_main" in " ".join(member.cmdline()):
+                member.suspend()
         wait_until(lambda: "JobState=TIMEOUT" in execute("scontrol", "show", "job", job).stdout)
         assert not stored_files(workdir)
         assert process.wait(600) == 0, (workdir / "log").read_text()

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import xarray as xr
+from threadpoolctl import threadpool_limits
 
 from rarefield.models.loading import ALLEN_CAHN
 from rarefield.sampling.estimate import Realisations
@@ -72,10 +73,11 @@ def map_points(
     dims, extra = ams.attrs["parameters"], dict(extra_axis or {})
     shape = tuple(ams.sizes[name] for name in dims)
     indices, rows = [], []
-    for point in sampled_points(ams):
-        trust = {key: getattr(point.rate, key) for key in ("status", "reliable", "verdict")}
-        indices.append(point.index)
-        rows.append(analyse(point) | trust)
+    with threadpool_limits(1):  # threads would change the order of sums, and so their last digits
+        for point in sampled_points(ams):
+            trust = {key: getattr(point.rate, key) for key in ("status", "reliable", "verdict")}
+            indices.append(point.index)
+            rows.append(analyse(point) | trust)
     variables = {}
     for name in rows[0]:
         grid = datasets.on_grid(shape, indices, [row[name] for row in rows])

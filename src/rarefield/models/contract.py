@@ -37,7 +37,7 @@ class Forecast:
 
     sites: int
     dt: float
-    log_alpha: float = -10.0
+    log_alpha: float = -40.0
     # Simulated time for one replica of AMS, and ln of that for one direct transition.
     replica_time: float = 30.0
     log_mfpt: float | None = None

@@ -122,7 +122,7 @@ INSTANTONS = Study(
     _instantons,
     draw_path_panels,
     "Instanton–anti-instanton paths through three saddles, reached at t = 0. The time spent at "
-    "the saddle is arbitrary. Only (a) and (b) are most probable paths.",
+    "the saddle is arbitrary, and grows as exp(L/√2). Only (a) and (b) are most probable paths.",
     {"title": "saddle and length", "field": "the path", "time": "time from the saddle"},
 )
 SPECTRUM = Study(

@@ -13,6 +13,7 @@ from rarefield.models.contract import Forecast, Model, Numerics, Parameters
 from rarefield.models.loading import ModelSource
 from rarefield.sampling.realisation import Sampling
 from rarefield.sweep.config import MAX_REPLICAS, Settings, suggestion
+from rarefield.sweep.variables import RESERVED_NAMES
 
 # Raise this whenever the same settings would give other numbers, so that none are mixed.
 ALGORITHM_VERSION = 1
@@ -125,6 +126,8 @@ def _complete(model: Model, given: Parameters) -> dict[str, float]:
             raise InputError(f"the model has no parameter {name!r}; {suggestion(name, known)}")
     complete = {}
     for name, default in model.parameters.items():
+        if name in RESERVED_NAMES:
+            raise InputError(f"the parameter {name!r} has the name of a result; rename it")
         if (value := given.get(name, default)) is None:
             raise InputError(f"{name} is missing; give it a value")
         complete[name] = float(value)

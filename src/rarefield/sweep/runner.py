@@ -20,7 +20,7 @@ from rarefield.sweep.worker import Report, Task
 log = logging.getLogger(__name__)
 
 # Quick realisations travel in groups, so that scheduling stays a small part of the cost.
-_TASK_SECONDS = 0.5
+_TASK_SECONDS, _FEWEST_TASKS = 0.5, 16
 
 
 @dataclass(frozen=True)
@@ -90,7 +90,8 @@ class Runner:
             wanted = range(wanted_realisations(point, lambda i: self._outcome(campaign, i)))
         missing = [i for i in wanted if not self._outcome(campaign, i)]
         campaign.requested.update(missing)
-        size = max(1, min(int(_TASK_SECONDS / point.realisation_seconds), len(missing) // 4))
+        shared_out = len(missing) * len(self.campaigns) // _FEWEST_TASKS
+        size = max(1, min(int(_TASK_SECONDS / point.realisation_seconds), shared_out))
         for first in range(0, len(missing), size):
             indices = tuple(missing[first : first + size])
             entry = -point.realisation_seconds, next(self._order), campaign, indices

@@ -76,3 +76,9 @@ LONG_NAMES = {
     "time": "time since the path left C",
     "x": "position",
 }
+
+# Parameters become coordinates and columns, so they cannot take these names.
+RESERVED_NAMES = set(LONG_NAMES) - {"beta", "L"} | {
+    "path", "frame", "frames", "site", "count", "spread", "largest_share", "cpu_seconds", "sweep",
+    "model",
+}  # fmt: skip

@@ -11,6 +11,7 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 from scipy import fft, linalg, optimize, special
+from threadpoolctl import threadpool_limits
 
 from rarefield.errors import InputError
 
@@ -117,8 +118,10 @@ def hessian_modes(length: float, fronts: int | None, count: int = 8) -> tuple[Ar
     x = number * length / cells
     state = np.zeros_like(x) if fronts is None else stationary_state(x, length, fronts)
     sines = fft.dst(np.eye(cells - 1), type=1, norm="ortho")
-    hessian = (sines * (3 * state**2 - 1)) @ sines + np.diag((number * math.pi / length) ** 2)
-    values, vectors = linalg.eigh(hessian, subset_by_index=(0, count - 1))
+    # The last digits would otherwise depend on the number of cores.
+    with threadpool_limits(1):
+        hessian = (sines * (3 * state**2 - 1)) @ sines + np.diag((number * math.pi / length) ** 2)
+        values, vectors = linalg.eigh(hessian, subset_by_index=(0, count - 1))
     return values, x, sines @ vectors * math.sqrt(cells / length)
 
 
