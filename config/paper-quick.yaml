@@ -3,12 +3,12 @@ name: paper-quick
 description: The studies of Rolland, Bouchet and Simonnet, with fewer replicas than the paper's.
 
 # The main sweep is the phase diagram.
-beta: [3, 4, 6, 9, 14, 20, 30, 50]
+beta: [3, 4, 6, 9, 14, 20, 30]
 L: [4, 5, 6, 7, 8, 10, 13, 17, 30]
 points:
   - {beta: [14, 20, 30, 50, 100], L: [4, 5, 6, 7, 8, 10, 13], target_error: 0.04}
-  - {beta: [3, 4, 6, 9], L: 60}
-  - {beta: [3, 4], L: 110}
+  - {beta: [3, 4, 5, 6], L: [42, 60]}
+  - {beta: [3, 4, 5, 7], L: 110}
 
 sweeps:
   showcase:
@@ -24,7 +24,7 @@ sweeps:
     target_error: 0.05
   long:
     beta: [20, 25, 30]
-    L: [15, 17, 20, 25, 30, 40]
+    L: [15, 17, 20, 25, 30]
   gumbel:
     beta: {start: 10, stop: 80, count: 4, spacing: log}
     L: [8, 10, 13, 15]
@@ -36,7 +36,7 @@ sweeps:
     replicas: 192
     realisations: 8
     points:
-      - {beta: [12, 16], L: [80, 100]}
+      - {beta: 12, L: [80, 100]}
   escape:
     beta: [2, 4, 6, 9, 14, 20, 25, 30]
     L: [4.5, 5.5, 7.07, 10, 13, 17.3, 22, 30]

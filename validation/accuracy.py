@@ -46,7 +46,7 @@ def between_references() -> Rows:
     """The uniform formula's own error, which falls with β, is allowed for as an error bar."""
     points = [(3.5, 600), (4.2, 150), (5.6, 200), (2 * math.pi, 300), (6.6, 200), (7.5, 100)]
     for length, beta in [*points, (9, 60), (12, 80), (16, 50), (22, 40), (50, 18), (110, 12)]:
-        result = rate(beta, length, target_error=0.1)
+        result = rate(beta, length, target_error=0.1, realisations=20 if length < 100 else 10)
         value = theory.log_mfpt_uniform(beta, length)
         soft = abs(length - 2 * math.pi) < 0.5
         error = 1 / math.sqrt(beta) if soft else 1 / (beta * theory.barrier(length))

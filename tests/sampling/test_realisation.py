@@ -14,7 +14,7 @@ KEY = noise.make_key(5)
 
 
 def sampler_at(beta, method="ams", replicas=100, **options):
-    dynamics = AllenCahn().dynamics({"beta": beta, "L": 8}, Numerics(dx=0.4))
+    dynamics = AllenCahn().dynamics({"beta": beta, "L": 8}, Numerics(dx=0.4, dt=0.04))
     return Sampler(dynamics, Sampling(method, "mfpt", replicas, replicas // 4), KEY, **options)
 
 

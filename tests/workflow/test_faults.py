@@ -113,7 +113,9 @@ def test_a_full_disk_is_named_and_costs_nothing_but_time(workdir, tiny_results):
         mount -o remount,size=50m results
         {run}; cp -r results kept"""
     )
-    assert "No space left on device" in (workdir / "full.log").read_text()
+    messages = (workdir / "full.log").read_text()
+    assert "No space left on device; make room" in messages
+    assert "Logging error" not in messages
     assert_same_results(workdir / "kept/default", tiny_results)
 
 

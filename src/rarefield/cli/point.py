@@ -33,7 +33,7 @@ def rate(
     seed: Annotated[str | None, _option("S", "0 by default.")] = None,
     killed: Annotated[str | None, _option("K", "Replicas killed a step; N/4 by default.")] = None,
     cores: Annotated[int | None, _option("C", "All of them by default.")] = None,
-    method: Annotated[str | None, _option("ams|direct", "ams by default.")] = None,
+    method: Annotated[str | None, _option("ams|direct", "The better by default.")] = None,
     score: Annotated[str | None, _option("instanton|norm|linear", "The best by default.")] = None,
     scheme: Annotated[str | None, _option("lm|euler", "lm by default.")] = None,
     dx: Annotated[str | None, _option("DX", "Grid spacing, used uncorrected.", "--dx")] = None,

@@ -50,6 +50,8 @@ def sample(config: ConfigFile, batch: int, batches: int, cores: int, marker: Pat
         handler = _quit_at_once if settings.backend == "local" else signal.default_int_handler
         for number in signal.SIGINT, signal.SIGTERM:
             signal.signal(number, handler)
+        # Quitting at once leaves semaphores to Python's tracker, which would say so.
+        os.environ.setdefault("PYTHONWARNINGS", "ignore:resource_tracker")
         workers, memory = min(cores, runner.tasks_waiting), plan.memory_mb(settings.cores)
         with dask_pool(settings, workers, memory, plan.folder) as pool, output.progress() as show:
             runner.run(pool, lambda: show(runner))

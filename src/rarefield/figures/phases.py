@@ -37,7 +37,10 @@ def draw_boundaries(ax: Axes, betas: Any, lengths: Any) -> list[Any]:
     length_range = max(min(lengths) / 1.2, 0.95 * math.pi), max(lengths) * 1.2
     curve = np.geomspace(math.pi + 0.01, 32, 150)
     lines = ax.plot(
-        [instanton_beta(L) for L in curve], curve, label=r"$\beta^\star(L)$", **style.THEORY
+        [instanton_beta(L) for L in curve],
+        curve,
+        label=r"$\beta = \max(\beta^\star, 1/\Delta V)$",
+        **style.THEORY,
     )
     lines.append(ax.axhline(2 * math.pi, linestyle="--", label=r"$L = 2\pi$", **style.THEORY))
     beta = np.geomspace(0.05, 12, 200)

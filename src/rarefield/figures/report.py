@@ -19,8 +19,8 @@ from rarefield.sweep.plan import Plan
 
 CAPTIONS = {
     "phases": "Regime of the reactive paths, with its confidence in per cent. Lines are the "
-    "theoretical boundaries: instantons to the right of β*, fronts above 2π, and several fronts "
-    "to the left of the dotted lines.",
+    "theoretical boundaries: instantons to the right of the solid line, fronts above 2π, and "
+    "several fronts to the left of the dotted lines.",
     "mfpt": "Mean first-passage time T, or the probability α where that was asked for. Bars are "
     "one standard error. For Allen–Cahn, (b) and (c) compare T with theory.",
     "durations": "Durations of the reactive paths. (a) Normalised histograms. (b) Mean. (c) "

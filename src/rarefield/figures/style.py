@@ -127,7 +127,9 @@ def space_time(ax: Axes, time: Any, x: Any, field: Any, limit: float | None = 1.
     """A field over (time, x), with time upwards."""
     ax.set(xlabel="$x$", ylabel="$t$")
     norm = colors.Normalize(-limit, limit) if limit else None
-    return ax.pcolormesh(x, time, field, cmap="RdBu_r", norm=norm, rasterized=True)
+    return ax.pcolormesh(
+        x, time, field, cmap="RdBu_r", norm=norm, shading="gouraud", rasterized=True
+    )
 
 
 def save(draw: Callable[[xr.Dataset], Figure], dataset: xr.Dataset, stem: Path) -> None:

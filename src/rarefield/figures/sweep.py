@@ -53,6 +53,10 @@ def draw_mfpt(mfpt: xr.Dataset) -> Figure:
         ax.axhline(0, **style.THEORY)
         ax.set(xlabel=style.symbol(along), ylabel=rf"$\ln (T / T_\mathrm{{{law}}})$")
         _spread_out(ax, table[along])
+        if ax.get_ylim()[0] < -4:  # in long domains Eyring–Kramers is off by many powers of e
+            ax.set_yscale("symlog", linthresh=1, linscale=1.5)
+            ax.yaxis.set_major_formatter("{x:g}")
+            ax.autoscale(axis="y")
     keys = [style.line_key("uniform formula"), style.line_key("Eyring–Kramers", "--")]
     style.legend(axes[0], keys if has_theory else [], outside=True)
     return figure

@@ -41,6 +41,7 @@ class Forecast:
     # Simulated time for one replica of AMS, and ln of that for one direct transition.
     replica_time: float = 30.0
     log_mfpt: float | None = None
+    prefers_direct: bool = False
 
 
 @dataclass(frozen=True, eq=False)

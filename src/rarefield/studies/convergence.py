@@ -53,7 +53,11 @@ def _draw_resolution(data: xr.Dataset) -> Figure:
     for (time, duration), name, rows in (axes[:2], "$dx^2$", by_dx), (axes[2:], "$dt$", by_dt):
         time.set(xlabel=name, ylabel=r"$\ln (T / T_\mathrm{uniform})$", xlim=(0, None))
         duration.set(xlabel=name, ylabel=r"mean duration $\tau$", xlim=(0, None))
-        style.legend(time, [style.line_key("corrected", ":")] if rows is by_dx else [])
+        low, high = time.get_ylim()
+        time.set_ylim(low - 0.45 * (high - low), high)  # room for the legend
+        style.legend(
+            time, [style.line_key("corrected", ":")] if rows is by_dx else [], loc="lower left"
+        )
         if rows.empty:
             style.say(time, f"no point at several {name}")
     return figure

@@ -53,7 +53,7 @@ def _draw_stationary_states(data: xr.Dataset) -> Figure:
         barriers.plot(data["L"], data["barrier_fronts"][n - 1], color=colours[n], label=f"$A_{n}$")
         barriers.axhline(n * states.FRONT_ENERGY, color=colours[n], linestyle=":", lw=0.8)
     barriers.set(xlabel="$L$", ylabel=r"$\Delta V$", ylim=(0, 3.6))
-    barriers.legend(loc="upper left")
+    barriers.legend(loc="lower right", ncols=2)
     return figure
 
 

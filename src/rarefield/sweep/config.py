@@ -91,7 +91,7 @@ class Settings(Section):
     killed: Count | None = None
     target_error: Annotated[Positive, Field(lt=1)] | None = None
     time_budget: Positive | None = None
-    method: Annotated[Method, Word] = "ams"
+    method: Annotated[Method, Word] | None = None
     score: Annotated[Score, Word] | None = None
     scheme: Annotated[Scheme, Word] = "lm"
     dx: Positive | None = None

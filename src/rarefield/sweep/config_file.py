@@ -2,6 +2,7 @@
 
 import codecs
 import logging
+from contextlib import suppress
 from itertools import pairwise
 from pathlib import Path
 from typing import Any
@@ -52,6 +53,14 @@ def _check_commas(node: yaml.SequenceNode, where: str) -> None:
         raise InputError(f"{where}: {whole},{fraction} looks like a decimal comma; {advice}")
     if len(items) % 2 == 0:
         log.warning("%s: %s,%s is read as two numbers; %s", where, whole, fraction, advice)
+
+
+def check_override(argument: str) -> None:
+    """Look for decimal commas in a KEY=VALUE of the command line."""
+    key, _, value = argument.partition("=")
+    with suppress(yaml.YAMLError):
+        if isinstance(node := yaml.compose(value, yaml.BaseLoader), yaml.SequenceNode):
+            _check_commas(node, f"--config {key}")
 
 
 def _convert(node: yaml.Node, path: Path, key: str, depth: int = 0) -> Any:

@@ -11,7 +11,7 @@ from rarefield import noise
 from rarefield.errors import InputError
 from rarefield.models.contract import Forecast, Model, Numerics, Parameters
 from rarefield.models.loading import ModelSource
-from rarefield.sampling.realisation import Sampling
+from rarefield.sampling.realisation import Method, Sampling
 from rarefield.sweep.config import MAX_REPLICAS, Settings, suggestion
 from rarefield.sweep.variables import RESERVED_NAMES
 
@@ -108,11 +108,17 @@ def _replica_seconds(forecast: Forecast, method: str) -> float:
     return time / forecast.dt * (forecast.sites + _SITES_OF_OVERHEAD) * _SECONDS_PER_SITE_UPDATE
 
 
-def _automatic_replicas(forecast: Forecast, settings: Settings) -> int:
+def _automatic_method(forecast: Forecast, settings: Settings) -> Method:
+    asks_for_ams = settings.replicas or settings.killed or settings.score
+    return "direct" if forecast.prefers_direct and not asks_for_ams else "ams"
+
+
+def _automatic_replicas(forecast: Forecast, method: Method, settings: Settings) -> int:
     """Enough that ln α scatters by well under 1, and more where that costs next to nothing."""
-    needed = 48 if settings.method == "direct" else max(160, -16 * forecast.log_alpha)
-    cheap = min(1000, 0.05 / _replica_seconds(forecast, settings.method))
-    replicas = max(needed, cheap)
+    needed, seconds = (
+        (16, 0.5) if method == "direct" else (max(160, -16 * forecast.log_alpha), 0.05)
+    )
+    replicas = max(needed, min(1000, seconds / _replica_seconds(forecast, method)))
     # A fine target is met by larger realisations rather than by thousands of them.
     for threshold in 0.02, 0.006:
         replicas *= 8 if (settings.target_error or 1) < threshold else 1
@@ -139,7 +145,8 @@ def resolve(model: Model, source: ModelSource, given: Parameters, settings: Sett
     parameters = _complete(model, given)
     numerics = Numerics(settings.dx, settings.dt, settings.scheme, settings.score)
     forecast = model.forecast(parameters, numerics)
-    replicas = settings.replicas or _automatic_replicas(forecast, settings)
+    method = settings.method or _automatic_method(forecast, settings)
+    replicas = settings.replicas or _automatic_replicas(forecast, method, settings)
     killed = settings.killed or max(1, replicas // 4)
     if killed >= replicas:
         raise InputError(f"killed = {killed} leaves no survivor; choose fewer than {replicas}")
@@ -148,7 +155,7 @@ def resolve(model: Model, source: ModelSource, given: Parameters, settings: Sett
         source=source,
         parameters=parameters,
         numerics=numerics,
-        sampling=Sampling(settings.method, model.quantity, replicas, killed),
+        sampling=Sampling(method, model.quantity, replicas, killed),
         forecast=forecast,
         seed=settings.seed,
         # An error bar from fewer than 10 is too rough to stop on.
@@ -161,7 +168,7 @@ def resolve(model: Model, source: ModelSource, given: Parameters, settings: Sett
             f"{replicas:,} replicas of {forecast.sites:,} sites are past the limit of "
             f"{_MAX_REALISATION_BYTES / 1e9:g} GB a realisation; choose fewer replicas"
         )
-    if settings.method == "direct" and point.realisation_seconds > _MAX_DIRECT_SECONDS:
+    if method == "direct" and point.realisation_seconds > _MAX_DIRECT_SECONDS:
         raise InputError(
             f"direct simulation at {point.label} is past the limit of a CPU year a realisation; "
             "choose the method ams"

@@ -27,8 +27,8 @@ class TheoryCheck:
 def theory_check(facts: Mapping[str, Any]) -> TheoryCheck | None:
     """None where the barrier is too low, or fronts too many, for the uniform formula."""
     beta, length = facts["beta"], facts["L"]
-    crowding = fronts.log_front_density(beta) + math.log(length)
-    if beta * states.barrier(length) < _LOWEST_TRUSTED_BARRIER or crowding > math.log(0.5):
+    crowded = fronts.equilibrium_fronts(beta, length) > 0.5
+    if beta * states.barrier(length) < _LOWEST_TRUSTED_BARRIER or crowded:
         return None
     # The next order is about 2.3/β for fronts, and 2.5/√β where the second mode is soft.
     softness = math.exp(-((length - 2 * math.pi) ** 2) / 4)

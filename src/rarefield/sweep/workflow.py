@@ -16,6 +16,7 @@ from rarefield.errors import RarefieldError
 from rarefield.models.loading import ALLEN_CAHN
 from rarefield.sweep import files
 from rarefield.sweep.config import MAIN_SWEEP, load_config
+from rarefield.sweep.config_file import check_override
 from rarefield.sweep.plan import Plan, Share
 from rarefield.sweep.point import digest_of
 
@@ -45,6 +46,8 @@ def workflow_config(workflow: Any, default: str | Path) -> dict[str, Any]:
     settings = workflow.config_settings
     given = [Path(workflow.workdir_init, file) for file in settings.configfiles]
     with _errors_as_one_line():
+        for argument in settings.config_args:
+            check_override(argument)
         config = load_config(*given or [Path(workflow.basedir, default)], overrides=settings.config)
     return config.model_dump(exclude_unset=True)
 

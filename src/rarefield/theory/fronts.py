@@ -20,6 +20,10 @@ def log_front_density(beta: float) -> float:
     return math.log(24 * beta * FRONT_ENERGY / (2 * math.pi)) / 2 - beta * FRONT_ENERGY
 
 
+def equilibrium_fronts(beta: float, length: float) -> float:
+    return length * math.exp(log_front_density(beta))
+
+
 def log_front_gas_weight(beta: float, length: float, fronts: int) -> float:
     """ln(p_n/p₀) for fronts that do not interact: p_n = 2p₀ (L e^(−βσ))ⁿ/n!."""
     if fronts == 0:

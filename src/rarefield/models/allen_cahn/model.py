@@ -1,7 +1,7 @@
 """Allen–Cahn as a `Model`: grid, sets and score put together."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -13,21 +13,26 @@ from rarefield.errors import InputError, SimulationError
 from rarefield.models import lanes
 from rarefield.models.allen_cahn import kernel, scores
 from rarefield.models.allen_cahn.fronts import count_fronts
+from rarefield.models.allen_cahn.reference import noise_per_step
 from rarefield.models.allen_cahn.resolution import Resolution, choose_resolution
-from rarefield.models.allen_cahn.sets import Sets, calibrate_sets
+from rarefield.models.allen_cahn.sets import Sets, calibrate_sets, unseen_kick
 from rarefield.models.contract import Dynamics, Forecast, Numerics, Parameters, Quantity, Score
 from rarefield.theory import fronts, rates, states
 from rarefield.theory.states import Array
 
-_CALIBRATION_SAMPLES, _BURN_IN_SAMPLES = 128, 8
+_SAMPLES_PER_BATCH = 16
 # Single precision resolves the noise of a step, and AMS its levels, well up to here.
 MAX_BETA = 1e5
+# Fronts at equilibrium. In a long domain the noise of Φ_l hides a nucleus, so it takes more.
+_LONG, _CROWDED, _CROWDED_IF_LONG = 45.0, 0.08, 0.25
 
 
 def best_score(beta: float, length: float) -> Score:
     """Φ_l where fronts also nucleate away from the walls, as the instanton score misses those."""
-    crowding = fronts.log_front_density(beta) + math.log(length)
-    return "linear" if crowding > math.log(0.08) or beta < 3 else "instanton"
+    crowded = _CROWDED_IF_LONG if length > _LONG else _CROWDED
+    return (
+        "linear" if fronts.equilibrium_fronts(beta, length) > crowded or beta < 3 else "instanton"
+    )
 
 
 @dataclass(frozen=True)
@@ -50,7 +55,7 @@ class AllenCahn:
         resolution = _checked_resolution(beta, length, numerics)
         height = beta * states.barrier(length)
         plateau = max(length - 7 - math.sqrt(2) * math.log(max(beta, 1) / 8), 1.0)
-        crowding = math.exp(fronts.log_front_density(beta)) * plateau
+        crowding = fronts.equilibrium_fronts(beta, plateau)
         # Where the barrier is low, the time scale is the well's own relaxation.
         relaxation = 1 / max(1 - (math.pi / length) ** 2, 0.3 / math.sqrt(beta))
         gives_up = (numerics.score or best_score(beta, length)) == "instanton"
@@ -63,6 +68,8 @@ class AllenCahn:
             log_alpha=log_alpha,
             replica_time=falling + diffusing,
             log_mfpt=height + math.log(3 * relaxation * plateau),
+            # Neither score finds a rare nucleus anywhere in a long domain, and T is then short.
+            prefers_direct=length > _LONG and beta > 5 and best_score(beta, length) == "linear",
         )
 
     def dynamics(self, parameters: Parameters, numerics: Numerics) -> Dynamics:
@@ -84,8 +91,12 @@ class AllenCahn:
             count_fronts=partial(count_fronts, lattice, beta, linear),
         )
         curvature = max(lattice.spectrum(lattice.state(0))[0], 0.5 / math.sqrt(beta))
-        samples = _equilibrium_samples(uncalibrated, 1 / curvature)
-        sets = calibrate_sets(samples, linear, climb.escape_direction())
+        # Short paths over a low barrier feel the exact edge of A, which then takes more samples.
+        batches = 128 if climb.heights.max() < 10 and length < 20 else 16
+        samples = _equilibrium_samples(uncalibrated, 1 / curvature, batches)
+        widening = unseen_kick(noise_per_step(beta, lattice.dx, dt), dt)
+        # T depends on B but not on A or C, and a step that the user gave is left uncorrected.
+        sets = calibrate_sets(samples, linear, climb.escape_direction(), widening, not numerics.dt)
         score = numerics.score or best_score(beta, length)
         if score == "instanton":
             drop = self.give_up_margin + math.log(1 + climb.heights.max())
@@ -109,13 +120,17 @@ def _checked_resolution(beta: float, length: float, numerics: Numerics) -> Resol
     return choose_resolution(beta, length, numerics)
 
 
-def _equilibrium_samples(dynamics: Dynamics, relaxation_time: float) -> Array:
+def _equilibrium_samples(dynamics: Dynamics, interval: float, batches: int) -> Iterator[Array]:
+    """Batches of fields, a row each, after one batch of burn-in."""
     # A fixed stream: the sets belong to the point, so that α means the same for every seed.
-    block = dynamics.new_block(noise.make_key(0))
-    samples = []
-    for _ in range(_BURN_IN_SAMPLES + _CALIBRATION_SAMPLES):
-        dynamics.run(block, math.ceil(relaxation_time / dynamics.dt))
-        if np.isnan(block[lanes.ARRIVAL]).any():
+    block, steps = dynamics.new_block(noise.make_key(0)), math.ceil(interval / dynamics.dt)
+    states = dynamics.states_in(block)
+    for batch in range(batches + 1):
+        samples = np.empty((_SAMPLES_PER_BATCH, *states.T.shape))
+        for sample in samples:
+            dynamics.run(block, steps)
+            sample[:] = states.T
+        if not np.abs(samples).max() < math.sqrt(2 / dynamics.dt):
             raise SimulationError(f"the field blew up at dt = {dynamics.dt:g}; choose a smaller dt")
-        samples.append(dynamics.states_in(block).T.astype(float))
-    return np.concatenate(samples[_BURN_IN_SAMPLES:])
+        if batch:
+            yield samples.reshape(-1, dynamics.sites)

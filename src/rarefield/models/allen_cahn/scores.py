@@ -35,6 +35,11 @@ class Projection:
     def __call__(self, fields: Array) -> Array:
         return self.offset + fields @ self.even + np.abs(fields @ self.odd)
 
+    @property
+    def length(self) -> float:
+        """The standard deviation that unit noise on every site gives."""
+        return float(np.linalg.norm(self.even + self.odd))
+
     def rescaled(self, zero: float, unit: float) -> "Projection":
         """(self − zero)/unit, for unit > 0."""
         return Projection((self.offset - zero) / unit, self.even / unit, self.odd / unit)

@@ -1,5 +1,7 @@
 """The sets A, B and C, placed by the well's own fluctuations. They do not depend on the score."""
 
+import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,6 +12,8 @@ from rarefield.theory.states import Array
 _C_DEVIATIONS = 1.5
 _B_DEVIATIONS = 2.0
 _B_AT_LEAST = 0.9
+# The paper's step, and the mean overshoot −ζ(½)/√(2π) of a Gaussian walk past a threshold.
+_NOMINAL_DT, _MEAN_OVERSHOOT = 0.01, 0.5826
 
 
 @dataclass(frozen=True)
@@ -34,21 +38,46 @@ def _median_and_deviation(values: Array) -> tuple[float, float]:
     return float(median), float(high - low) / 2
 
 
-def calibrate_sets(samples: Array, linear: Projection, direction: Projection) -> Sets:
-    """Place the sets from equilibrium fields, a row each."""
-    # At small β the run crosses to the other well, which is the mirror image of this one.
-    samples = np.where(linear(samples)[:, None] > 0.5, -samples, samples)
-    median, deviation = _median_and_deviation(linear(samples))
-    centre, spread = _median_and_deviation(direction(samples))
+def unseen_kick(kick: float, dt: float) -> float:
+    """How far to widen a set, in noise a site, to meet it as often as with the nominal step.
+
+    A path that is looked at once a step misses brief visits. The effect grows as √dt, and makes
+    τ up to 4% too long at small β.
+    """
+    return _MEAN_OVERSHOOT * kick * (1 - math.sqrt(_NOMINAL_DT / dt))
+
+
+def _escape(coordinate: Projection, at_a: float, deviation: float, widening: float) -> Projection:
+    """The coordinate, rescaled to be 0 at the edge of A and 1 at that of C."""
+    margin = min(widening * coordinate.length, deviation / 2)
+    return coordinate.rescaled(at_a + margin, _C_DEVIATIONS * deviation - 2 * margin)
+
+
+def calibrate_sets(
+    samples: Iterable[Array],
+    linear: Projection,
+    direction: Projection,
+    widening: float,
+    widen_b: bool,
+) -> Sets:
+    """Place the sets from batches of equilibrium fields. `widening` is the `unseen_kick`."""
+    linear_values, direction_values = [], []
+    for fields in samples:
+        # At small β the run crosses to the other well, which is the mirror image of this one.
+        fields[linear(fields) > 0.5] *= -1
+        linear_values.append(linear(fields))
+        direction_values.append(direction(fields))
+    median, deviation = _median_and_deviation(np.concatenate(linear_values))
+    centre, spread = _median_and_deviation(np.concatenate(direction_values))
     # In a shallow well, the widened mirror image of A would reach back to the barrier. B then
     # starts at 0.9, unless noise makes that a rare event within the other well.
     at_b = max(1 - median - _B_DEVIATIONS * deviation, min(_B_AT_LEAST, 1 - median + deviation))
     return Sets(
-        escape=direction.rescaled(centre, _C_DEVIATIONS * spread),
-        bulk_escape=linear.rescaled(
-            min(median + deviation, (median + 0.5) / 2), _C_DEVIATIONS * deviation
+        escape=_escape(direction, centre, spread, widening),
+        bulk_escape=_escape(
+            linear, min(median + deviation, (median + 0.5) / 2), deviation, widening
         ),
-        arrival=linear.rescaled(at_b, 1.0),
+        arrival=linear.rescaled(at_b - widen_b * widening * linear.length, 1.0),
         linear_median=median,
         linear_at_b=at_b,
     )
