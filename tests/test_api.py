@@ -56,6 +56,11 @@ def test_a_time_past_the_largest_float():
     assert_within_errors(result.log_mfpt, theory.log_mfpt_uniform(2300, 5, 0.5), 2 * ideal_error)
 
 
+@pytest.mark.parametrize(("beta", "length"), [(0.3, 20), (2, 400)])
+def test_merged_wells_end_promptly_and_are_flagged(beta, length):
+    assert "merged" in rate(beta, length, replicas=32, realisations=2).verdict
+
+
 def test_a_poor_score_is_flagged():
     result = rate(60, 10, score="linear", replicas=300, realisations=10)
     assert not result.reliable

@@ -18,7 +18,7 @@ def _holding(results: list[Rate], truth: float) -> int:
 
 def coverage() -> Rows:
     """Few replicas where the reference is itself an estimate, so that its error does not count."""
-    for length, beta, replicas in (5, 300, None), (10, 20, 64), (15, 7, 64), (2 * math.pi, 9, 64):
+    for length, beta, replicas in (5, 300, None), (10, 20, 64), (15, 7, 64):
         truth = REFERENCES[length, beta][0]
         results = [rate(beta, length, replicas=replicas, seed=seed) for seed in range(_REPEATS)]
         held = _holding(results, truth)

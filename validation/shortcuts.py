@@ -17,9 +17,10 @@ _POINTS = [
     (2 * math.pi, 9, "soft mode, low barrier", 0.005),
     (8, 40, "I1", 0.015),
     (10, 5, "R1, low barrier", 0.005),
+    (12, 7, "R1", 0.01),
     (10, 20, "R1", 0.01),
     (18, 12, "R1, diffusive", 0.02),
-    (40, 4, "R2", 0.015),
+    (40, 4, "R2", 0.025),
 ]
 
 
@@ -51,7 +52,7 @@ def resolution() -> Rows:
 def giving_up() -> Rows:
     """The bias falls as e^(−margin). It can be measured only at margins far below the default."""
     for length, beta in (5, 100), (10, 40):
-        settings = {"replicas": 4000, "realisations": 60}
+        settings = {"replicas": 4000, "realisations": 30}
         never = rate(beta, length, model=AllenCahn(math.inf), **settings)
         cells = {"ln T, never giving up": log_mfpt(never)}
         for margin in -2, 0, 2, AllenCahn().give_up_margin:

@@ -41,6 +41,8 @@ class Forecast:
     # Simulated time for one replica of AMS, and ln of that for one direct transition.
     replica_time: float = 30.0
     log_mfpt: float | None = None
+    # How many times more replicas than usual the score needs here.
+    difficulty: float = 1.0
     prefers_direct: bool = False
 
 

@@ -116,7 +116,9 @@ def _automatic_method(forecast: Forecast, settings: Settings) -> Method:
 def _automatic_replicas(forecast: Forecast, method: Method, settings: Settings) -> int:
     """Enough that ln α scatters by well under 1, and more where that costs next to nothing."""
     needed, seconds = (
-        (16, 0.5) if method == "direct" else (max(160, -16 * forecast.log_alpha), 0.05)
+        (16, 0.5)
+        if method == "direct"
+        else (max(160, -16 * forecast.difficulty * forecast.log_alpha), 0.05)
     )
     replicas = max(needed, min(1000, seconds / _replica_seconds(forecast, method)))
     # A fine target is met by larger realisations rather than by thousands of them.

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
+from rarefield.models.allen_cahn.sets import SEVERAL_FRONTS
 from rarefield.sampling.estimate import Estimate
 from rarefield.theory import fronts, rates, states
 
@@ -27,7 +28,7 @@ class TheoryCheck:
 def theory_check(facts: Mapping[str, Any]) -> TheoryCheck | None:
     """None where the barrier is too low, or fronts too many, for the uniform formula."""
     beta, length = facts["beta"], facts["L"]
-    crowded = fronts.equilibrium_fronts(beta, length) > 0.5
+    crowded = fronts.equilibrium_fronts(beta, length) > SEVERAL_FRONTS
     if beta * states.barrier(length) < _LOWEST_TRUSTED_BARRIER or crowded:
         return None
     # The next order is about 2.3/β for fronts, and 2.5/√β where the second mode is soft.

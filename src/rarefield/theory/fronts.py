@@ -21,7 +21,8 @@ def log_front_density(beta: float) -> float:
 
 
 def equilibrium_fronts(beta: float, length: float) -> float:
-    return length * math.exp(log_front_density(beta))
+    """Roughly. The density's formula peaks near β = 0.5, and means nothing below it."""
+    return length * math.exp(log_front_density(max(beta, 0.5)))
 
 
 def log_front_gas_weight(beta: float, length: float, fronts: int) -> float:

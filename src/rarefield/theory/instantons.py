@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass
-from functools import lru_cache
 
 import numpy as np
 
@@ -12,6 +11,8 @@ from rarefield.theory.states import Array, require_two_wells, threshold_length
 
 _ARC_STEP = 0.01
 _MAX_STEPS = 50_000
+# Within this of zero, the eigenvalue of the mode sin(2πx/L) is soft.
+_STIFF = 0.3
 # A front 9 from the wall is within 1e-4 of the top of the barrier. The nearer starts serve
 # grids so coarse that they pin it there.
 _FRONT_STARTS = (9.0, 7.0, 5.5, 4.0, 3.0)
@@ -62,17 +63,39 @@ def _nudge(lattice: Lattice, saddle: Array, well: Array) -> Array:
     return math.copysign(size, mode @ well) * mode
 
 
-@lru_cache(maxsize=16)
-def escape_path(lattice: Lattice) -> Array:
+def has_soft_mode(lattice: Lattice) -> bool:
+    return abs(lattice.flat_eigenvalue(2)) < _STIFF
+
+
+def _typical_crossing(lattice: Lattice, beta: float, well: Array) -> Array:
+    """Where paths cross the barrier. Near L = 2π that is off the saddle, along the soft mode."""
+    saddle = -lattice.saddle()
+    start = saddle + _nudge(lattice, saddle, well)
+    if math.isinf(beta) or not has_soft_mode(lattice):
+        return start
+    curvature = lattice.flat_eigenvalue(2)
+    y = np.linspace(0, 3, 3001)
+    energy = curvature * y**2 / 2 + 3 * y**4 / (8 * lattice.length)
+    square = np.average(y**2, weights=np.exp(-beta * (energy - energy.min())))
+    mode = -lattice.mode(np.zeros_like(well), 1)
+    # A stiff mode fluctuates too, but forgets it too quickly for the path to lean.
+    lean = math.sqrt(max(square - 1 / (beta * _STIFF), 0)) - lattice.dx * saddle @ mode
+    if lean <= 0:
+        return start
+    below_top = min(0.3 / math.sqrt(beta), 0.3)
+    return saddle + lean * mode + below_top * lattice.mode(saddle, 0)
+
+
+def escape_path(lattice: Lattice, beta: float = math.inf) -> Array:
     """Fields along the minimum-energy path from A₀⁺ to the top of the barrier, a row each.
 
     The front enters from the left. In a long domain the path ends where the plateau begins.
+    With a finite β, a path near L = 2π leans along the soft mode as far as noise takes it.
     """
     well, length = lattice.state(0), lattice.length
     starts = [front_profile(lattice.x, length, y) for y in _FRONT_STARTS if y < length / 2]
     if length <= 2 * _FRONT_STARTS[0]:
-        saddle = -lattice.saddle()
-        starts.insert(0, saddle + _nudge(lattice, saddle, well))
+        starts.insert(0, _typical_crossing(lattice, beta, well))
     for start in starts:
         path = relax(lattice, start)
         if np.abs(path.field[-1] - well).max() < 0.05 * well.max():

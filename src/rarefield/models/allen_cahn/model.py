@@ -15,9 +15,10 @@ from rarefield.models.allen_cahn import kernel, scores
 from rarefield.models.allen_cahn.fronts import count_fronts
 from rarefield.models.allen_cahn.reference import noise_per_step
 from rarefield.models.allen_cahn.resolution import Resolution, choose_resolution
-from rarefield.models.allen_cahn.sets import Sets, calibrate_sets, unseen_kick
+from rarefield.models.allen_cahn.sets import SEVERAL_FRONTS, Sets, calibrate_sets, unseen_kick
 from rarefield.models.contract import Dynamics, Forecast, Numerics, Parameters, Quantity, Score
 from rarefield.theory import fronts, rates, states
+from rarefield.theory.instantons import has_soft_mode
 from rarefield.theory.states import Array
 
 _SAMPLES_PER_BATCH = 16
@@ -68,6 +69,7 @@ class AllenCahn:
             log_alpha=log_alpha,
             replica_time=falling + diffusing,
             log_mfpt=height + math.log(3 * relaxation * plateau),
+            difficulty=3.0 if has_soft_mode(resolution.lattice) else 1.0,
             # Neither score finds a rare nucleus anywhere in a long domain, and T is then short.
             prefers_direct=length > _LONG and beta > 5 and best_score(beta, length) == "linear",
         )
@@ -91,12 +93,15 @@ class AllenCahn:
             count_fronts=partial(count_fronts, lattice, beta, linear),
         )
         curvature = max(lattice.spectrum(lattice.state(0))[0], 0.5 / math.sqrt(beta))
-        # Short paths over a low barrier feel the exact edge of A, which then takes more samples.
-        batches = 128 if climb.heights.max() < 10 and length < 20 else 16
-        samples = _equilibrium_samples(uncalibrated, 1 / curvature, batches)
+        crowding = fronts.equilibrium_fronts(beta, length)
+        crowded = crowding > SEVERAL_FRONTS
+        # Paths over a low barrier feel the exact edge of A, which then takes more samples.
+        batches = 128 if crowded or (climb.heights.max() < 10 and length < 20) else 16
+        samples = _well_samples(uncalibrated, 1 / curvature, batches, restart=crowded)
         widening = unseen_kick(noise_per_step(beta, lattice.dx, dt), dt)
         # T depends on B but not on A or C, and a step that the user gave is left uncorrected.
-        sets = calibrate_sets(samples, linear, climb.escape_direction(), widening, not numerics.dt)
+        direction, widen_b = climb.escape_direction(), numerics.dt is None
+        sets = calibrate_sets(samples, linear, direction, crowding, widening, widen_b)
         score = numerics.score or best_score(beta, length)
         if score == "instanton":
             drop = self.give_up_margin + math.log(1 + climb.heights.max())
@@ -120,12 +125,20 @@ def _checked_resolution(beta: float, length: float, numerics: Numerics) -> Resol
     return choose_resolution(beta, length, numerics)
 
 
-def _equilibrium_samples(dynamics: Dynamics, interval: float, batches: int) -> Iterator[Array]:
-    """Batches of fields, a row each, after one batch of burn-in."""
+def _well_samples(
+    dynamics: Dynamics, interval: float, batches: int, restart: bool
+) -> Iterator[Array]:
+    """Batches of fields, a row each, after one batch of burn-in.
+
+    With `restart`, each batch begins in the well, before fronts have had time to fill the domain.
+    """
     # A fixed stream: the sets belong to the point, so that α means the same for every seed.
     block, steps = dynamics.new_block(noise.make_key(0)), math.ceil(interval / dynamics.dt)
     states = dynamics.states_in(block)
     for batch in range(batches + 1):
+        if restart:
+            states[:] = dynamics.start[:, None]
+            dynamics.run(block, 2 * steps)
         samples = np.empty((_SAMPLES_PER_BATCH, *states.T.shape))
         for sample in samples:
             dynamics.run(block, steps)

@@ -30,13 +30,18 @@ class Resolution:
         return rates.log_mfpt_uniform(beta, length) - rates.log_mfpt_uniform(beta, length, dx)
 
 
+def _paths_are_brief(beta: float, length: float) -> bool:
+    """Strong noise carries the field across in a few time units, which the grid then distorts."""
+    return beta < 7 and length < 20
+
+
 def _duration_error_per_dx_squared(beta: float, length: float) -> float:
     """A bound on the relative error of τ ∝ 1/|λ_s|, which no correction removes."""
     if length < 2 * math.pi - 0.1:
         curvature = (math.pi / length) ** 2
         # In a shallow well the quartic term, not λ_s, sets the time scale.
         return curvature**2 / 12 / max(1 - curvature, 0.3 / math.sqrt(beta))
-    if length < 9:
+    if length < 9 or _paths_are_brief(beta, length):
         return 0.2
     # The grid's slower tail changes λ_s, which matters until the front starts to diffuse.
     log_z = math.log(24 * beta * states.FRONT_ENERGY) - length / math.sqrt(2)
@@ -52,6 +57,8 @@ def _automatic_dt(beta: float, lattice: Lattice, scheme: str) -> float:
     # The last term is the stiffness of the large excursions that strong noise brings.
     stable = 1.6 / (4 / lattice.dx**2 + 2 + 12 / math.sqrt(beta))
     accurate = 0.04 if lattice.length < 9 else 0.05
+    if _paths_are_brief(beta, lattice.length):
+        accurate = 0.02
     if scheme == "euler":
         accurate = _EULER_DT_PER_DX * lattice.dx
     # A step that climbs much more than 1/β is a rare event by itself, which splitting cannot help.

@@ -12,6 +12,7 @@ from rarefield.theory.states import Array
 _C_DEVIATIONS = 1.5
 _B_DEVIATIONS = 2.0
 _B_AT_LEAST = 0.9
+SEVERAL_FRONTS, _MERGING_FRONTS = 0.5, 8.0
 # The paper's step, and the mean overshoot −ζ(½)/√(2π) of a Gaussian walk past a threshold.
 _NOMINAL_DT, _MEAN_OVERSHOOT = 0.01, 0.5826
 
@@ -53,14 +54,28 @@ def _escape(coordinate: Projection, at_a: float, deviation: float, widening: flo
     return coordinate.rescaled(at_a + margin, _C_DEVIATIONS * deviation - 2 * margin)
 
 
+def _edge_of_b(median: float, deviation: float, fronts: float) -> float:
+    if fronts > _MERGING_FRONTS:
+        # No state is of one sign for long. B is put where the mean's fluctuations can reach it.
+        return 0.5 + 0.8 / math.sqrt(fronts)
+    if fronts > SEVERAL_FRONTS:
+        return _B_AT_LEAST  # T is too sensitive to B here for a calibrated one
+    # In a shallow well, the widened mirror image of A would reach back to the barrier.
+    return max(1 - median - _B_DEVIATIONS * deviation, _B_AT_LEAST)
+
+
 def calibrate_sets(
     samples: Iterable[Array],
     linear: Projection,
     direction: Projection,
+    fronts: float,
     widening: float,
     widen_b: bool,
 ) -> Sets:
-    """Place the sets from batches of equilibrium fields. `widening` is the `unseen_kick`."""
+    """Place the sets from batches of fields in the well.
+
+    `fronts` is their number at equilibrium, and `widening` is the `unseen_kick`.
+    """
     linear_values, direction_values = [], []
     for fields in samples:
         # At small β the run crosses to the other well, which is the mirror image of this one.
@@ -69,9 +84,7 @@ def calibrate_sets(
         direction_values.append(direction(fields))
     median, deviation = _median_and_deviation(np.concatenate(linear_values))
     centre, spread = _median_and_deviation(np.concatenate(direction_values))
-    # In a shallow well, the widened mirror image of A would reach back to the barrier. B then
-    # starts at 0.9, unless noise makes that a rare event within the other well.
-    at_b = max(1 - median - _B_DEVIATIONS * deviation, min(_B_AT_LEAST, 1 - median + deviation))
+    at_b = _edge_of_b(median, deviation, fronts)
     return Sets(
         escape=_escape(direction, centre, spread, widening),
         bulk_escape=_escape(
