@@ -72,7 +72,7 @@ def points() -> Iterator[Result]:
 
 
 def cores() -> Iterator[Result]:
-    config = {"beta": [10, 20, 30], "L": [8, 14, 20, 30], "replicas": 2000}
+    config = {"beta": [10, 20, 30], "L": [8, 14, 20, 30], "replicas": 1500}
     one, two = _sweep(config, 1)[0], _sweep(config, 2)[0]
     measured = f"{two:.0f} s against {one:.0f} s"
     yield Result("a whole sweep on two cores over one", measured, one / two, at_least=1.8)
