@@ -70,33 +70,36 @@ def _run(start, record, model, generator):
 def _ams(well, model, replicas, generator):
     kick, even, odd, _, at_c, _ = model
     field, new, steps = well.copy(), well.copy(), 0
-    paths, levels, maxima = [], [], np.empty(replicas)
+    paths, levels = [[well] for _ in range(replicas)], [[0.0] for _ in range(replicas)]
+    maxima = np.empty(replicas)
     for replica in range(replicas):
         while _scores(field, even, odd)[0] < at_c:
             _step(field, new, kick, generator)
             field, new, steps = new, field, steps + 1
         states, records, field, taken = _run(field.copy(), -np.inf, model, generator)
         field = well.copy() if records[-1] == np.inf else field
-        paths.append(states)
-        levels.append(records)
+        paths[replica], levels[replica] = states, records
         maxima[replica], steps = records[-1], steps + taken
     log_alpha = 0.0
-    while (level := maxima.min()) < np.inf:
-        killed = np.flatnonzero(maxima <= level)
+    while True:
+        level = np.min(maxima)
+        if level == np.inf:
+            break
+        killed = np.nonzero(maxima <= level)[0]
         if len(killed) == replicas:
             return 0.0
-        log_alpha += math.log1p(-len(killed) / replicas)
+        log_alpha += np.log1p(-len(killed) / replicas)
         for replica in killed:
-            parent = generator.integers(0, replicas)
-            while parent in killed:
-                parent = generator.integers(0, replicas)
+            parent = int(generator.random() * replicas)
+            while (killed == parent).any():
+                parent = int(generator.random() * replicas)
             branch = 0
             while levels[parent][branch] <= level:
                 branch += 1
             start, record = paths[parent][branch], levels[parent][branch]
-            paths[replica], levels[replica], _, _ = _run(start, record, model, generator)
-            maxima[replica] = levels[replica][-1]
-    return math.exp(log_alpha) / (steps * DT / replicas)
+            states, records, field, taken = _run(start, record, model, generator)
+            paths[replica], levels[replica], maxima[replica] = states, records, records[-1]
+    return np.exp(log_alpha) / (steps * DT / replicas)
 
 
 class PlainAMS:
