@@ -107,7 +107,7 @@ def draw_durations(durations: xr.Dataset) -> Figure:
 def draw_path_panels(paths: xr.Dataset) -> Figure:
     """One panel for each `panel` of a dataset with field, time, x and title."""
     count = paths.sizes["panel"]
-    columns = min(max(count, 1), 3)
+    columns = 4 if count % 4 == 0 < count else min(max(count, 1), 3)
     figure, axes = style.panels(-(-count // columns) or 1, columns, width=3.2, height=3.0)
     limit = 1.2 if paths.attrs.get("unit_wells", True) else None
     meshes = []
