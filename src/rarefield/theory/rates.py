@@ -75,6 +75,7 @@ def _log_shallow_well_factor(height: float) -> float:
 
 
 def _log_z(beta: float, land: Landscape) -> float:
+    """z = β|λ_s|σ/2. The front falls off the saddle for z ≫ 1, and diffuses for z ≪ 1."""
     return math.log(beta * FRONT_ENERGY / land.decay_rate**2) + land.log_abs_lambda_s
 
 
@@ -83,11 +84,6 @@ def _scaled_k0(log_z: float) -> float:
     if log_z < -30:
         return math.log(2) - log_z - np.euler_gamma
     return float(special.k0e(math.exp(log_z)))
-
-
-def barrier_sharpness(beta: float, length: float) -> float:
-    """z = β|λ_s|σ/2. The front falls off the saddle for z ≫ 1, and diffuses for z ≪ 1."""
-    return math.exp(_log_z(beta, landscape(length)))
 
 
 def plateau_length(beta: float, length: float) -> float:
