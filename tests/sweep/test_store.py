@@ -184,18 +184,3 @@ def test_a_checkpoint_is_resumed_or_else_set_aside(tmp_path, monkeypatch, caplog
     outcome = worker.run_task(task).records[9].outcome
     assert replace(outcome, cpu_seconds=0) == replace(expected, cpu_seconds=0)
     assert (outcome.cpu_seconds > 1000) == (fate == "intact") == ("again" not in caplog.text)
-
-
-def test_results_stored_in_format_1_still_open_extend_and_replay(workdir):
-    shutil.unpack_archive(ROOT / "tests" / "fixtures" / "format-1.zip", workdir)
-    folder = workdir / "results" / "default"
-    stored = {n: xr.open_zarr(folder / f"{n}.zarr").load() for n in ("ams", "mfpt", "phases")}
-    path = reactive_path(folder, beta=12, L=7, realisation=1, path=3)
-    assert path["time"][-1] == pytest.approx(stored["ams"]["duration"][0, 0, 1, 3].item())
-    config = json.loads(stored["ams"].attrs["config"])
-    assert sample(plan_of(config)) == 0
-    shutil.rmtree(folder / "realisations")
-    run_sweep(config)
-    # If this fails, the same settings now give other numbers: raise ALGORITHM_VERSION.
-    again = xr.open_zarr(folder / "mfpt.zarr")
-    assert again["log_mfpt"].values == pytest.approx(stored["mfpt"]["log_mfpt"].values, abs=1e-9)

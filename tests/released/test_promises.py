@@ -1,0 +1,116 @@
+"""The two promises: programs written against a release keep working, and its results stay whole."""
+
+import json
+import runpy
+import shutil
+from pathlib import Path
+from types import SimpleNamespace
+
+import pytest
+import xarray as xr
+from support import plan_of, rarefield, sample
+
+from rarefield.sweep.config import Cluster, Config, Grid, Sweep, load_config
+
+HERE = Path(__file__).parent
+record = SimpleNamespace(**runpy.run_path(str(HERE / "record.py")))
+RELEASED = json.loads((HERE / "surface-1.json").read_text())
+
+SAMPLING_KEYS = {
+    "beta", "L", "parameters", "replicas", "realisations", "seed", "killed", "target_error",
+    "time_budget", "method", "score", "scheme", "dx", "dt",
+}  # fmt: skip
+SWEEP_KEYS = SAMPLING_KEYS | {"points", "model"}
+TOP_KEYS = SWEEP_KEYS | {
+    "name",
+    "description",
+    "instanton_tolerance",
+    "sweeps",
+    "studies",
+    "cluster",
+}
+CLUSTER = {
+    "backend": "scheduler", "jobs": 2, "cores": 2, "minutes": 30, "memory_mb": 900, "account": "a",
+    "partition": "p", "setup": ["module load python"], "host": "127.0.0.1", "tls": True,
+    "address": "tls://127.0.0.1:1", "tls_ca": "ca", "tls_cert": "cert", "tls_key": "key",
+    "checkpoint_seconds": 5,
+}  # fmt: skip
+STUDIES = [
+    "stationary_states", "instantons", "spectrum", "showcase", "passage_times", "gumbel",
+    "diffusion", "escape", "regimes", "resolution", "replicas", "scores", "iterations",
+]  # fmt: skip
+
+
+@pytest.fixture
+def study(workdir):
+    """The released study, as it arrives on another machine."""
+    shutil.copytree(HERE / "study-1", workdir, dirs_exist_ok=True)
+    shutil.unpack_archive(HERE / "results-1.zip", workdir)
+    return workdir
+
+
+@pytest.mark.parametrize("name", RELEASED["python"])
+def test_a_released_call_still_binds(name):
+    then, now = RELEASED["python"][name], record.python_names()[name]
+    assert set(then["members"]) <= set(now["members"])
+
+    def positional(arguments):
+        return [key for key, (kind, _) in arguments.items() if "POSITIONAL" in kind]
+
+    before = positional(then["arguments"])
+    assert positional(now["arguments"])[: len(before)] == before
+    for key, (kind, _) in then["arguments"].items():
+        assert now["arguments"][key][0] == kind
+    for key, (_, required) in now["arguments"].items():
+        assert not required or then["arguments"][key][1]
+
+
+def test_released_flags_and_json_keys_remain():
+    for kind, now in ("flags", record.flags()), ("json", record.json_keys()):
+        for command, names in RELEASED[kind].items():
+            assert set(names) <= set(now[command])
+
+
+def test_released_config_keys_remain():
+    for section, keys in (Grid, SAMPLING_KEYS), (Sweep, SWEEP_KEYS), (Config, TOP_KEYS):
+        assert keys <= set(section.model_fields)
+    assert Cluster(**CLUSTER).model_dump(include=set(CLUSTER)) == CLUSTER
+    plan = plan_of({"β": 8, "length": 5, "realizations": 3, "studies": dict.fromkeys(STUDIES)})
+    assert list(plan.config.studies) == STUDIES
+
+
+def test_released_results_open_whole(study):
+    results = study / "results" / "default"
+    assert record.layouts(results) == RELEASED["layouts"]
+    assert record.contents(results) == RELEASED["contents"]
+
+
+@pytest.mark.parametrize("sweep", [".", "sweeps/saddles"])
+def test_released_paths_replay_bit_for_bit(study, sweep):
+    replays = [(where, bits) for folder, where, bits in RELEASED["replays"] if folder == sweep]
+    assert replays
+    for where, bits in replays:
+        assert record.replayed(study / "results" / "default" / sweep, **where) == bits
+
+
+def test_released_realisations_of_allen_cahn_are_reused_and_extended(study):
+    config = load_config(study / "config.yaml").model_dump(exclude_unset=True)
+    del config["sweeps"]
+    assert sample(plan_of(config)) == 0
+    assert sample(plan_of(config | {"realisations": 3})) == 4
+
+
+@pytest.mark.slow
+def test_the_released_study_run_afresh_has_every_released_file_and_variable(study):
+    then = (study / "results").rename(study / "then") / "default"
+    rarefield("run", "config.yaml")
+    results = study / "results" / "default"
+    assert [name for name in RELEASED["files"] if not (results / name).exists()] == []
+    layouts = record.layouts(results)
+    for store, layout in RELEASED["layouts"].items():
+        assert set(layout["attributes"]) <= set(layouts[store]["attributes"])
+        assert layout["variables"].items() <= layouts[store]["variables"].items()
+    # If this fails, the same settings now give other numbers: raise the model's version.
+    for store in then.glob("*.zarr"):
+        old, new = (xr.open_zarr(s, chunks=None) for s in (store, results / store.name))
+        xr.testing.assert_equal(new[list(old.variables)], old)
