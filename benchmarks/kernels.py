@@ -9,10 +9,11 @@ from pathlib import Path
 
 from benchmarks import plain
 from benchmarks.common import Result, nanoseconds_per_update
-from rarefield import ReactionDiffusion, noise
-from rarefield.models.allen_cahn import AllenCahn
+from rarefield import ReactionDiffusion
+from rarefield.allen_cahn import AllenCahn
+from rarefield.kernels import noise
+from rarefield.kernels.simd import LANES
 from rarefield.models.contract import Model, Numerics
-from rarefield.simd import LANES
 
 _HERE = Path(__file__).parent
 

@@ -6,8 +6,8 @@ import numba
 import numpy as np
 
 from benchmarks.common import nanoseconds_per_update
-from rarefield.models.allen_cahn import scores
-from rarefield.theory.lattice import Lattice
+from rarefield.allen_cahn import scores
+from rarefield.allen_cahn.theory.lattice import Lattice
 
 DX, DT = 1 / 6, 0.01
 

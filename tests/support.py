@@ -14,18 +14,18 @@ import numpy as np
 import psutil
 import xarray as xr
 
-from rarefield import noise, simd
-from rarefield.analysis import durations, mfpt, phases
+from rarefield.allen_cahn import regimes as phases
+from rarefield.analysis import durations, mfpt
 from rarefield.analysis.points import is_allen_cahn
-from rarefield.compilation import address_of
-from rarefield.models import lanes
+from rarefield.execution.reduce import reduce_sweep
+from rarefield.execution.runner import Runner, pool_in_this_thread
+from rarefield.kernels import lanes, noise, simd
+from rarefield.kernels.compilation import address_of
 from rarefield.models.contract import Dynamics
-from rarefield.sweep import datasets
-from rarefield.sweep.config import load_config
-from rarefield.sweep.plan import Plan
-from rarefield.sweep.reduce import reduce_sweep
-from rarefield.sweep.runner import Runner, pool_in_this_thread
-from rarefield.sweep.store import Store
+from rarefield.planning.config import load_config
+from rarefield.planning.plan import Plan
+from rarefield.storage import datasets
+from rarefield.storage.store import Store
 
 ROOT = Path(__file__).parents[1]
 BIN = Path(sys.executable).parent

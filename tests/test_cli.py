@@ -103,6 +103,6 @@ def test_an_edit_to_a_callee_is_never_hidden_by_the_cache(tmp_path):
     compiled = {path: path.stat().st_mtime_ns for path in tmp_path.rglob("*.nb?")}
     assert result()["log_mfpt"] == before["log_mfpt"]
     assert compiled == {path: path.stat().st_mtime_ns for path in tmp_path.rglob("*.nb?")} != {}
-    callee = tmp_path / "src" / "rarefield" / "noise.py"
+    callee = tmp_path / "src" / "rarefield" / "kernels" / "noise.py"
     callee.write_text(callee.read_text().replace("a + d, 7", "a + d, 9"))
     assert result()["log_mfpt"] != before["log_mfpt"]

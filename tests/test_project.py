@@ -11,8 +11,8 @@ import pytest
 import yaml
 from support import ROOT, assert_within_errors, rarefield
 
-from rarefield.sweep.config import Cluster, Config, load_config
-from rarefield.sweep.plan import Plan
+from rarefield.planning.config import Cluster, Config, load_config
+from rarefield.planning.plan import Plan
 
 LAYERS = ["theory", "models", "sampling", "sweep", "analysis", "figures", "studies", "api", "cli"]
 

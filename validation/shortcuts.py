@@ -3,8 +3,8 @@
 import math
 
 from rarefield import rate, theory
+from rarefield.allen_cahn import AllenCahn
 from rarefield.formatting import with_error
-from rarefield.models.allen_cahn import AllenCahn
 from validation.common import Rows, log_mfpt, where
 
 _BOUND = 0.03

@@ -11,12 +11,12 @@ __version__ = "0.1.0"
 if TYPE_CHECKING:
     from rarefield import theory
     from rarefield.api import rate
+    from rarefield.equations.reaction_diffusion import ReactionDiffusion
+    from rarefield.equations.sde import SDE
     from rarefield.errors import InputError, RarefieldError, SimulationError, StorageError
-    from rarefield.models.custom.reaction_diffusion import ReactionDiffusion
-    from rarefield.models.custom.sde import SDE
-    from rarefield.sweep.replay import reactive_path
-    from rarefield.sweep.summary import Rate
-    from rarefield.sweep.workflow import workflow_config, workflow_path
+    from rarefield.execution.replay import reactive_path
+    from rarefield.execution.workflow import workflow_config, workflow_path
+    from rarefield.statistics.summary import Rate
 
 __all__ = [
     "SDE",
@@ -37,11 +37,11 @@ __all__ = [
 _HOMES = {
     "api": ["rate"],
     "errors": ["InputError", "RarefieldError", "SimulationError", "StorageError"],
-    "models.custom.reaction_diffusion": ["ReactionDiffusion"],
-    "models.custom.sde": ["SDE"],
-    "sweep.replay": ["reactive_path"],
-    "sweep.summary": ["Rate"],
-    "sweep.workflow": ["workflow_config", "workflow_path"],
+    "equations.reaction_diffusion": ["ReactionDiffusion"],
+    "equations.sde": ["SDE"],
+    "execution.replay": ["reactive_path"],
+    "statistics.summary": ["Rate"],
+    "execution.workflow": ["workflow_config", "workflow_path"],
 }
 
 if not TYPE_CHECKING:

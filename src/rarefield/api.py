@@ -10,16 +10,16 @@ from pathlib import Path
 from typing import Any
 
 from rarefield.errors import InputError, SimulationError
+from rarefield.execution.runner import Pool, Runner
+from rarefield.execution.worker import run_task
 from rarefield.models.contract import Model, Scheme, Score
 from rarefield.models.loading import ALLEN_CAHN, ModelSource, anchor
-from rarefield.sampling.estimate import Realisations
+from rarefield.planning.config import Grid, validate
+from rarefield.planning.plan import Share
+from rarefield.planning.point import Point, resolve
 from rarefield.sampling.realisation import Method, compile_drivers
-from rarefield.sweep.config import Grid, validate
-from rarefield.sweep.plan import Share
-from rarefield.sweep.point import Point, resolve
-from rarefield.sweep.runner import Pool, Runner
-from rarefield.sweep.summary import Rate, describe, summarise
-from rarefield.sweep.worker import run_task
+from rarefield.statistics.estimate import Realisations
+from rarefield.statistics.summary import Rate, describe, summarise
 
 
 def available_cores() -> int:

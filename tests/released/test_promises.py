@@ -10,7 +10,7 @@ import pytest
 import xarray as xr
 from support import plan_of, rarefield, sample
 
-from rarefield.sweep.config import Cluster, Config, Grid, Sweep, load_config
+from rarefield.planning.config import Cluster, Config, Grid, Sweep, load_config
 
 HERE = Path(__file__).parent
 record = SimpleNamespace(**runpy.run_path(str(HERE / "record.py")))

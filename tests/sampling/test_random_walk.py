@@ -9,9 +9,9 @@ from hypothesis import strategies as st
 from scipy import stats
 from support import assert_within_errors, random_walk
 
-from rarefield import noise
-from rarefield.sampling.estimate import Realisations, estimate
+from rarefield.kernels import noise
 from rarefield.sampling.realisation import Sampler, Sampling
+from rarefield.statistics.estimate import Realisations, estimate
 
 THRESHOLD = 0.3
 UP = stats.norm.sf(THRESHOLD)

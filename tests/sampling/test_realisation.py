@@ -3,12 +3,13 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from rarefield import SimulationError, noise
-from rarefield.models.allen_cahn import AllenCahn, scores
+from rarefield import SimulationError
+from rarefield.allen_cahn import AllenCahn, scores
+from rarefield.allen_cahn.theory.lattice import Lattice
+from rarefield.kernels import noise
 from rarefield.models.contract import Numerics
 from rarefield.sampling import realisation
 from rarefield.sampling.realisation import Sampler, Sampling
-from rarefield.theory.lattice import Lattice
 
 KEY = noise.make_key(5)
 

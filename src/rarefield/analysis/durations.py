@@ -8,7 +8,7 @@ import xarray as xr
 from rarefield import theory
 from rarefield.analysis.gumbel import GumbelFit, fit_gumbel
 from rarefield.analysis.points import Row, SampledPoint, map_points
-from rarefield.sweep.variables import DURATION_MOMENTS
+from rarefield.models.variables import DURATION_MOMENTS
 
 _EDGES = np.linspace(-3, 6, 46)
 

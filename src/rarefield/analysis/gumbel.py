@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import optimize
 
-from rarefield.sampling.estimate import Array
+from rarefield.statistics.estimate import Array
 
 _FEWEST_PATHS = 20
 _FEWEST_FAMILIES_TO_TEST = 5

@@ -2,9 +2,9 @@
 
 import xarray as xr
 
+from rarefield.allen_cahn.theory.landscape import landscape
 from rarefield.analysis.points import Row, SampledPoint, map_points
 from rarefield.theory import log_mfpt_eyring_kramers, log_mfpt_uniform
-from rarefield.theory.landscape import landscape
 
 
 def _analyse(point: SampledPoint) -> Row:

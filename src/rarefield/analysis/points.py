@@ -11,10 +11,10 @@ import xarray as xr
 from threadpoolctl import threadpool_limits
 
 from rarefield.models.loading import ALLEN_CAHN
-from rarefield.sampling.estimate import Realisations
-from rarefield.sweep import datasets
-from rarefield.sweep.plan import Plan
-from rarefield.sweep.summary import Rate, summarise
+from rarefield.planning.plan import Plan
+from rarefield.statistics.estimate import Realisations
+from rarefield.statistics.summary import Rate, summarise
+from rarefield.storage import datasets
 
 Row = dict[str, Any]
 

@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from rarefield.sweep.runner import Runner
+    from rarefield.execution.runner import Runner
 
 _SECONDS_BETWEEN_LOG_LINES = 30
 

@@ -10,7 +10,7 @@ from rarefield.errors import InputError
 from rarefield.formatting import from_logarithm, with_error
 
 if TYPE_CHECKING:
-    from rarefield.sweep.summary import Rate
+    from rarefield.statistics.summary import Rate
 
 
 def _option(metavar: str, text: str, *names: str) -> Any:
@@ -97,7 +97,7 @@ def theory(
 ) -> None:
     """Print what small-noise theory says at one point."""
     from rarefield.models.contract import MAX_SITES
-    from rarefield.sweep.values import read_number
+    from rarefield.planning.values import read_number
     from rarefield.theory import summary
 
     def number(name: str, text: str | None) -> float:

@@ -36,15 +36,15 @@ def _quit_at_once(number: int, frame: Any) -> None:
 
 @app.command()
 def sample(config: ConfigFile, batch: int, batches: int, cores: int, marker: Path) -> None:
-    from rarefield.sweep import files
-    from rarefield.sweep.runner import Runner
-    from rarefield.sweep.store import Store
+    from rarefield.execution.runner import Runner
+    from rarefield.storage import files
+    from rarefield.storage.store import Store
 
     plan = read_plan(config)
     settings = plan.config.cluster
     runner = Runner(plan.batches(batches)[batch], Store(plan.folder), settings.checkpoint_seconds)
     if runner.tasks_waiting:
-        from rarefield.sweep.cluster import dask_pool
+        from rarefield.execution.cluster import dask_pool
 
         # With SLURM workers, the ordinary way out is what cancels their jobs.
         handler = _quit_at_once if settings.backend == "local" else signal.default_int_handler
@@ -61,22 +61,24 @@ def sample(config: ConfigFile, batch: int, batches: int, cores: int, marker: Pat
 
 @app.command()
 def reduce(config: ConfigFile, sweep: str) -> None:
-    from rarefield.sweep.reduce import reduce_sweep
+    from rarefield.execution.reduce import reduce_sweep
 
     reduce_sweep(read_plan(config), sweep)
 
 
 @app.command()
 def analyse(config: ConfigFile, sweep: str, analysis: str) -> None:
+    from rarefield.allen_cahn import phase_diagram as phases
     from rarefield.analysis.points import as_table
-    from rarefield.figures import phases, style
-    from rarefield.figures import sweep as figures
-    from rarefield.sweep import datasets, files
+    from rarefield.report import figures, style
+    from rarefield.storage import datasets, files
 
     plan = read_plan(config)
     folder = plan.folder_of(sweep)
     ams = datasets.open_dataset(folder / "ams.zarr", plan)
-    dataset = importlib.import_module(f"rarefield.analysis.{analysis}").analyse(ams)
+    dataset = importlib.import_module(
+        "rarefield.allen_cahn.regimes" if analysis == "phases" else f"rarefield.analysis.{analysis}"
+    ).analyse(ams)
     files.write_text(folder / "tables" / f"{analysis}.csv", as_table(dataset).to_csv(index=False))
     draw = {
         "mfpt": figures.draw_mfpt,
@@ -89,7 +91,7 @@ def analyse(config: ConfigFile, sweep: str, analysis: str) -> None:
 
 @app.command()
 def study(config: ConfigFile, name: str) -> None:
-    from rarefield.studies import run_study
+    from rarefield.allen_cahn.studies import run_study
 
     run_study(read_plan(config), name)  # type: ignore[arg-type]
 
@@ -97,7 +99,7 @@ def study(config: ConfigFile, name: str) -> None:
 @app.command()
 def report(config: ConfigFile, sweep: Annotated[str | None, typer.Argument()] = None) -> None:
     from rarefield.analysis.points import results_table
-    from rarefield.figures.report import write_report
+    from rarefield.report.page import write_report
 
     plan = read_plan(config)
     path = write_report(plan, sweep)

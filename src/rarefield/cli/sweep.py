@@ -13,7 +13,7 @@ from rarefield.cli import output
 from rarefield.errors import InputError, StorageError
 
 if TYPE_CHECKING:
-    from rarefield.sweep.plan import Plan
+    from rarefield.planning.plan import Plan
 
 ConfigFile = Annotated[Path, typer.Argument(metavar="CONFIG", help="A YAML config.")]
 Directory = Annotated[Path, typer.Option(help="The folder that holds results/.")]
@@ -22,8 +22,8 @@ _LISTED_POINTS = 10
 
 
 def read_plan(config: Path) -> "Plan":
-    from rarefield.sweep.config import load_config
-    from rarefield.sweep.plan import Plan
+    from rarefield.planning.config import load_config
+    from rarefield.planning.plan import Plan
 
     return Plan(load_config(config))
 
@@ -32,7 +32,7 @@ def _ensure_writable_cache(directory: Path) -> None:
     """Snakemake fails without a cache folder, which a read-only home does not give it."""
     import platformdirs
 
-    from rarefield.compilation import is_own_and_writable
+    from rarefield.kernels.compilation import is_own_and_writable
 
     if not is_own_and_writable(platformdirs.user_cache_path("snakemake")):
         os.environ["XDG_CACHE_HOME"] = str(directory.absolute() / ".snakemake" / "cache")
@@ -45,7 +45,7 @@ def run(
     slurm: Annotated[bool, typer.Option("--slurm", help="Submit batches as SLURM jobs.")] = False,
 ) -> None:
     """Run a sweep with Snakemake, resuming it however it was last stopped."""
-    from rarefield.sweep.workflow import freeze_config, workflow_path
+    from rarefield.execution.workflow import freeze_config, workflow_path
 
     if cores is not None and cores < 1:
         raise InputError(f"cores = {cores} is too small; choose at least 1")
@@ -88,8 +88,8 @@ def plan(config: ConfigFile) -> None:
 
 def status(config: ConfigFile, directory: Directory = Path()) -> None:
     """Show what is done, what is left and what failed. A run may be under way."""
-    from rarefield.sweep.status import point_status
-    from rarefield.sweep.store import Store
+    from rarefield.execution.status import point_status
+    from rarefield.storage.store import Store
 
     planned = read_plan(config)
     store = Store(directory / planned.folder)

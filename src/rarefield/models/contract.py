@@ -8,10 +8,9 @@ from typing import Any, Literal, Protocol, runtime_checkable
 import numpy as np
 from numpy.typing import NDArray
 
-from rarefield import noise, simd
-from rarefield.compilation import compiled
-from rarefield.models import lanes
-from rarefield.models.lanes import Floats
+from rarefield.kernels import lanes, noise, simd
+from rarefield.kernels.compilation import compiled
+from rarefield.kernels.lanes import Floats
 
 Scheme = Literal["lm", "euler"]
 Score = Literal["instanton", "norm", "linear"]

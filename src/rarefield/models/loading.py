@@ -10,8 +10,8 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
+from rarefield.allen_cahn import AllenCahn
 from rarefield.errors import InputError, RarefieldError
-from rarefield.models.allen_cahn import AllenCahn
 from rarefield.models.contract import Model
 
 ALLEN_CAHN = "allen-cahn"
@@ -119,7 +119,7 @@ def _load(reference: str) -> tuple[Model, str]:
     if reference == ALLEN_CAHN:
         return AllenCahn(), ""
     if reference in _SMALL_MODELS:
-        small = importlib.import_module("rarefield.models.small")
+        small = importlib.import_module("rarefield.equations.small")
         return getattr(small, _SMALL_MODELS[reference]), ""
     place, name = _split(reference)
     try:

@@ -4,12 +4,12 @@ import math
 
 import numpy as np
 
-from rarefield import noise
 from rarefield.errors import SimulationError
+from rarefield.kernels import noise
+from rarefield.kernels.lanes import STOP_BELOW, Floats
+from rarefield.kernels.simd import LANES
 from rarefield.models.contract import Dynamics
-from rarefield.models.lanes import STOP_BELOW, Floats
 from rarefield.sampling import driver, genealogy, splitting
-from rarefield.simd import LANES
 
 _SEGMENTS_PER_REPLICA = 16
 _LOWEST_LOG_ALPHA = -1e5

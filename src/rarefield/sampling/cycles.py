@@ -8,14 +8,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rarefield import noise, simd
-from rarefield.compilation import compiled
-from rarefield.models import lanes
+from rarefield.kernels import lanes, noise, simd
+from rarefield.kernels.compilation import compiled
+from rarefield.kernels.lanes import ARRIVAL, RECORD, STOP_ABOVE, STOP_BELOW, Floats
+from rarefield.kernels.simd import LANES
 from rarefield.models.contract import Dynamics
-from rarefield.models.lanes import ARRIVAL, RECORD, STOP_ABOVE, STOP_BELOW, Floats
 from rarefield.sampling import driver
 from rarefield.sampling.driver import Table
-from rarefield.simd import LANES
 
 _BURN_IN_CYCLES = 8
 _FEWEST_CYCLES_PER_LANE = 16

@@ -4,14 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rarefield import noise, simd
-from rarefield.compilation import compiled
-from rarefield.models import lanes
+from rarefield.kernels import lanes, noise, simd
+from rarefield.kernels.compilation import compiled
+from rarefield.kernels.lanes import ARRIVAL, RECORD, STOP_ABOVE, STOP_BELOW, Floats
+from rarefield.kernels.simd import LANES
 from rarefield.models.contract import Dynamics
-from rarefield.models.lanes import ARRIVAL, RECORD, STOP_ABOVE, STOP_BELOW, Floats
 from rarefield.sampling import driver
 from rarefield.sampling.driver import Table
-from rarefield.simd import LANES
 
 _CLOCK = np.dtype([*driver.CLOCK_FIELDS, ("launched", "i8"), ("crossings", "i8")])
 _LANE = np.dtype([("since", "i8"), ("replica", "i8")])

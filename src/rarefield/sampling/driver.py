@@ -6,12 +6,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from rarefield import noise, simd
-from rarefield.compilation import inlined
 from rarefield.errors import SimulationError
-from rarefield.models import lanes
+from rarefield.kernels import lanes, noise, simd
+from rarefield.kernels.compilation import inlined
+from rarefield.kernels.lanes import Floats
 from rarefield.models.contract import Dynamics
-from rarefield.models.lanes import Floats
 
 Table = NDArray[Any]
 Tick = Callable[[], None]

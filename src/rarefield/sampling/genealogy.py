@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from rarefield.compilation import compiled
+from rarefield.kernels.compilation import compiled
 from rarefield.sampling.driver import Table
 
 # A segment runs on its own stream, from `branch_steps` along its parent segment.

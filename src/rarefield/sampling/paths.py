@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from rarefield import noise
-from rarefield.compilation import compiled
+from rarefield.kernels import noise
+from rarefield.kernels.compilation import compiled
+from rarefield.kernels.lanes import ARRIVAL, SNAPSHOT_RECORD, SNAPSHOT_STATE, STATE, Floats
 from rarefield.models.contract import Dynamics
-from rarefield.models.lanes import ARRIVAL, SNAPSHOT_RECORD, SNAPSHOT_STATE, STATE, Floats
 from rarefield.sampling import driver
 from rarefield.sampling.driver import Table, Tick
 from rarefield.sampling.genealogy import Genealogy

@@ -8,15 +8,14 @@ from typing import Any, Literal
 
 import numpy as np
 
-from rarefield import noise
-from rarefield.models import lanes
+from rarefield.kernels import lanes, noise
+from rarefield.kernels.simd import LANES
 from rarefield.models.contract import Dynamics, Quantity
 from rarefield.sampling import genealogy, paths
 from rarefield.sampling.ams import SplittingRun
 from rarefield.sampling.cycles import CycleRun
 from rarefield.sampling.direct import DirectRun
 from rarefield.sampling.driver import Table, steps_per_call
-from rarefield.simd import LANES
 
 Method = Literal["ams", "direct"]
 Arrays = dict[str, Table]

@@ -14,10 +14,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from rarefield import noise, simd
-from rarefield.compilation import compiled, inlined
-from rarefield.models import lanes
-from rarefield.models.lanes import ARRIVAL, ESCAPE, RECORD, SNAPSHOT_RECORD, STOP_LEVEL, Floats
+from rarefield.kernels import lanes, noise, simd
+from rarefield.kernels.compilation import compiled, inlined
+from rarefield.kernels.lanes import ARRIVAL, ESCAPE, RECORD, SNAPSHOT_RECORD, STOP_LEVEL, Floats
 from rarefield.sampling import driver
 from rarefield.sampling.driver import Table
 

@@ -1,0 +1,24 @@
+"""The plain NumPy stepper that the compiled kernel is tested against."""
+
+import math
+
+from rarefield.allen_cahn.theory.lattice import Lattice
+from rarefield.allen_cahn.theory.states import Array
+from rarefield.models.contract import Scheme
+
+
+def noise_per_step(beta: float, dx: float, dt: float) -> float:
+    return math.sqrt(2 * dt / (beta * dx))
+
+
+def step(
+    field: Array, normals: Array, lattice: Lattice, beta: float, dt: float, scheme: Scheme
+) -> Array:
+    """One step, with F(A) = A'' + A − A³ and s the step's noise.
+
+    Leimkuhler–Matthews:  A ← A + dt·F(A + s/2) + s
+    Euler–Maruyama:       A ← A + dt·F(A) + s
+    """
+    kick = noise_per_step(beta, lattice.dx, dt) * normals
+    probe = field + kick / 2 if scheme == "lm" else field
+    return field + dt * lattice.force(probe) + kick

@@ -1,0 +1,131 @@
+"""Relaxation paths from the saddles. Run backwards, they are the most probable escapes."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from rarefield.allen_cahn.theory.lattice import Lattice
+from rarefield.allen_cahn.theory.states import Array, require_two_wells, threshold_length
+from rarefield.errors import InputError, SimulationError
+
+_ARC_STEP = 0.01
+_MAX_STEPS = 50_000
+# Within this of zero, the eigenvalue of the mode sin(2πx/L) is soft.
+_STIFF = 0.3
+# A front 9 from the wall is within 1e-4 of the top of the barrier. The nearer starts serve
+# grids so coarse that they pin it there.
+_FRONT_STARTS = (9.0, 7.0, 5.5, 4.0, 3.0)
+
+
+@dataclass(frozen=True)
+class FieldPath:
+    """Fields, a row each, at increasing times."""
+
+    time: Array
+    x: Array
+    field: Array
+
+
+def front_profile(x: Array, length: float, position: float) -> Array:
+    """The tanh ansatz: negative to the left of the front, and zero at both walls."""
+    root = math.sqrt(2)
+    return np.tanh(x / root) * np.tanh((length - x) / root) * np.tanh((x - position) / root)
+
+
+def relax(lattice: Lattice, start: Array) -> FieldPath:
+    """Follow the noiseless flow until it stops, by linearly implicit steps of even arc length."""
+    fields, times, step = [start], [0.0], 0.05
+    while len(fields) < _MAX_STEPS:
+        field = fields[-1]
+        force = lattice.force(field)
+        if np.abs(force).max() < 1e-11 / lattice.dx**2:
+            break
+        change = lattice.solve_shifted(field, 1 / step, force)
+        arc = math.sqrt(lattice.dx * change @ change)
+        # A step longer than an instability's growth time would run backwards along it.
+        if arc > 2 * _ARC_STEP or change @ force <= 0:
+            step /= 2
+            continue
+        fields.append(field + change)
+        times.append(times[-1] + step)
+        # Nor may a step be long against the time over which the speed changes.
+        power, slowing = float(change @ force), float(change @ (force - change / step))
+        longest = 0.1 * power / max(abs(slowing), 1e-300)
+        step *= min(1.5, _ARC_STEP / arc, max(longest, 0.5))
+    return FieldPath(np.array(times), lattice.x, np.array(fields))
+
+
+def _nudge(lattice: Lattice, saddle: Array, well: Array) -> Array:
+    """A small step off the saddle along its most unstable mode, towards the well."""
+    mode = lattice.mode(saddle, 0)
+    size = _ARC_STEP * min(1.0, math.sqrt(lattice.dx * well @ well))
+    return math.copysign(size, mode @ well) * mode
+
+
+def has_soft_mode(lattice: Lattice) -> bool:
+    return abs(lattice.flat_eigenvalue(2)) < _STIFF
+
+
+def _typical_crossing(lattice: Lattice, beta: float, well: Array) -> Array:
+    """Where paths cross the barrier. Near L = 2π that is off the saddle, along the soft mode."""
+    saddle = -lattice.saddle()
+    start = saddle + _nudge(lattice, saddle, well)
+    if math.isinf(beta) or not has_soft_mode(lattice):
+        return start
+    curvature = lattice.flat_eigenvalue(2)
+    y = np.linspace(0, 3, 3001)
+    energy = curvature * y**2 / 2 + 3 * y**4 / (8 * lattice.length)
+    square = np.average(y**2, weights=np.exp(-beta * (energy - energy.min())))
+    mode = -lattice.mode(np.zeros_like(well), 1)
+    # A stiff mode fluctuates too, but forgets it too quickly for the path to lean.
+    lean = math.sqrt(max(square - 1 / (beta * _STIFF), 0)) - lattice.dx * saddle @ mode
+    if lean <= 0:
+        return start
+    below_top = min(0.3 / math.sqrt(beta), 0.3)
+    return saddle + lean * mode + below_top * lattice.mode(saddle, 0)
+
+
+def escape_path(lattice: Lattice, beta: float = math.inf) -> Array:
+    """Fields along the minimum-energy path from A₀⁺ to the top of the barrier, a row each.
+
+    The front enters from the left. In a long domain the path ends where the plateau begins.
+    With a finite β, a path near L = 2π leans along the soft mode as far as noise takes it.
+    """
+    well, length = lattice.state(0), lattice.length
+    starts = [front_profile(lattice.x, length, y) for y in _FRONT_STARTS if y < length / 2]
+    if length <= 2 * _FRONT_STARTS[0]:
+        starts.insert(0, _typical_crossing(lattice, beta, well))
+    for start in starts:
+        path = relax(lattice, start)
+        if np.abs(path.field[-1] - well).max() < 0.05 * well.max():
+            # The ansatz first settles onto the path; that stretch is no part of it.
+            return path.field[path.time >= (0 if length <= 2 * _FRONT_STARTS[0] else 5)][::-1]
+    raise SimulationError(f"dx = {lattice.dx:g} pins the front to the grid; choose a smaller dx")
+
+
+def instanton_path(length: float, fronts: int | None, dx: float = 0.1) -> FieldPath:
+    """The instanton–anti-instanton path from A₀⁺ to A₀⁻ through A_n, or through A = 0 (None).
+
+    Time is zero at the saddle. How long the path lingers there is arbitrary.
+    """
+    require_two_wells(length)
+    if fronts is not None and (fronts not in (1, 2) or length <= threshold_length(fronts)):
+        raise InputError(
+            f"no path through A_{fronts} at L = {length:g}; choose fronts = None, 1 (L > 2π) "
+            "or 2 (L > 3π)"
+        )
+    lattice = Lattice.with_spacing(length, dx)
+    well = lattice.state(0)
+    saddle = np.zeros_like(well) if fronts is None else lattice.state(fronts)
+    nudge = _nudge(lattice, saddle, well)
+    halves = []
+    for sign in (1, -1):
+        path = relax(lattice, saddle + sign * nudge)
+        moving = np.abs(path.field - sign * well).max(axis=1) > 1e-3
+        if moving[-1]:
+            raise InputError(f"the fronts barely move at L = {length:g}; choose a shorter L")
+        halves.append((path.time[moving], path.field[moving]))
+    (up_time, up), (down_time, down) = halves
+    time = np.concatenate([-up_time[:0:-1], down_time])
+    return FieldPath(time, lattice.x, np.concatenate([up[:0:-1], down]))

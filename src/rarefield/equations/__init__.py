@@ -1,0 +1,1 @@
+"""Users' own equations: the classes that they build on."""

@@ -1,0 +1,1 @@
+"""Running a plan: workers, Dask, SLURM and the Snakemake glue."""

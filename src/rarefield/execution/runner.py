@@ -1,0 +1,147 @@
+"""Feeding realisations to an executor, longest first, until every point has enough."""
+
+import heapq
+import itertools
+import logging
+import math
+from collections.abc import Callable
+from concurrent.futures import FIRST_COMPLETED, Future, wait
+from dataclasses import dataclass, field
+from typing import Any
+
+from rarefield.errors import SimulationError
+from rarefield.execution import worker
+from rarefield.execution.worker import Report, Task
+from rarefield.planning.plan import Share
+from rarefield.sampling.realisation import Outcome
+from rarefield.statistics.precision import wanted_realisations
+from rarefield.storage.store import Setback, Store
+
+log = logging.getLogger(__name__)
+
+# Quick realisations travel in groups, so that scheduling stays a small part of the cost.
+_TASK_SECONDS, _FEWEST_TASKS = 0.5, 16
+
+
+@dataclass(frozen=True)
+class Pool:
+    """Somewhere to run tasks. `capacity` is how many to hand it at a time."""
+
+    submit: Callable[[Task], Future[Report]]
+    capacity: Callable[[], int]
+
+
+def pool_in_this_thread() -> Pool:
+    def submit(task: Task) -> Future[Report]:
+        future: Future[Report] = Future()
+        future.set_result(worker.run_task(task))
+        return future
+
+    return Pool(submit, lambda: 1)
+
+
+@dataclass(eq=False)
+class Campaign:
+    """A share of the work, and how far it has come."""
+
+    share: Share
+    outcomes: dict[int, Outcome] = field(default_factory=dict)
+    requested: set[int] = field(default_factory=set)
+    details: dict[str, Any] = field(default_factory=dict)
+    setback: Setback | None = None
+
+    @property
+    def allowance(self) -> float:
+        spent = sum(outcome.cpu_seconds for outcome in self.outcomes.values())
+        return (self.share.point.time_budget or math.inf) - spent
+
+
+class Runner:
+    """Without a store, outcomes are kept in `campaigns` only."""
+
+    def __init__(
+        self, shares: list[Share], store: Store | None = None, checkpoint_seconds: float = 120.0
+    ) -> None:
+        self.store, self.checkpoint_seconds = store, checkpoint_seconds
+        self.campaigns = [Campaign(share) for share in shares]
+        # In forecast CPU seconds, for the progress bar.
+        self.work_done = self.work_known = 0.0
+        self.realisations_done = 0
+        self._queue: list[tuple[float, int, Campaign, tuple[int, ...]]] = []
+        self._order = itertools.count()
+        for campaign in self.campaigns:
+            if store is not None:
+                store.reopen(campaign.share.point)
+            self._request_missing(campaign)
+
+    @property
+    def tasks_waiting(self) -> int:
+        return len(self._queue)
+
+    def _outcome(self, campaign: Campaign, index: int) -> Outcome | None:
+        unseen = index not in campaign.outcomes and index not in campaign.requested
+        if unseen and self.store and (record := self.store.load(campaign.share.point, index)):
+            campaign.outcomes[index] = record.outcome
+        return campaign.outcomes.get(index)
+
+    def _request_missing(self, campaign: Campaign) -> None:
+        point, wanted = campaign.share.point, campaign.share.indices
+        if point.target_error is not None:
+            wanted = range(wanted_realisations(point, lambda i: self._outcome(campaign, i)))
+        missing = [i for i in wanted if not self._outcome(campaign, i)]
+        campaign.requested.update(missing)
+        shared_out = len(missing) * len(self.campaigns) // _FEWEST_TASKS
+        size = max(1, min(int(_TASK_SECONDS / point.realisation_seconds), shared_out))
+        for first in range(0, len(missing), size):
+            indices = tuple(missing[first : first + size])
+            entry = -point.realisation_seconds, next(self._order), campaign, indices
+            heapq.heappush(self._queue, entry)
+        self.work_known += len(missing) * point.realisation_seconds
+
+    def _task(self, campaign: Campaign, indices: tuple[int, ...]) -> Task:
+        point = campaign.share.point
+        checkpoints = tuple(self.store.checkpoint(point, i) for i in indices) if self.store else ()
+        return Task(point, indices, campaign.allowance, checkpoints, self.checkpoint_seconds)
+
+    def _accept(self, campaign: Campaign, indices: tuple[int, ...], report: Report) -> None:
+        point = campaign.share.point
+        for index, record in report.records.items():
+            if self.store is not None:
+                self.store.save(point, index, record)
+            campaign.outcomes[index], campaign.details = record.outcome, record.details
+        campaign.requested.difference_update(indices)
+        self.work_done += len(indices) * point.realisation_seconds
+        self.realisations_done += len(report.records)
+        if report.setback and not campaign.setback:
+            campaign.setback = report.setback
+            if self.store is not None:
+                self.store.note_setback(point, report.setback)
+                log.warning("%s: %s", point.label, report.setback.message)
+        if point.target_error and not campaign.requested and not campaign.setback:
+            self._request_missing(campaign)
+
+    def run(self, pool: Pool, on_progress: Callable[[], None] = lambda: None) -> None:
+        running: dict[Future[Report], tuple[Campaign, tuple[int, ...]]] = {}
+        while self._queue or running:
+            capacity = pool.capacity()
+            while self._queue and len(running) < capacity:
+                _, _, campaign, indices = heapq.heappop(self._queue)
+                if campaign.setback:
+                    self._accept(campaign, indices, Report({}))
+                elif campaign.allowance <= 0:
+                    setback = worker.out_of_budget(campaign.share.point)
+                    self._accept(campaign, indices, Report({}, setback))
+                else:
+                    running[pool.submit(self._task(campaign, indices))] = campaign, indices
+            for future in wait(running, timeout=1, return_when=FIRST_COMPLETED).done:
+                self._accept(*running.pop(future), _report_of(future))
+            on_progress()
+
+
+def _report_of(future: Future[Report]) -> Report:
+    if future.cancelled():
+        raise SimulationError("the Dask scheduler went away; run again: finished work is kept")
+    if error := future.exception():
+        # Such as a task that kills every worker it is given to: it must not sink the other points.
+        return Report({}, Setback("failed", f"{type(error).__name__}: {error}"))
+    return future.result()

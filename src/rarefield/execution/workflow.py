@@ -1,0 +1,189 @@
+"""What the Snakemake workflow needs to know: its config, its targets, and when they are stale."""
+
+import json
+import re
+import sys
+import uuid
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import filelock
+
+from rarefield.errors import RarefieldError
+from rarefield.models.loading import ALLEN_CAHN
+from rarefield.planning.config import MAIN_SWEEP, load_config
+from rarefield.planning.config_file import check_override
+from rarefield.planning.plan import Plan, Share
+from rarefield.planning.point import digest_of
+from rarefield.storage import files
+
+
+def workflow_path() -> str:
+    """The Snakefile of the workflow, for `include:` or for the `snakefile:` of a module."""
+    package = Path(__file__).parents[1]
+    installed = package / "workflow" / "Snakefile"
+    return str(installed if installed.exists() else package.parents[1] / "workflow" / "Snakefile")
+
+
+@contextmanager
+def _errors_as_one_line() -> Iterator[None]:
+    """Snakemake would wrap an exception in a traceback."""
+    try:
+        yield
+    except RarefieldError as error:
+        sys.exit(f"error: {error}")
+
+
+def workflow_config(workflow: Any, default: str | Path) -> dict[str, Any]:
+    """The config for a Snakefile: the `--configfile` files, or else `default`, then `--config`.
+
+    Unlike Snakemake's `configfile:`, it lets no key of the default leak into another file, and
+    reads numbers as they were written. A relative `default` is taken from the Snakefile's folder.
+    """
+    settings = workflow.config_settings
+    given = [Path(workflow.workdir_init, file) for file in settings.configfiles]
+    with _errors_as_one_line():
+        for argument in settings.config_args:
+            check_override(argument)
+        config = load_config(*given or [Path(workflow.basedir, default)], overrides=settings.config)
+    return config.model_dump(exclude_unset=True)
+
+
+def freeze_config(plan: Plan, directory: Path) -> Path:
+    """A copy for jobs to read, so that editing the config cannot change a run under way."""
+    text = json.dumps(
+        plan.config.model_dump(exclude_unset=True), sort_keys=True, ensure_ascii=False
+    )
+    path = directory / plan.folder / ".work" / f"config-{digest_of(text)}.json"
+    if not path.exists():
+        files.write_text(path, text)
+    return path
+
+
+class Pipeline:
+    """One Snakemake run of a config."""
+
+    def __init__(self, values: Mapping[str, Any], workflow: Any) -> None:
+        with _errors_as_one_line():
+            self.plan = plan = Plan(load_config(overrides=values))
+            self.cluster, self._workflow = plan.config.cluster, workflow
+            self.folder = str(plan.folder)
+            batch = "{batch}-of-{batches}"
+            self.batch_marker = f"{self.folder}/.work/{plan.digest}/batch-{batch}.done"
+            self.batch_log = f"{self.folder}/logs/sample-{batch}.log"
+            self.config_file = str(freeze_config(plan, Path()))
+            # Every job depends on this file, which is rewritten when the outputs are stale.
+            self.stamp = f"{self.folder}/.work/stamp"
+            self._sweep_in = {str(plan.folder_of(name)): name for name in plan.sweeps}
+            self._lock = filelock.FileLock(plan.folder.absolute() / ".work" / "lock")
+            self._busy = False
+            if workflow.is_main_process:
+                self._prepare()
+
+    def _prepare(self) -> None:
+        try:
+            # The system drops this lock when its holder dies, so it never needs clearing.
+            self._lock.acquire(blocking=False)
+        except filelock.Timeout:
+            self._busy = True
+        except (NotImplementedError, OSError):
+            pass  # a file system without locks: every write is atomic, which keeps results sound
+        if not self._busy and self._is_stale():
+            files.write_text(Path(self.stamp), f"{self.plan.digest} {uuid.uuid4().hex}")
+
+    def _is_stale(self) -> bool:
+        """Judged from the outputs themselves, as Snakemake's own records may be gone."""
+        stamp = Path(self.stamp)
+        if not stamp.exists() or not stamp.read_text().startswith(self.plan.digest):
+            return True
+        for store in (Path(target) for target in self.targets if target.endswith(".zarr")):
+            try:
+                attributes = (
+                    json.loads((store / ".zattrs").read_bytes()) if store.exists() else None
+                )
+            except (OSError, ValueError):
+                return True
+            if attributes and (
+                attributes.get("config_digest") != self.plan.digest
+                or attributes.get("failed_points")
+            ):
+                return True
+        return False
+
+    def require_sole_run(self) -> None:
+        if self._busy:
+            sys.exit(
+                f"error: another run is using {self.folder}; wait for it, or choose another name"
+            )
+
+    def folder_pattern(self, named_only: bool = False) -> str:
+        folders = [f for f, name in self._sweep_in.items() if not named_only or name != MAIN_SWEEP]
+        return "|".join(map(re.escape, folders)) or "(?!)"
+
+    def sweep_in(self, folder: str) -> str:
+        return self._sweep_in[folder]
+
+    def analyses_in(self, folder: str) -> list[str]:
+        """A sweep's datasets, tables and figures."""
+        names = ["mfpt", "durations"]
+        if self.plan.sweeps[self.sweep_in(folder)].source.reference == ALLEN_CAHN:
+            names.append("phases")
+        outputs = ["{}.zarr", "tables/{}.csv", "figures/{}.png", "figures/{}.pdf"]
+        made = [
+            "ams.zarr",
+            "paths.zarr",
+            *(file.format(name) for name in names for file in outputs),
+        ]
+        return [f"{folder}/{file}" for file in made]
+
+    def study_inputs(self, study: Any) -> list[str]:
+        folders = (str(self.plan.folder_of(name)) for name in self.plan.config.studies[study])
+        return [dataset for folder in folders for dataset in self.analyses_in(folder)]
+
+    @property
+    def report_inputs(self) -> list[str]:
+        studies = [
+            f"{self.folder}/{file}"
+            for study in self.plan.config.studies
+            for file in (f"studies/{study}.zarr", f"figures/{study}.png")
+        ]
+        return [*(d for folder in self._sweep_in for d in self.analyses_in(folder)), *studies]
+
+    @property
+    def targets(self) -> list[str]:
+        reports = {f"{folder}/report.html" for folder in [self.folder, *self._sweep_in]}
+        return [*self.report_inputs, *sorted(reports)]
+
+    @property
+    def _on_cluster(self) -> bool:
+        """Snakemake knows its executor only once the workflow is read, so ask from callbacks."""
+        return bool(self._workflow.non_local_exec or self._workflow.remote_exec)
+
+    @cached_property
+    def _batches(self) -> list[list[Share]]:
+        if self._on_cluster and self.cluster.backend != "local":
+            sys.exit("error: the SLURM profile needs cluster.backend: local; use one or the other")
+        return self.plan.batches(self.plan.cluster_batch_count if self._on_cluster else 1)
+
+    def batch_markers(self, wildcards: Any) -> list[str]:
+        count = len(self._batches)
+        return [self.batch_marker.format(batch=index, batches=count) for index in range(count)]
+
+    def batch_threads(self, wildcards: Any) -> int:
+        return self.cluster.cores if self._on_cluster else self._workflow.cores
+
+    def batch_minutes(self, wildcards: Any, attempt: int) -> int:
+        minutes = self.plan.minutes_for(self._batches[int(wildcards.batch)], self.cluster.cores)
+        return minutes if attempt == 1 else self.cluster.minutes
+
+    @property
+    def slurm_resources(self) -> dict[str, str]:
+        named = {"slurm_account": self.cluster.account, "slurm_partition": self.cluster.partition}
+        return {name: value for name, value in named.items() if value}
+
+    @property
+    def batch_memory_mb(self) -> int:
+        return self.cluster.memory_mb or self.plan.memory_mb(self.cluster.cores)

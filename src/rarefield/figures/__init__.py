@@ -1,1 +1,0 @@
-"""Dataset → Figure, and the report that gathers them."""

@@ -1,0 +1,98 @@
+"""Numba compilation with a disk cache that cannot go stale and need not be writable.
+
+Numba's own cache misses edits to a callee in another file. Ours lives in a folder named by a hash
+of every source file that holds compiled code, so any change starts an empty one.
+"""
+
+import hashlib
+import os
+import tempfile
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import llvmlite.binding
+import numba
+import platformdirs
+
+# Compiled code never allocates, so reference counting (_nrt) would only cost atomic operations.
+# There is no fastmath: replay needs every CPU and code path to round alike.
+_OPTIONS = {"_nrt": False, "error_model": "numpy"}
+_COMPILED_SOURCES = ("kernels/*.py", "models/contract.py", "sampling/*.py", "**/kernel.py")
+
+
+def _build_digest() -> str:
+    package = Path(__file__).parents[1]
+    cpu = numba.config.CPU_NAME or llvmlite.binding.get_host_cpu_name()
+    digest = hashlib.sha256(f"{numba.__version__} {cpu}".encode())
+    for pattern in _COMPILED_SOURCES:
+        for source in sorted(package.glob(pattern)):
+            digest.update(source.read_bytes())
+    return digest.hexdigest()[:16]
+
+
+def is_own_and_writable(folder: Path) -> bool:
+    try:
+        folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError:
+        return False
+    # The cache holds machine code, so a folder of another user's is not to be trusted.
+    return folder.stat().st_uid == os.getuid()
+
+
+@cache
+def cache_folder() -> Path | None:
+    """The folder for this version's compiled code; None if nowhere is writable."""
+    roots = [
+        platformdirs.user_cache_path("rarefield"),
+        Path(tempfile.gettempdir()) / f"rarefield-{os.getuid()}",
+    ]
+    if numba.config.CACHE_DIR:
+        roots.insert(0, Path(numba.config.CACHE_DIR) / "rarefield")
+    build = _build_digest()
+    for root in roots:
+        if is_own_and_writable(root) and is_own_and_writable(root / build):
+            return root / build
+    return None
+
+
+@contextmanager
+def _caching() -> Iterator[bool]:
+    """Point Numba at our folder for one definition, leaving the user's own functions alone."""
+    folder, previous = cache_folder(), numba.config.CACHE_DIR
+    numba.config.CACHE_DIR = str(folder or previous)
+    try:
+        yield folder is not None
+    finally:
+        numba.config.CACHE_DIR = previous
+
+
+def compiled(function: Callable[..., Any]) -> Any:
+    """Compile a function that Python calls. It releases the GIL."""
+    with _caching() as usable:
+        return numba.njit(function, cache=usable, nogil=True, **_OPTIONS)
+
+
+def inlined(function: Callable[..., Any]) -> Any:
+    """Compile a helper that only compiled code calls."""
+    return numba.njit(
+        function, forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS
+    )
+
+
+@cache
+def address_of(function: Callable[..., Any], signature: Any) -> int:
+    """Compile a function with the C calling convention, and return its address.
+
+    Kernels reach the sampler as addresses: passed as objects, they would defeat its disk cache.
+    """
+    with _caching() as usable:
+        native = numba.cfunc(signature, cache=usable, **_OPTIONS)(function)
+    _KEPT_ALIVE.append(native)
+    return int(native.address)
+
+
+_KEPT_ALIVE: list[Any] = []

@@ -1,1 +1,0 @@
-"""Models that users define with a few plain functions."""

@@ -1,0 +1,1 @@
+"""From a config to points, their costs, and batches."""

@@ -1,0 +1,178 @@
+"""A config expanded into points, and those shared out among batches of even cost."""
+
+import heapq
+import itertools
+import json
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+
+from rarefield import __version__
+from rarefield.errors import InputError
+from rarefield.models.loading import ALLEN_CAHN, ModelSource
+from rarefield.planning.config import MAIN_SWEEP, Config, Grid, Settings, Sweep, suggestion
+from rarefield.planning.point import ALGORITHM_VERSION, Point, digest_of, resolve
+from rarefield.planning.values import MAX_POINTS
+
+_MAX_GRID_CELLS = 2_000_000
+_MAX_BATCHES = 500
+_PROCESS_MB = 350
+# A batch is planned to fill a third of its wall time, as costs are known to a factor of 3.
+_SAFETY_FACTOR = 3
+
+
+@dataclass(frozen=True)
+class Share:
+    """Some of a point's realisations. An adaptive point is never split."""
+
+    point: Point
+    indices: range
+
+    @classmethod
+    def whole(cls, point: Point) -> "Share":
+        return cls(point, range(point.realisations))
+
+    @property
+    def cpu_seconds(self) -> float:
+        return self.point.cpu_seconds * len(self.indices) / self.point.realisations
+
+
+@dataclass(frozen=True)
+class SweepPlan:
+    name: str
+    source: ModelSource
+    points: list[Point]
+    # The coordinates of the sweep's datasets: every value of every parameter given.
+    axes: dict[str, list[float]]
+
+    @cached_property
+    def _positions(self) -> dict[str, dict[float, int]]:
+        return {name: {v: i for i, v in enumerate(values)} for name, values in self.axes.items()}
+
+    def index_of(self, point: Point) -> tuple[int, ...]:
+        return tuple(self._positions[name][point.parameters[name]] for name in self.axes)
+
+
+def _grids(sweep: Sweep, inherited: Settings) -> list[tuple[dict[str, list[float]], Settings]]:
+    """Each entry under `points` takes the parameters that it leaves out from the sweep's grid."""
+    settings = inherited.overridden_by(sweep)
+    entries: list[Grid] = sweep.points
+    return [
+        (sweep.axes, settings),
+        *((sweep.axes | entry.axes, settings.overridden_by(entry)) for entry in entries),
+    ]
+
+
+def _plan_sweep(name: str, sweep: Sweep, config: Config) -> SweepPlan:
+    source = ModelSource.of(sweep.model or config.model or ALLEN_CAHN)
+    model, grids = source.load(), _grids(sweep, config)
+    required = {key for key, default in model.parameters.items() if default is None}
+    if sweep.points and not (sweep.axes and required <= set(sweep.axes)):
+        del grids[0]
+    if (count := sum(math.prod(map(len, axes.values())) for axes, _ in grids)) > MAX_POINTS:
+        raise InputError(f"{count:,} points are past the limit of {MAX_POINTS:,}; split the sweep")
+    points = {}
+    for axes, settings in grids:
+        for values in itertools.product(*axes.values()):
+            point = resolve(model, source, dict(zip(axes, values, strict=True)), settings)
+            points[tuple(point.parameters.values())] = point  # the last mention wins
+    given = {key for axes, _ in grids for key in axes}
+    coordinates = {
+        key: sorted({point.parameters[key] for point in points.values()})
+        for key in model.parameters
+        if key in given
+    }
+    if math.prod(map(len, coordinates.values())) > _MAX_GRID_CELLS:
+        raise InputError(
+            f"the scattered points span a grid past the limit of {_MAX_GRID_CELLS:,} cells; "
+            "let them share values, or split the sweep"
+        )
+    return SweepPlan(name, source, [points[key] for key in sorted(points)], coordinates)
+
+
+class Plan:
+    def __init__(self, config: Config) -> None:
+        self.config = config
+        if MAIN_SWEEP in config.sweeps:
+            raise InputError(f"sweeps.{MAIN_SWEEP}: that name is the top-level grid's; rename it")
+        has_main = config.axes or config.points or not (config.sweeps or config.studies)
+        sweeps: dict[str, Sweep] = {MAIN_SWEEP: config} if has_main else {}
+        self.sweeps = {}
+        for name, sweep in (sweeps | config.sweeps).items():
+            try:
+                self.sweeps[name] = _plan_sweep(name, sweep, config)
+            except InputError as error:
+                raise InputError(f"sweeps.{name}: " * (name != MAIN_SWEEP) + str(error)) from None
+        for study, names in config.studies.items():
+            for name in set(names) - set(self.sweeps):
+                known = suggestion(name, list(self.sweeps))
+                raise InputError(f"studies.{study}: there is no sweep {name!r}; {known}")
+
+    @property
+    def folder(self) -> Path:
+        return Path("results") / self.config.name
+
+    def folder_of(self, sweep: str) -> Path:
+        return self.folder if sweep == MAIN_SWEEP else self.folder / "sweeps" / sweep
+
+    @cached_property
+    def resolved_config(self) -> str:
+        """JSON that reads back as the same config, whatever later releases take as defaults."""
+        values = self.config.model_dump(exclude_unset=True, exclude={"cluster"})
+        top = self.config.model_dump(exclude={"cluster", "points", "sweeps"})
+        return json.dumps(values | top, sort_keys=True, ensure_ascii=False)
+
+    @cached_property
+    def digest(self) -> str:
+        """Changes with anything that changes a dataset."""
+        models = [sweep.source.digest for sweep in self.sweeps.values()]
+        return digest_of([__version__, ALGORITHM_VERSION, self.resolved_config, models])
+
+    @cached_property
+    def shares(self) -> list[Share]:
+        """The work, with what several sweeps have in common counted once."""
+        distinct: dict[tuple, Point] = {}
+        points = (point for sweep in self.sweeps.values() for point in sweep.points)
+        for point in sorted(points, key=lambda point: point.realisations):
+            rule = (point.target_error, point.time_budget, point.adaptive and point.realisations)
+            distinct[point.digest, rule] = point
+        return [Share.whole(point) for point in distinct.values()]
+
+    @property
+    def cpu_seconds(self) -> float:
+        return sum(share.cpu_seconds for share in self.shares)
+
+    def memory_mb(self, workers: int) -> int:
+        """For a process that runs a number of workers."""
+        largest = max((share.point.realisation_bytes for share in self.shares), default=0)
+        return math.ceil(_PROCESS_MB + workers * (_PROCESS_MB + largest / 1e6))
+
+    @property
+    def cluster_batch_count(self) -> int:
+        cluster = self.config.cluster
+        needed = _SAFETY_FACTOR * self.cpu_seconds / (60 * cluster.minutes * cluster.cores)
+        tasks = sum(1 if s.point.adaptive else len(s.indices) for s in self.shares)
+        return max(1, min(max(cluster.jobs, math.ceil(needed)), _MAX_BATCHES, tasks))
+
+    def batches(self, count: int) -> list[list[Share]]:
+        """Longest first, each share to the batch that has least so far."""
+        grain, pieces = self.cpu_seconds / (8 * count), []
+        for share in self.shares:
+            parts = 1
+            if count > 1 and not share.point.adaptive:
+                parts = min(math.ceil(share.cpu_seconds / grain), len(share.indices))
+            pieces += [Share(share.point, share.indices[part::parts]) for part in range(parts)]
+        batches: list[list[Share]] = [[] for _ in range(count)]
+        loads = [(0.0, index) for index in range(count)]
+        for piece in sorted(pieces, key=lambda piece: -piece.cpu_seconds):
+            load, index = loads[0]
+            batches[index].append(piece)
+            heapq.heapreplace(loads, (load + piece.cpu_seconds, index))
+        return batches
+
+    def minutes_for(self, batch: list[Share], cores: int) -> int:
+        """The wall time to ask for. A batch that needs more resumes in a later job."""
+        longest = max((share.point.realisation_seconds for share in batch), default=0)
+        seconds = sum(share.cpu_seconds for share in batch) / cores + longest
+        return min(self.config.cluster.minutes, math.ceil(10 + _SAFETY_FACTOR * seconds / 60))

@@ -1,0 +1,178 @@
+"""A point with every setting resolved: its identity, its random streams and its cost."""
+
+import hashlib
+import json
+import math
+from dataclasses import asdict, dataclass
+from functools import cached_property
+from typing import Any
+
+from rarefield.errors import InputError
+from rarefield.kernels import noise
+from rarefield.models.contract import Forecast, Model, Numerics, Parameters
+from rarefield.models.loading import ModelSource
+from rarefield.models.variables import RESERVED_NAMES
+from rarefield.planning.config import MAX_REPLICAS, Settings, suggestion
+from rarefield.sampling.realisation import Method, Sampling
+
+# Raise this whenever the same settings would give other numbers, so that none are mixed.
+ALGORITHM_VERSION = 1
+
+DEFAULT_TIME_BUDGET = 3600.0
+_MAX_REALISATION_BYTES = 16e9
+_MAX_DIRECT_SECONDS = 3e7
+# Measured on one core with AVX-512; a CPU without it takes about twice as long.
+_SECONDS_PER_SITE_UPDATE = 0.7e-9
+_SITES_OF_OVERHEAD = 10
+
+
+@dataclass(frozen=True)
+class Point:
+    source: ModelSource
+    parameters: dict[str, float]
+    numerics: Numerics
+    sampling: Sampling
+    forecast: Forecast
+    seed: int
+    realisations: int
+    target_error: float | None
+    time_budget: float | None
+
+    @property
+    def label(self) -> str:
+        return ", ".join(f"{name}={value:g}" for name, value in self.parameters.items())
+
+    @property
+    def identity(self) -> dict[str, Any]:
+        """All that a realisation depends on, but for the model's source."""
+        return {
+            "parameters": self.parameters,
+            "numerics": asdict(self.numerics),
+            "sampling": asdict(self.sampling),
+            "seed": self.seed,
+        }
+
+    @cached_property
+    def digest(self) -> str:
+        """Names the folder of this point's realisations. A moved model file keeps it."""
+        model = self.source.digest or self.source.reference
+        grid = self.forecast.sites, self.forecast.dt
+        return digest_of([ALGORITHM_VERSION, model, grid, self.identity])
+
+    def key(self, realisation: int) -> noise.Key:
+        return realisation_key(self.identity, realisation)
+
+    @property
+    def adaptive(self) -> bool:
+        """Whether the number of realisations depends on how they turn out."""
+        return self.target_error is not None or self.time_budget is not None
+
+    @property
+    def realisation_seconds(self) -> float:
+        return (
+            _replica_seconds(self.forecast, self.sampling.method) * self.sampling.replicas + 0.004
+        )
+
+    @property
+    def expected_realisations(self) -> int:
+        if self.target_error is None:
+            return self.realisations
+        per_replica = 1 if self.sampling.method == "direct" else -2 * self.forecast.log_alpha
+        needed = per_replica / (self.sampling.replicas * self.target_error**2)
+        return max(self.realisations, math.ceil(needed))
+
+    @property
+    def cpu_seconds(self) -> float:
+        return min(
+            self.realisation_seconds * self.expected_realisations, self.time_budget or math.inf
+        )
+
+    @property
+    def realisation_bytes(self) -> float:
+        """Two snapshots a replica, a third while checkpointing, and the genealogy."""
+        return self.sampling.replicas * (12 * self.forecast.sites + 1000)
+
+
+def digest_of(content: Any) -> str:
+    return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()[:24]
+
+
+def realisation_key(identity: dict[str, Any], realisation: int) -> noise.Key:
+    return noise.make_key(int(digest_of(identity), 16), realisation)
+
+
+def _replica_seconds(forecast: Forecast, method: str) -> float:
+    time = forecast.replica_time
+    if method == "direct" and forecast.log_mfpt is not None:
+        time = math.exp(min(forecast.log_mfpt, 200))
+    return time / forecast.dt * (forecast.sites + _SITES_OF_OVERHEAD) * _SECONDS_PER_SITE_UPDATE
+
+
+def _automatic_method(forecast: Forecast, settings: Settings) -> Method:
+    asks_for_ams = settings.replicas or settings.killed or settings.score
+    return "direct" if forecast.prefers_direct and not asks_for_ams else "ams"
+
+
+def _automatic_replicas(forecast: Forecast, method: Method, settings: Settings) -> int:
+    """Enough that ln α scatters by well under 1, and more where that costs next to nothing."""
+    needed, seconds = (
+        (16, 0.5)
+        if method == "direct"
+        else (max(160, -16 * forecast.difficulty * forecast.log_alpha), 0.05)
+    )
+    replicas = max(needed, min(1000, seconds / _replica_seconds(forecast, method)))
+    # A fine target is met by larger realisations rather than by thousands of them.
+    for threshold in 0.02, 0.006:
+        replicas *= 8 if (settings.target_error or 1) < threshold else 1
+    return min(16 * math.ceil(replicas / 16), MAX_REPLICAS)
+
+
+def _complete(model: Model, given: Parameters) -> dict[str, float]:
+    for name in given:
+        if name not in model.parameters:
+            known = list(model.parameters)
+            raise InputError(f"the model has no parameter {name!r}; {suggestion(name, known)}")
+    complete = {}
+    for name, default in model.parameters.items():
+        if name in RESERVED_NAMES:
+            raise InputError(f"the parameter {name!r} has the name of a result; rename it")
+        if (value := given.get(name, default)) is None:
+            raise InputError(f"{name} is missing; give it a value")
+        complete[name] = float(value)
+    return complete
+
+
+def resolve(model: Model, source: ModelSource, given: Parameters, settings: Settings) -> Point:
+    """Fill in the automatic settings, and refuse what cannot be run."""
+    parameters = _complete(model, given)
+    numerics = Numerics(settings.dx, settings.dt, settings.scheme, settings.score)
+    forecast = model.forecast(parameters, numerics)
+    method = settings.method or _automatic_method(forecast, settings)
+    replicas = settings.replicas or _automatic_replicas(forecast, method, settings)
+    killed = settings.killed or max(1, replicas // 4)
+    if killed >= replicas:
+        raise InputError(f"killed = {killed} leaves no survivor; choose fewer than {replicas}")
+    precise = settings.target_error is not None
+    point = Point(
+        source=source,
+        parameters=parameters,
+        numerics=numerics,
+        sampling=Sampling(method, model.quantity, replicas, killed),
+        forecast=forecast,
+        seed=settings.seed,
+        # An error bar from fewer than 10 is too rough to stop on.
+        realisations=max(settings.realisations, 10 if precise else 1),
+        target_error=settings.target_error,
+        time_budget=settings.time_budget or (DEFAULT_TIME_BUDGET if precise else None),
+    )
+    if point.realisation_bytes > _MAX_REALISATION_BYTES:
+        raise InputError(
+            f"{replicas:,} replicas of {forecast.sites:,} sites are past the limit of "
+            f"{_MAX_REALISATION_BYTES / 1e9:g} GB a realisation; choose fewer replicas"
+        )
+    if method == "direct" and point.realisation_seconds > _MAX_DIRECT_SECONDS:
+        raise InputError(
+            f"direct simulation at {point.label} is past the limit of a CPU year a realisation; "
+            "choose the method ams"
+        )
+    return point

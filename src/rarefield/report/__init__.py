@@ -1,0 +1,1 @@
+"""Dataset → Figure, and the HTML page."""

@@ -1,0 +1,135 @@
+"""The figures of a sweep's passage times, durations and paths."""
+
+import math
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from rarefield import theory
+from rarefield.allen_cahn.theory.durations import DIFFUSIVE_SPREAD_RATIO
+from rarefield.analysis.points import as_table, is_allen_cahn
+from rarefield.report import style
+
+_MOST_HISTOGRAMS = 150
+
+
+def _layout(dataset: xr.Dataset) -> tuple[pd.DataFrame, str, list[str]]:
+    """The table, the parameter to plot along, and those that tell the curves apart."""
+    table, names = as_table(dataset), list(dataset.attrs["parameters"])
+    if not names:
+        return table.assign(point=0.0), "point", []
+    along = max(
+        names, key=lambda name: (name == "beta" and dataset.sizes[name] > 1, dataset.sizes[name])
+    )
+    return table, along, [name for name in names if name != along]
+
+
+def _spread_out(ax: Axes, values: Any) -> None:
+    if values.min() > 0 and values.max() > 5 * values.min():
+        style.log_axis(ax, "x")
+
+
+def draw_mfpt(mfpt: xr.Dataset) -> Figure:
+    table, along, others = _layout(mfpt)
+    timed, has_theory = mfpt.attrs["quantity"] == "mfpt", is_allen_cahn(mfpt)
+    name = "log_mfpt" if timed else "log_alpha"
+    figure, axes = style.panels(1, 3) if has_theory else style.panels(1, 1, 5.5, 3.6)
+    comparisons = {"log_mfpt_eyring_kramers": "EK", "log_mfpt_uniform": "uniform"}
+    for label, colour, rows in style.series(table, others):
+        x, error, reliable = rows[along], rows[f"{name}_error"], rows["reliable"]
+        style.measured(axes[0], x, rows[name], error, reliable, color=colour, label=label)
+        if has_theory:
+            axes[0].plot(x, rows["log_mfpt_eyring_kramers"], "--", color=colour, lw=0.8)
+            axes[0].plot(x, rows["log_mfpt_uniform"], color=colour, lw=0.8)
+            for ax, law in zip(axes[1:], comparisons, strict=True):
+                gap = (rows[name] - rows[law]).replace(math.inf, math.nan)
+                style.measured(ax, x, gap, error, reliable, color=colour, fmt="o-")
+    axes[0].set(xlabel=style.symbol(along), ylabel=r"$\ln T$" if timed else r"$\ln \alpha$")
+    for ax, law in zip(axes[1:], comparisons.values(), strict=False):
+        ax.axhline(0, **style.THEORY)
+        ax.set(xlabel=style.symbol(along), ylabel=rf"$\ln (T / T_\mathrm{{{law}}})$")
+        _spread_out(ax, table[along])
+        if ax.get_ylim()[0] < -4:  # in long domains Eyring–Kramers is off by many powers of e
+            ax.set_yscale("symlog", linthresh=1, linscale=1.5)
+            ax.yaxis.set_major_formatter("{x:g}")
+            ax.autoscale(axis="y")
+    keys = [style.line_key("uniform formula"), style.line_key("Eyring–Kramers", "--")]
+    style.legend(axes[0], keys if has_theory else [], outside=True)
+    return figure
+
+
+def draw_duration_laws(ax: Axes, diffusive: bool = True) -> list[Any]:
+    """The two limiting laws of the normalised duration. Returns their legend entries."""
+    z = np.linspace(-3, 6, 300)
+    lines = ax.plot(z, theory.standard_gumbel_density(z), color="black", label="Gumbel")
+    if diffusive:
+        density = theory.diffusive_duration_density(1 + DIFFUSIVE_SPREAD_RATIO * z)
+        lines += ax.plot(z, DIFFUSIVE_SPREAD_RATIO * density, "k--", label="free diffusion")
+    ax.set(yscale="log", ylim=(3e-4, 1.5), xlim=(-2.8, 6), ylabel="density")
+    ax.set_xlabel("(duration − mean) / standard deviation")
+    return lines
+
+
+def draw_durations(durations: xr.Dataset) -> Figure:
+    table, along, others = _layout(durations)
+    figure, (shape, mean, spread, misfit) = style.panels(2, 2, width=4.2)
+    densities = durations["density"].values[durations["status"].values != ""]
+    shown = np.arange(len(table)) % -(-len(table) // _MOST_HISTOGRAMS) == 0
+    for label, colour, rows in style.series(table, others):
+        for row in rows.index[shown[rows.index]]:
+            shape.plot(durations["normalised"], densities[row], ".", color=colour, ms=2, alpha=0.6)
+        x, reliable, tau = rows[along], rows["reliable"], rows["duration_mean"]
+        look = {"color": colour, "fmt": "o-"}
+        style.measured(mean, x, tau, rows["duration_mean_error"], reliable, label=label, **look)
+        ratio, error = rows["duration_std"] / tau, rows["duration_std_error"] / tau
+        style.measured(spread, x, ratio, error, reliable, **look)
+        misfit.plot(x, rows["gumbel_distance"], "o-", color=colour, mfc="white")
+        accepted = rows[rows["gumbel_p_value"] >= 0.05]
+        misfit.plot(accepted[along], accepted["gumbel_distance"], "o", color=colour)
+    shape.legend(handles=draw_duration_laws(shape), loc="upper right")
+    spread.axhline(DIFFUSIVE_SPREAD_RATIO, linestyle="--", **style.THEORY)
+    mean.set(ylabel=r"mean duration $\tau$")
+    if (table["duration_mean"] > 0).any():
+        style.log_axis(mean, "y")
+    spread.set(ylabel=r"standard deviation / $\tau$")
+    misfit.set(ylabel="distance from the Gumbel fit", ylim=(0, None))
+    for ax in mean, spread, misfit:
+        ax.set_xlabel(style.symbol(along))
+        _spread_out(ax, table[along])
+    style.legend(mean, outside=True)
+    return figure
+
+
+def draw_path_panels(paths: xr.Dataset) -> Figure:
+    """One panel for each `panel` of a dataset with field, time, x and title."""
+    count = paths.sizes["panel"]
+    columns = 4 if count % 4 == 0 < count else min(max(count, 1), 3)
+    figure, axes = style.panels(-(-count // columns) or 1, columns, width=3.2, height=3.0)
+    limit = 1.2 if paths.attrs.get("unit_wells", True) else None
+    meshes = []
+    for index, ax in enumerate(axes[:count]):
+        panel = paths.isel(panel=index)
+        time, x, field = (panel[name].values for name in ("time", "x", "field"))
+        frames, sites = np.isfinite(time), np.isfinite(field[0])
+        if np.isfinite(x).any():
+            meshes.append(
+                style.space_time(ax, time[frames], x[sites], field[frames][:, sites], limit)
+            )
+        else:
+            ax.plot(time[frames], field[frames][:, sites])
+            ax.set(xlabel="$t$", ylabel="state")
+        style.add_title(ax, panel["title"].item())
+        if meshes and not limit:
+            figure.colorbar(meshes[-1], ax=ax)
+    for ax in axes[count:]:
+        ax.set_title("")
+        ax.set_axis_off()
+    if not count:
+        style.say(axes[0], "no path reached B")
+    if meshes and limit:
+        figure.colorbar(meshes[0], ax=axes.tolist(), label="$A$", shrink=0.8, aspect=30)
+    return figure

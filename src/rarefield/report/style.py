@@ -1,0 +1,141 @@
+"""The look shared by all figures, and their files."""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+import matplotlib as mpl
+import numpy as np
+import pandas as pd
+import xarray as xr
+from matplotlib import colors, ticker
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from rarefield.storage import files
+
+_STYLE: Any = {
+    "font.size": 9,
+    "font.family": "STIXGeneral",
+    "mathtext.fontset": "stix",
+    "axes.labelsize": 11,
+    "axes.titlesize": 10,
+    "axes.titlelocation": "left",
+    "legend.fontsize": 8.5,
+    "legend.frameon": False,
+    "lines.linewidth": 1.1,
+    "lines.markersize": 4,
+    "xtick.direction": "in",
+    "ytick.direction": "in",
+    "pdf.fonttype": 42,
+    "savefig.dpi": 170,
+}
+_SYMBOLS = {"beta": r"$\beta$", "L": "$L$"}
+_MOST_LEGEND_ENTRIES = 12
+THEORY: dict[str, Any] = {"color": "black", "zorder": 1}
+
+
+def symbol(name: str) -> str:
+    return _SYMBOLS.get(name, name)
+
+
+def panels(rows: int, columns: int, width: float = 3.7, height: float = 3.1) -> tuple[Figure, Any]:
+    """A figure and a flat list of its lettered axes."""
+    figure = Figure(figsize=(width * columns, height * rows), layout="constrained")
+    axes = figure.subplots(rows, columns, squeeze=False).ravel()
+    for letter, ax in zip("abcdefghijklmnop", axes, strict=False):
+        ax.set_title(f"({letter})" if len(axes) > 1 else "")
+    return figure, axes
+
+
+def add_title(ax: Axes, text: str) -> None:
+    ax.set_title(f"{ax.get_title('left')} {text}".strip())
+
+
+def say(ax: Axes, text: str) -> None:
+    """Explain an empty panel."""
+    ax.text(0.5, 0.5, text, ha="center", va="center", transform=ax.transAxes, color="0.35")
+
+
+def draw_note(dataset: xr.Dataset) -> Figure:
+    figure, (ax,) = panels(1, 1, 6, 0.8)
+    ax.set_axis_off()
+    say(ax, dataset.attrs["note"])
+    return figure
+
+
+def plain(text: str) -> str:
+    """A user's text, kept from being read as mathematics."""
+    return text.replace("$", r"\$")
+
+
+def log_axis(ax: Axes, which: str) -> None:
+    """A logarithmic axis labelled with plain numbers."""
+    ax.set(**{f"{which}scale": "log"})
+    axis = getattr(ax, f"{which}axis")
+    low, high = axis.get_view_interval()
+    steps = (1, 2, 3, 5) if high < 40 * low else (1, 2, 5) if high < 1000 * low else (1,)
+    axis.set_major_locator(ticker.LogLocator(subs=steps))
+    axis.set_major_formatter(ticker.FormatStrFormatter("%g"))
+    axis.set_minor_formatter(ticker.NullFormatter())
+
+
+def palette(count: int) -> Any:
+    return mpl.colormaps["viridis"](np.linspace(0, 0.88, count))
+
+
+def series(table: pd.DataFrame, keys: Sequence[str]) -> Iterator[tuple[str, Any, pd.DataFrame]]:
+    """The rows for each value of some columns, with a label and a colour."""
+    groups: list[Any] = list(table.groupby(list(keys))) if keys else [((), table)]
+    for (values, rows), colour in zip(groups, palette(len(groups)), strict=True):
+        parts = (
+            value if isinstance(value, str) else f"{symbol(key)} = {value:.4g}"
+            for key, value in zip(keys, values, strict=True)
+        )
+        yield ", ".join(parts), colour, rows
+
+
+def measured(ax: Axes, x: Any, y: Any, error: Any, reliable: Any = True, **style: Any) -> None:
+    """Estimates with error bars. Those in doubt are crossed out in red."""
+    x, y = np.asarray(x, float), np.asarray(y, float)
+    style.setdefault("fmt", "o")
+    ax.errorbar(x, y, np.nan_to_num(np.asarray(error, float)), lw=0.9, **style)
+    doubtful = ~np.broadcast_to(np.asarray(reliable, bool), x.shape) & np.isfinite(y)
+    if doubtful.any():
+        ax.plot(x[doubtful], y[doubtful], "x", color="red", ms=8, zorder=5, label="not reliable")
+
+
+def line_key(label: str, linestyle: Any = "-") -> Line2D:
+    return Line2D([], [], color="black", linestyle=linestyle, label=label)
+
+
+def legend(ax: Axes, extra: Iterable[Any] = (), outside: bool = False, **options: Any) -> None:
+    """A legend without repeats. Of a long run of series it lists an even selection."""
+    handles, labels = ax.get_legend_handles_labels()
+    entries = dict(zip(labels, handles, strict=True))
+    flag = {label: entries.pop(label) for label in ["not reliable"] if label in entries}
+    stride = -(-len(entries) // _MOST_LEGEND_ENTRIES) or 1
+    entries = dict(list(entries.items())[::stride]) | {h.get_label(): h for h in extra} | flag
+    if entries and outside:
+        ax.figure.legend(entries.values(), entries.keys(), loc="outside right upper", **options)
+    elif entries:
+        ax.legend(entries.values(), entries.keys(), **options)
+
+
+def space_time(ax: Axes, time: Any, x: Any, field: Any, limit: float | None = 1.2) -> Any:
+    """A field over (time, x), with time upwards."""
+    ax.set(xlabel="$x$", ylabel="$t$")
+    norm = colors.Normalize(-limit, limit) if limit else None
+    return ax.pcolormesh(
+        x, time, field, cmap="RdBu_r", norm=norm, shading="gouraud", rasterized=True
+    )
+
+
+def save(draw: Callable[[xr.Dataset], Figure], dataset: xr.Dataset, stem: Path) -> None:
+    """Write a figure as PNG, for the report, and as PDF, for a paper."""
+    with mpl.rc_context(_STYLE):
+        figure = draw(dataset)
+        for suffix in ".png", ".pdf":
+            with files.replacing(stem.with_suffix(suffix)) as temporary:
+                figure.savefig(temporary)

@@ -1,0 +1,1 @@
+"""From realisations to an estimate, its verdict, and how many more a target error takes."""

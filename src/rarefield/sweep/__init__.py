@@ -1,1 +1,0 @@
-"""From a config to stored realisations, and from those to `ams.zarr`."""

@@ -1,0 +1,24 @@
+import json
+
+import xarray as xr
+from support import run_sweep
+
+from rarefield.allen_cahn import regimes as phases
+
+
+def test_sampling_finds_all_five_regimes_and_the_tolerance_moves_the_line(workdir):
+    expected = {(80, 4.5): "I0", (60, 8): "I1", (5, 4.5): "R0", (9, 16): "R1", (4, 55): "R2"}
+    points = [
+        {"beta": b, "L": length, "replicas": 4000 if b > 9 else 100} for b, length in expected
+    ]
+    folder = run_sweep({"points": points, "realisations": 10}).folder
+    found = xr.open_zarr(folder / "phases.zarr").load()
+    for (beta, length), regime in expected.items():
+        point = found.sel(beta=beta, L=length)
+        assert point["regime"] == regime
+        assert 0.5 < point["confidence"] <= 1
+    assert found["regime"].sel(beta=80, L=55) == ""
+
+    ams = xr.open_zarr(folder / "ams.zarr", chunks=None)
+    ams.attrs["config"] = json.dumps({"instanton_tolerance": 1e-6})
+    assert phases.analyse(ams)["regime"].sel(beta=60, L=8) == "R1"
