@@ -10,7 +10,7 @@ from pathlib import Path
 from benchmarks import plain
 from benchmarks.common import Result, nanoseconds_per_update
 from rarefield import ReactionDiffusion
-from rarefield.allen_cahn import AllenCahn
+from rarefield.allen_cahn.model import AllenCahn
 from rarefield.kernels import noise
 from rarefield.kernels.simd import LANES
 from rarefield.models.contract import Model, Numerics
@@ -19,7 +19,7 @@ _HERE = Path(__file__).parent
 
 
 def _nanoseconds(model: Model, length: float) -> float:
-    dynamics = model.dynamics({"beta": 20, "L": length}, Numerics(plain.DX, plain.DT))
+    dynamics = model.dynamics(model.set_up({"beta": 20, "L": length}, Numerics(plain.DX, plain.DT)))
     block, steps = dynamics.new_block(noise.make_key(0)), 600_000 // dynamics.sites
     return nanoseconds_per_update(
         lambda: dynamics.run(block, steps), steps * dynamics.sites * LANES

@@ -14,16 +14,14 @@ import numpy as np
 import psutil
 import xarray as xr
 
-from rarefield.allen_cahn import regimes as phases
-from rarefield.analysis import durations, mfpt
-from rarefield.analysis.points import is_allen_cahn
 from rarefield.execution.reduce import reduce_sweep
 from rarefield.execution.runner import Runner, pool_in_this_thread
 from rarefield.kernels import lanes, noise, simd
 from rarefield.kernels.compilation import address_of
-from rarefield.models.contract import Dynamics
+from rarefield.models.dynamics import Dynamics
 from rarefield.planning.config import load_config
 from rarefield.planning.plan import Plan
+from rarefield.report.analyses import analysis_of
 from rarefield.storage import datasets
 from rarefield.storage.store import Store
 
@@ -60,6 +58,10 @@ def random_walk(threshold, top, start):
     return Dynamics(address, reals, np.zeros(1, int), np.array([start], "f4"), 0, 1.0, 10**9)
 
 
+def dynamics_of(model, parameters, numerics):
+    return model.dynamics(model.set_up(parameters, numerics))
+
+
 def plan_of(config):
     return Plan(load_config(overrides=config))
 
@@ -78,9 +80,10 @@ def run_sweep(config):
     for name in plan.sweeps:
         reduce_sweep(plan, name)
         ams = datasets.open_dataset(plan.folder_of(name) / "ams.zarr")
-        for analysis in [mfpt, durations] + [phases] * is_allen_cahn(ams):
-            path = plan.folder_of(name) / f"{analysis.__name__.rpartition('.')[2]}.zarr"
-            datasets.write_dataset(path, analysis.analyse(ams))
+        knowledge = plan.sweeps[name].knowledge
+        for analysis in plan.sweeps[name].analyses:
+            dataset = analysis_of(knowledge, analysis).compute(ams, knowledge)
+            datasets.write_dataset(plan.folder_of(name) / f"{analysis}.zarr", dataset)
     return plan
 
 

@@ -14,7 +14,12 @@ from support import ROOT, assert_within_errors, rarefield
 from rarefield.planning.config import Cluster, Config, load_config
 from rarefield.planning.plan import Plan
 
-LAYERS = ["theory", "models", "sampling", "sweep", "analysis", "figures", "studies", "api", "cli"]
+LAYERS = [
+    "kernels", "models", "sampling", "statistics", "planning", "storage", "execution", "analysis",
+    "report", "api", "cli",
+]  # fmt: skip
+# These stand beside the layers: they import what they need, and no layer imports them.
+MODELS = ["allen_cahn", "equations"]
 
 
 def numbers_printed_by(example, capsys):
@@ -94,12 +99,27 @@ def test_environment_yml_is_in_step_with_pyproject():
     assert pip["pip"] == project["dependencies"]
 
 
-def test_each_layer_imports_only_from_those_below():
+def layered_files():
     package = ROOT / "src" / "rarefield"
-    for file in package.glob("*/**/*.py"):
-        layer = file.relative_to(package).parts[0]
+    for file in package.rglob("*.py"):
+        if (layer := file.relative_to(package).parts[0].removesuffix(".py")) in LAYERS:
+            yield layer, file
+
+
+def test_each_layer_imports_only_from_those_below():
+    packages = {path.parent.name for path in ROOT.glob("src/rarefield/*/__init__.py")}
+    assert packages <= {*LAYERS, *MODELS}
+    for layer, file in layered_files():
+        forbidden = {*LAYERS[LAYERS.index(layer) + 1 :], *MODELS, "theory"}
+        if layer == "cli":
+            forbidden.remove("theory")  # it prints that public module
         for node in ast.walk(ast.parse(file.read_text())):
-            module = node.module if isinstance(node, ast.ImportFrom) else ""
-            used = module.split(".")[1] if module.startswith("rarefield.") else layer
-            assert used not in LAYERS or LAYERS.index(used) <= LAYERS.index(layer), file
-            assert layer != "sampling" or not re.search("theory|allen_cahn", module), file
+            if isinstance(node, ast.Import | ast.ImportFrom):
+                home = f"{node.module}." if isinstance(node, ast.ImportFrom) else ""
+                for parts in ((home + alias.name).split(".") for alias in node.names):
+                    assert parts[0] != "rarefield" or parts[1] not in forbidden, file
+
+
+def test_only_the_table_of_built_in_models_names_allen_cahn():
+    naming = [f.name for _, f in layered_files() if re.search("(?i)allen.?cahn", f.read_text())]
+    assert naming == ["built_in.py"]

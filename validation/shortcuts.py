@@ -3,7 +3,7 @@
 import math
 
 from rarefield import rate, theory
-from rarefield.allen_cahn import AllenCahn
+from rarefield.allen_cahn.model import AllenCahn
 from rarefield.formatting import with_error
 from validation.common import Rows, log_mfpt, where
 

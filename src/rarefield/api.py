@@ -2,7 +2,6 @@
 
 import os
 import threading
-import time
 from collections.abc import Callable, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
@@ -10,16 +9,19 @@ from pathlib import Path
 from typing import Any
 
 from rarefield.errors import InputError, SimulationError
+from rarefield.execution.conditions import conditions_of
 from rarefield.execution.runner import Pool, Runner
 from rarefield.execution.worker import run_task
+from rarefield.kernels.compilation import working_seconds
+from rarefield.models import built_in
 from rarefield.models.contract import Model, Scheme, Score
-from rarefield.models.loading import ALLEN_CAHN, ModelSource, anchor
+from rarefield.models.loading import ModelSource, anchor
 from rarefield.planning.config import Grid, validate
 from rarefield.planning.plan import Share
 from rarefield.planning.point import Point, resolve
-from rarefield.sampling.realisation import Method, compile_drivers
+from rarefield.sampling.realisation import Method
 from rarefield.statistics.estimate import Realisations
-from rarefield.statistics.summary import Rate, describe, summarise
+from rarefield.statistics.summary import Rate, summarise
 
 
 def available_cores() -> int:
@@ -47,7 +49,7 @@ def rate(
 ) -> Rate:
     """The mean first-passage time at one point, with its error and a verdict on its reliability.
 
-    The model is Allen–Cahn unless another is given; `beta` and `length` are short for the
+    The model is the built-in one unless another is given; `beta` and `length` are short for the
     parameters `beta` and `L`. The settings are the config keys of the same names, with the same
     defaults. The result depends on the seed, not on the cores, and equals a sweep's.
     """
@@ -67,7 +69,7 @@ def single_point(model: Model | str | None, settings: dict[str, Any]) -> tuple[M
             raise InputError(f"{name} has {len(values)} values; give one, or run a sweep")
     source = ModelSource("given in Python")
     if model is None or isinstance(model, str):
-        source = ModelSource.of(anchor(model or ALLEN_CAHN, Path.cwd()))
+        source = ModelSource.of(anchor(model or built_in.DEFAULT, Path.cwd()))
         model = source.load()
     elif not isinstance(model, Model):
         raise InputError(f"model = {model!r}; give an SDE, a ReactionDiffusion or a model's name")
@@ -85,23 +87,22 @@ def sample_point(
     threads = available_cores() if cores is None else cores
     if threads < 1:
         raise InputError(f"cores = {cores} is too small; choose at least 1")
-    # Set up twice: the first time loads or compiles code, which is no part of the CPU time.
-    compile_drivers(model.dynamics(point.parameters, point.numerics), point.sampling)
-    began = time.thread_time()
-    dynamics = model.dynamics(point.parameters, point.numerics)
-    calibration_seconds = time.thread_time() - began
+    began = working_seconds()
+    setup = model.set_up(point.parameters, point.numerics)
+    setup_seconds, dynamics = working_seconds() - began, model.dynamics(setup)
     runner, stop = Runner([Share.whole(point)]), threading.Event()
+    (campaign,) = runner.campaigns
+    campaign.setup = setup
     with ThreadPoolExecutor(threads) as executor:
         pool = Pool(lambda task: executor.submit(run_task, task, dynamics, stop), lambda: threads)
         try:
             runner.run(pool, lambda: on_progress(runner))
         finally:
             stop.set()
-    campaign = runner.campaigns[0]
     if campaign.setback and campaign.setback.status == "failed":
         raise SimulationError(campaign.setback.message)
     outcomes = [campaign.outcomes[index] for index in sorted(campaign.outcomes)]
-    facts = point.parameters | describe(point, outcomes, campaign.details, campaign.setback)
-    result = summarise(facts, Realisations.of(outcomes), point.source.reference == ALLEN_CAHN)
+    conditions = conditions_of(point, outcomes, setup.choices, campaign.setback)
+    result = summarise(conditions, Realisations.of(outcomes), model.knowledge)
     sampling_seconds = sum(outcome.cpu_seconds for outcome in outcomes)
-    return replace(result, cpu_seconds=calibration_seconds + sampling_seconds)
+    return replace(result, cpu_seconds=setup_seconds + sampling_seconds)

@@ -4,12 +4,10 @@ Lengths are `length`, and `dx=None` means the continuum. Logarithms are natural.
 """
 
 from rarefield.allen_cahn.theory.durations import (
-    diffusive_duration_density,
     diffusive_duration_mean,
     gumbel_duration_mean,
     gumbel_duration_std,
     gumbel_scale,
-    standard_gumbel_density,
 )
 from rarefield.allen_cahn.theory.fronts import FrontModel, front_diffusivity, log_front_gas_weight
 from rarefield.allen_cahn.theory.instantons import instanton_path
@@ -29,6 +27,7 @@ from rarefield.allen_cahn.theory.states import (
     stationary_state,
     threshold_length,
 )
+from rarefield.statistics.duration_laws import diffusive_duration_density, standard_gumbel_density
 
 __all__ = [
     "FrontModel",

@@ -4,12 +4,13 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from support import assert_within_errors
+from support import assert_within_errors, dynamics_of
 
 from rarefield import theory
-from rarefield.allen_cahn import AllenCahn, reference, scores
+from rarefield.allen_cahn import reference, scores
 from rarefield.allen_cahn.diffusivity import measure_diffusivity
 from rarefield.allen_cahn.fronts import count_fronts
+from rarefield.allen_cahn.model import AllenCahn
 from rarefield.allen_cahn.resolution import choose_resolution
 from rarefield.allen_cahn.theory.instantons import front_profile
 from rarefield.allen_cahn.theory.lattice import Lattice
@@ -24,7 +25,7 @@ KEY = noise.make_key(2)
 def test_the_kernel_follows_the_numpy_stepper_on_the_same_noise(scheme, length, cells):
     lattice, beta, dt, steps = Lattice(length, cells), 5, 0.01, 200
     numerics = Numerics(lattice.dx, dt, scheme)
-    dynamics = AllenCahn().dynamics({"beta": beta, "L": length}, numerics)
+    dynamics = dynamics_of(AllenCahn(), {"beta": beta, "L": length}, numerics)
     block = dynamics.new_block(KEY)
     field = dynamics.states_in(block).astype(float)
     drawn = dynamics.sites + dynamics.sites % 2
@@ -37,7 +38,7 @@ def test_the_kernel_follows_the_numpy_stepper_on_the_same_noise(scheme, length, 
 @pytest.mark.parametrize("name", ["linear", "norm"])
 def test_the_kernel_reads_the_papers_scores(name):
     lattice = Lattice(10, 60)
-    dynamics = AllenCahn().dynamics({"beta": 20, "L": 10}, Numerics(1 / 6, 0.01, score=name))
+    dynamics = dynamics_of(AllenCahn(), {"beta": 20, "L": 10}, Numerics(1 / 6, 0.01, score=name))
     block = dynamics.new_block(KEY)
     dynamics.states_in(block)[:] = front_profile(lattice.x, 10, 3)[:, None]
     dynamics.run(block, 1)
@@ -50,7 +51,7 @@ def test_the_kernel_reads_the_papers_scores(name):
 
 @given(st.integers(1, 60), st.integers(1, 60))
 def test_stopping_and_going_on_changes_no_bit(first, second):
-    dynamics = AllenCahn().dynamics({"beta": 6, "L": 8}, Numerics(score="instanton"))
+    dynamics = dynamics_of(AllenCahn(), {"beta": 6, "L": 8}, Numerics(score="instanton"))
     whole, parts = dynamics.new_block(KEY), dynamics.new_block(KEY)
     dynamics.run(whole, first + second)
     dynamics.run(parts, first)
@@ -74,7 +75,7 @@ def test_the_instanton_score_is_the_arc_length_from_either_wall(length):
 
 @pytest.mark.parametrize(("beta", "length"), [(4, 5), (300, 5), (20, 10), (30, 100)])
 def test_the_well_visits_both_a_and_c_often(beta, length):
-    dynamics = AllenCahn().dynamics({"beta": beta, "L": length}, Numerics())
+    dynamics = dynamics_of(AllenCahn(), {"beta": beta, "L": length}, Numerics())
     block, escapes = dynamics.new_block(KEY), []
     for _ in range(60):
         dynamics.states_in(block)[:] = dynamics.start[:, None]

@@ -3,7 +3,8 @@ import json
 import xarray as xr
 from support import run_sweep
 
-from rarefield.allen_cahn import regimes as phases
+from rarefield.allen_cahn import regimes
+from rarefield.allen_cahn.model import allen_cahn
 
 
 def test_sampling_finds_all_five_regimes_and_the_tolerance_moves_the_line(workdir):
@@ -21,4 +22,4 @@ def test_sampling_finds_all_five_regimes_and_the_tolerance_moves_the_line(workdi
 
     ams = xr.open_zarr(folder / "ams.zarr", chunks=None)
     ams.attrs["config"] = json.dumps({"instanton_tolerance": 1e-6})
-    assert phases.analyse(ams)["regime"].sel(beta=60, L=8) == "R1"
+    assert regimes.analyse(ams, allen_cahn.knowledge)["regime"].sel(beta=60, L=8) == "R1"

@@ -8,7 +8,7 @@ from support import assert_within_errors, run_sweep
 
 from rarefield.allen_cahn.studies import STUDIES, run_study
 from rarefield.allen_cahn.studies.base import fit_line
-from rarefield.planning.config import StudyName
+from rarefield.models.built_in import StudyName
 
 
 def run_studies(config, names):

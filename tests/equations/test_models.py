@@ -4,7 +4,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from scipy import special
-from support import assert_within_errors
+from support import assert_within_errors, dynamics_of
 
 from rarefield import SDE, InputError, ReactionDiffusion, SimulationError, rate
 from rarefield.equations.small import double_well
@@ -32,7 +32,7 @@ WELL = replace(double_well, parameters={"beta": 8}, max_steps=200_000)
     ("boundary", "padding"), [("dirichlet", "constant"), ("neumann", "edge"), ("periodic", "wrap")]
 )
 def test_a_field_follows_numpy_on_the_same_noise(boundary, padding):
-    dynamics = replace(FIELD, boundary=boundary).dynamics({"tilt": 0.1}, Numerics())
+    dynamics = dynamics_of(replace(FIELD, boundary=boundary), {"tilt": 0.1}, Numerics())
     key, steps = noise.make_key(3), 100
     block = dynamics.new_block(key)
     field = dynamics.states_in(block).astype(float)

@@ -2,20 +2,22 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from support import dynamics_of
 
 from rarefield import SimulationError
-from rarefield.allen_cahn import AllenCahn, scores
+from rarefield.allen_cahn import scores
+from rarefield.allen_cahn.model import AllenCahn
 from rarefield.allen_cahn.theory.lattice import Lattice
 from rarefield.kernels import noise
 from rarefield.models.contract import Numerics
 from rarefield.sampling import realisation
 from rarefield.sampling.realisation import Sampler, Sampling
 
-KEY = noise.make_key(5)
+KEY, GRID = noise.make_key(5), Numerics(dx=0.4, dt=0.04)
 
 
 def sampler_at(beta, method="ams", replicas=100, **options):
-    dynamics = AllenCahn().dynamics({"beta": beta, "L": 8}, Numerics(dx=0.4, dt=0.04))
+    dynamics = dynamics_of(AllenCahn(), {"beta": beta, "L": 8}, GRID)
     return Sampler(dynamics, Sampling(method, "mfpt", replicas, replicas // 4), KEY, **options)
 
 
@@ -26,10 +28,11 @@ def test_every_path_is_regenerated_up_to_its_first_step_in_b(beta, method):
     recipes, dynamics = original.genealogy, original.dynamics
     paths = sampler_at(beta, method).regenerate(recipes, range(len(recipes.leaves)), 10_000)
     assert len(paths) > 70
+    edge = AllenCahn().set_up({"beta": beta, "L": 8}, GRID).choices.linear_at_b
     for path, steps in zip(paths, recipes.reactive_steps, strict=True):
         assert path.time[-1] == pytest.approx(steps * dynamics.dt)
         linear = scores.linear_score(Lattice(8, 20))(path.field)
-        assert linear[:-1].max() - 1e-6 < dynamics.details["linear_at_b"] < linear[-1] + 1e-6
+        assert linear[:-1].max() - 1e-6 < edge < linear[-1] + 1e-6
 
 
 def test_a_replay_that_diverges_is_detected():

@@ -6,8 +6,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from support import assert_within_errors
 
+from rarefield.models.knowledge import Reference
 from rarefield.statistics.estimate import Realisations, estimate
-from rarefield.statistics.verdict import TheoryCheck, doubts
+from rarefield.statistics.verdict import doubts
 
 
 def sample_of(log_alpha, durations=1.0):
@@ -52,7 +53,7 @@ HEALTHY = np.tile([-40.2, -39.8], 10)
         (HEALTHY, 20_000, None, "times as much as with an ideal score"),
         (7 * HEALTHY + 240, 20, None, "spreads by 1.4"),
         ([*HEALTHY, -37], 200, None, "one realisation carries"),
-        (HEALTHY, 1000, TheoryCheck(39, 0.3), "1.0 above theory"),
+        (HEALTHY, 1000, Reference(39, 0.3, "theory", ""), "1.0 above theory"),
         ([-math.inf] * 10, 10, None, "no path reached B"),
     ],
 )
@@ -62,4 +63,4 @@ def test_each_doubt_is_raised_alone_with_its_reason(log_alpha, replicas, check, 
 
 
 def test_a_healthy_sample_raises_no_doubt():
-    assert doubts(estimate(sample_of(HEALTHY), 1000), "ams", TheoryCheck(40.2, 0.3)) == []
+    assert doubts(estimate(sample_of(HEALTHY), 1000), "ams", Reference(40.2, 0.3, "", "")) == []

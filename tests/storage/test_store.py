@@ -173,7 +173,8 @@ def test_a_checkpoint_is_resumed_or_else_set_aside(tmp_path, monkeypatch, caplog
         plan_of({"beta": 30, "L": 9, "time_budget": 100}).shares[0].point,
         tmp_path / "saved",
     )
-    task = worker.Task(point, (9,), math.inf, (file,))
+    setup = point.source.load().set_up(point.parameters, point.numerics)
+    task = worker.Task(point, setup, (9,), math.inf, (file,))
     expected = worker.run_task(task).records[9].outcome
     assert worker.run_task(replace(task, allowance=1e-9)).setback.status == "out_of_budget"
     header, arrays = files.read_archive(file)

@@ -1,5 +1,1 @@
 """The stochastic Allen–Cahn equation, ∂A/∂t = A'' + A − A³ + √(2/β) η, with A(0) = A(L) = 0."""
-
-from rarefield.allen_cahn.model import AllenCahn
-
-__all__ = ["AllenCahn"]

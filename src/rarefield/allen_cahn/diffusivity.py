@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from rarefield.allen_cahn.model import AllenCahn
+from rarefield.allen_cahn.model import allen_cahn
 from rarefield.allen_cahn.theory.instantons import front_profile
 from rarefield.kernels import noise
 from rarefield.models.contract import Numerics
@@ -14,7 +14,8 @@ _LENGTH, _LAG, _BLOCKS = 40.0, 8.0, 600
 
 def measure_diffusivity(beta: float, seed: int = 0) -> tuple[float, float]:
     """D and its standard error, from fronts set free in the middle of a long domain."""
-    dynamics = AllenCahn().dynamics({"beta": beta, "L": _LENGTH}, Numerics(score="linear"))
+    setup = allen_cahn.set_up({"beta": beta, "L": _LENGTH}, Numerics(score="linear"))
+    dynamics = allen_cahn.dynamics(setup)
     assert dynamics.x is not None
     x, steps = dynamics.x, round(_LAG / dynamics.dt)
     block = dynamics.new_block(noise.make_key(seed, round(1000 * beta)))

@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 
 from rarefield.allen_cahn import kernel, scores
-from rarefield.allen_cahn.fronts import count_fronts
+from rarefield.allen_cahn.knowledge import AllenCahnKnowledge
 from rarefield.allen_cahn.reference import noise_per_step
 from rarefield.allen_cahn.resolution import Resolution, choose_resolution
 from rarefield.allen_cahn.sets import SEVERAL_FRONTS, Sets, calibrate_sets, unseen_kick
@@ -18,7 +18,9 @@ from rarefield.allen_cahn.theory.states import Array
 from rarefield.errors import InputError, SimulationError
 from rarefield.kernels import lanes, noise
 from rarefield.kernels.compilation import address_of
-from rarefield.models.contract import Dynamics, Forecast, Numerics, Parameters, Quantity, Score
+from rarefield.models.contract import Forecast, Numerics, Parameters, Quantity, Score
+from rarefield.models.dynamics import Dynamics
+from rarefield.models.setup import Choices, Setup
 
 _SAMPLES_PER_BATCH = 16
 # Single precision resolves the noise of a step, and AMS its levels, well up to here.
@@ -50,6 +52,14 @@ class AllenCahn:
     def quantity(self) -> Quantity:
         return "mfpt"
 
+    @property
+    def version(self) -> int:
+        return 1
+
+    @property
+    def knowledge(self) -> AllenCahnKnowledge:
+        return AllenCahnKnowledge()
+
     def forecast(self, parameters: Parameters, numerics: Numerics) -> Forecast:
         beta, length = parameters["beta"], parameters["L"]
         resolution = _checked_resolution(beta, length, numerics)
@@ -71,32 +81,32 @@ class AllenCahn:
             difficulty=3.0 if has_soft_mode(resolution.lattice) else 1.0,
             # Neither score finds a rare nucleus anywhere in a long domain, and T is then short.
             prefers_direct=length > _LONG and beta > 5 and best_score(beta, length) == "linear",
+            informed=True,
         )
 
-    def dynamics(self, parameters: Parameters, numerics: Numerics) -> Dynamics:
+    def set_up(self, parameters: Parameters, numerics: Numerics) -> Setup:
         beta, length = parameters["beta"], parameters["L"]
         resolution = _checked_resolution(beta, length, numerics)
         lattice, dt = resolution.lattice, resolution.dt
         pack = partial(kernel.pack, lattice, beta, dt, numerics.scheme)
         linear, climb = scores.linear_score(lattice), scores.Climb.of(lattice, beta)
-        uncalibrated = Dynamics(
-            kernel_address=address_of(kernel.advance, lanes.KERNEL_SIGNATURE),
+        uncalibrated = Setup(
+            kernel="allen-cahn",
+            choices=Choices(dt),
             reals=pack(Sets(linear, linear, linear), [scores.Stage(linear)]),
             integers=np.array([lattice.cells - 1]),
             start=lattice.state(0).astype(np.float32),
-            scratch_rows=kernel.scratch_rows(lattice.cells - 1),
-            dt=dt,
             max_steps=2**60,  # every path of this equation ends
-            log_correction=resolution.log_correction(beta),
             x=lattice.x,
-            count_fronts=partial(count_fronts, lattice, beta, linear),
         )
         curvature = max(lattice.spectrum(lattice.state(0))[0], 0.5 / math.sqrt(beta))
         crowding = fronts.equilibrium_fronts(beta, length)
         crowded = crowding > SEVERAL_FRONTS
         # Paths over a low barrier feel the exact edge of A, which then takes more samples.
         batches = 128 if crowded or (climb.heights.max() < 10 and length < 20) else 16
-        samples = _well_samples(uncalibrated, 1 / curvature, batches, restart=crowded)
+        samples = _well_samples(
+            self.dynamics(uncalibrated), 1 / curvature, batches, restart=crowded
+        )
         widening = unseen_kick(noise_per_step(beta, lattice.dx, dt), dt)
         # T depends on B but not on A or C, and a step that the user gave is left uncorrected.
         direction, widen_b = climb.escape_direction(), numerics.dt is None
@@ -107,13 +117,20 @@ class AllenCahn:
             stages = scores.instanton_stages(climb, sets.linear_median, drop)
         else:
             stages = [scores.Stage(linear if score == "linear" else scores.norm_score(lattice))]
-        details = {
-            "dx": lattice.dx,
-            "score": score,
-            "corrected": resolution.corrected,
-            "linear_at_b": sets.linear_at_b,
-        }
-        return replace(uncalibrated, reals=pack(sets, stages), details=details)
+        correction = resolution.log_correction(beta)
+        choices = Choices(dt, lattice.dx, score, resolution.corrected, correction, sets.linear_at_b)
+        return replace(uncalibrated, reals=pack(sets, stages), choices=choices)
+
+    def dynamics(self, setup: Setup) -> Dynamics:
+        address = address_of(kernel.advance, lanes.KERNEL_SIGNATURE)
+        return Dynamics.of(setup, address, kernel.scratch_rows(len(setup.start)))
+
+    def format_1_dynamics(self, parameters: Parameters, numerics: Numerics) -> Dynamics:
+        # `set_up` is still that of release 0.1. Before changing it, keep a copy for this.
+        return self.dynamics(self.set_up(parameters, numerics))
+
+
+allen_cahn = AllenCahn()
 
 
 def _checked_resolution(beta: float, length: float, numerics: Numerics) -> Resolution:

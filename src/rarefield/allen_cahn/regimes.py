@@ -8,29 +8,16 @@ import xarray as xr
 from scipy import special
 
 from rarefield import theory
-from rarefield.allen_cahn.theory.durations import DIFFUSIVE_SPREAD_RATIO
+from rarefield.allen_cahn.knowledge import beta_and_length, theory_dx
 from rarefield.allen_cahn.theory.regimes import regime_name
+from rarefield.analysis.labels import commonest
 from rarefield.analysis.points import Row, SampledPoint, map_points
+from rarefield.models.knowledge import Knowledge
+from rarefield.statistics.duration_laws import DIFFUSIVE_SPREAD_RATIO
 
 # Instanton durations spread by 0.2 to 0.4 of their mean, and a diffusing front's by 0.63.
 MOST_INSTANTON_SPREAD = 0.8 * DIFFUSIVE_SPREAD_RATIO
 _LISTED_COUNTS = 7
-_RESAMPLES = 500
-
-
-def _commonest(fronts: np.ndarray, weights: np.ndarray) -> tuple[int, float, np.ndarray]:
-    """The modal count, the chance that it is the true mode, and the share of each count."""
-    kinds = np.arange(max(_LISTED_COUNTS, fronts.max() + 1))
-    tallies = (fronts[:, :, None] == kinds).sum(axis=1)
-    per_path = weights / np.maximum(tallies.sum(axis=1), 1)
-    shares = per_path @ tallies / (per_path @ tallies).sum()
-    # Resample whole realisations, whose paths are related, and then the paths.
-    generator = np.random.default_rng(0)
-    drawn = (generator.exponential(size=(_RESAMPLES, len(weights))) * per_path) @ tallies
-    drawn = generator.gamma(drawn / drawn.sum(axis=1, keepdims=True) * tallies.sum() + 0.5)
-    mode = int(shares.argmax())
-    listed = np.r_[shares[: _LISTED_COUNTS - 1], shares[_LISTED_COUNTS - 1 :].sum()]
-    return mode, float(np.mean(drawn.argmax(axis=1) == mode)), listed
 
 
 def _chance_between(low: float, high: float, value: float, error: float) -> float:
@@ -42,8 +29,8 @@ def _chance_between(low: float, high: float, value: float, error: float) -> floa
 
 
 def _analyse(point: SampledPoint, fronts: np.ndarray, tolerance: float) -> Row:
-    rate, beta, length = point.rate, point.facts["beta"], point.facts["L"]
-    gap = rate.log_mfpt - theory.log_mfpt_eyring_kramers(beta, length, point.theory_dx)
+    rate, (beta, length) = point.rate, beta_and_length(point.conditions)
+    gap = rate.log_mfpt - theory.log_mfpt_eyring_kramers(beta, length, theory_dx(point.conditions))
     spread = rate.duration_std / rate.duration_mean if rate.duration_std > 0 else math.nan
     row = {
         "regime": "",
@@ -54,12 +41,10 @@ def _analyse(point: SampledPoint, fronts: np.ndarray, tolerance: float) -> Row:
         "duration_spread_ratio": spread,
         "regime_theory": theory.theoretical_regime(beta, length),
     }
-    weights = np.zeros(max(len(point.present), len(fronts)))
-    weights[np.flatnonzero(point.present)] = point.sample.weights
-    weights = weights[: len(fronts)] * (fronts >= 0).any(axis=1)
-    if not weights.any():
+    counts = np.arange(max(_LISTED_COUNTS, fronts.max() + 1))
+    if not (found := commonest(point, (fronts[:, :, None] == counts).sum(axis=1))):
         return row
-    count, count_chance, shares = _commonest(fronts, weights)
+    count, count_chance, shares = found
     low, high = math.log(1 - tolerance) if tolerance < 1 else -math.inf, math.log(1 + tolerance)
     instanton = count <= 1 and low <= gap <= high and spread < MOST_INSTANTON_SPREAD
     chance = 0.0
@@ -72,11 +57,13 @@ def _analyse(point: SampledPoint, fronts: np.ndarray, tolerance: float) -> Row:
         "regime": regime_name(instanton, count),
         "confidence": count_chance * (chance if instanton else 1 - chance),
         "typical_fronts": float(count),
-        "front_share": shares,
+        "front_share": np.r_[shares[: _LISTED_COUNTS - 1], shares[_LISTED_COUNTS - 1 :].sum()],
     }
 
 
-def analyse(ams: xr.Dataset) -> xr.Dataset:
+def analyse(ams: xr.Dataset, knowledge: Knowledge) -> xr.Dataset:
     tolerance, fronts = json.loads(ams.attrs["config"])["instanton_tolerance"], ams["fronts"].values
     counts = {"front_count": np.arange(_LISTED_COUNTS)}
-    return map_points(ams, lambda point: _analyse(point, fronts[point.index], tolerance), counts)
+    return map_points(
+        ams, knowledge, lambda point: _analyse(point, fronts[point.index], tolerance), counts
+    )

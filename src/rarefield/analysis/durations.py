@@ -1,13 +1,11 @@
 """The durations of reactive paths at each point: moments, histogram and Gumbel fit."""
 
-import math
-
 import numpy as np
 import xarray as xr
 
-from rarefield import theory
 from rarefield.analysis.gumbel import GumbelFit, fit_gumbel
 from rarefield.analysis.points import Row, SampledPoint, map_points
+from rarefield.models.knowledge import Knowledge
 from rarefield.models.variables import DURATION_MOMENTS
 
 _EDGES = np.linspace(-3, 6, 46)
@@ -25,17 +23,14 @@ def _analyse(point: SampledPoint, durations: xr.Variable) -> Row:
         fit = fit_gumbel(values, weights, family)
         normalised = (values - row["duration_mean"]) / row["duration_std"]
         density = np.histogram(normalised, _EDGES, weights=weights)[0] / np.diff(_EDGES)
-    row |= {f"gumbel_{name}": value for name, value in vars(fit).items()} | {"density": density}
-    if point.allen_cahn:
-        beta, length = point.facts["beta"], point.facts["L"]
-        has_plateau = length > 2 * math.pi
-        row["gumbel_scale_theory"] = theory.gumbel_scale(length)
-        row["duration_mean_diffusive"] = (
-            theory.diffusive_duration_mean(beta, length) if has_plateau else math.nan
-        )
-    return row
+    return (
+        row | {f"gumbel_{name}": value for name, value in vars(fit).items()} | {"density": density}
+    )
 
 
-def analyse(ams: xr.Dataset) -> xr.Dataset:
-    centres = {"normalised": (_EDGES[1:] + _EDGES[:-1]) / 2}
-    return map_points(ams, lambda point: _analyse(point, ams["duration"].variable), centres)
+def analyse(ams: xr.Dataset, knowledge: Knowledge) -> xr.Dataset:
+    def analyse_point(point: SampledPoint) -> Row:
+        sampled = _analyse(point, ams["duration"].variable)
+        return sampled | knowledge.duration_columns(point.conditions)
+
+    return map_points(ams, knowledge, analyse_point, {"normalised": (_EDGES[1:] + _EDGES[:-1]) / 2})

@@ -6,8 +6,6 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from rarefield.analysis.points import is_allen_cahn
-
 _MOST_PANELS = 6
 
 
@@ -49,8 +47,9 @@ def examples(paths: xr.Dataset, table: pd.DataFrame) -> xr.Dataset:
     """A clear case of each regime, or without regimes, points spread over the sweep."""
     if "regime" in table:
         clearest = table.assign(sure=table["confidence"].round(1))
-        clearest = clearest[clearest["regime"] != ""].sort_values(["sure", "beta", "L"])
+        clearest = clearest[clearest["regime"] != ""].sort_values(
+            ["sure", *paths.attrs["parameters"]]
+        )
         table = clearest.groupby("regime").tail(1).sort_values("regime")
     chosen = np.unique(np.linspace(0, len(table) - 1, min(len(table), _MOST_PANELS)).astype(int))
-    panels = as_panels(panels_at(paths, table.iloc[chosen]))
-    return panels.assign_attrs(unit_wells=is_allen_cahn(paths))
+    return as_panels(panels_at(paths, table.iloc[chosen]))

@@ -1,6 +1,5 @@
 """`rarefield step ...`: what the workflow's rules run. Not a public interface."""
 
-import importlib
 import logging
 import multiprocessing
 import os
@@ -68,30 +67,14 @@ def reduce(config: ConfigFile, sweep: str) -> None:
 
 @app.command()
 def analyse(config: ConfigFile, sweep: str, analysis: str) -> None:
-    from rarefield.allen_cahn import phase_diagram as phases
-    from rarefield.analysis.points import as_table
-    from rarefield.report import figures, style
-    from rarefield.storage import datasets, files
+    from rarefield.report.analyses import run_analysis
 
-    plan = read_plan(config)
-    folder = plan.folder_of(sweep)
-    ams = datasets.open_dataset(folder / "ams.zarr", plan)
-    dataset = importlib.import_module(
-        "rarefield.allen_cahn.regimes" if analysis == "phases" else f"rarefield.analysis.{analysis}"
-    ).analyse(ams)
-    files.write_text(folder / "tables" / f"{analysis}.csv", as_table(dataset).to_csv(index=False))
-    draw = {
-        "mfpt": figures.draw_mfpt,
-        "durations": figures.draw_durations,
-        "phases": phases.draw_phases,
-    }
-    style.save(draw[analysis], dataset, folder / "figures" / analysis)
-    datasets.write_dataset(folder / f"{analysis}.zarr", dataset)
+    run_analysis(read_plan(config), sweep, analysis)
 
 
 @app.command()
 def study(config: ConfigFile, name: str) -> None:
-    from rarefield.allen_cahn.studies import run_study
+    from rarefield.models.built_in import run_study
 
     run_study(read_plan(config), name)  # type: ignore[arg-type]
 

@@ -66,8 +66,6 @@ def run(
 
 def plan(config: ConfigFile) -> None:
     """Print the CPU time and memory that a config will need, and its costliest points."""
-    from rarefield.models.loading import ALLEN_CAHN
-
     planned = read_plan(config)
     points = sorted((share.point for share in planned.shares), key=lambda point: -point.cpu_seconds)
     count = sum(point.expected_realisations for point in points)
@@ -75,10 +73,8 @@ def plan(config: ConfigFile) -> None:
     print(f"CPU hours: {planned.cpu_seconds / 3600:.3g}  ({output.as_time(planned.cpu_seconds)})")
     print(f"memory: {planned.memory_mb(1):,} MB on one core, {planned.memory_mb(2):,} MB on two")
     print(f"SLURM profile: {planned.cluster_batch_count} jobs")
-    if any(point.source.reference != ALLEN_CAHN for point in points):
-        print(
-            "The time is a guess for models other than Allen–Cahn; try a point with rarefield rate."
-        )
+    if not all(point.forecast.informed for point in points):
+        print("The time is a guess, as the model has no forecast; try a point with rarefield rate.")
     print("costliest points:")
     for point in points[:_LISTED_POINTS]:
         size = f"{point.expected_realisations} × {point.sampling.replicas} replicas"

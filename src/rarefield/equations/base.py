@@ -15,10 +15,13 @@ from numba.np.unsafe.ndarray import to_fixed_tuple
 from numpy.typing import NDArray
 
 from rarefield.equations import kernel
+from rarefield.equations.knowledge import OwnKnowledge
 from rarefield.errors import InputError
 from rarefield.kernels import lanes, noise
 from rarefield.kernels.compilation import address_of
-from rarefield.models.contract import Dynamics, Numerics, Parameters, Quantity
+from rarefield.models.contract import Numerics, Parameters, Quantity
+from rarefield.models.dynamics import Dynamics
+from rarefield.models.setup import Choices, Setup
 
 # The second argument of a user's function is p, a named tuple of the parameters.
 Function = Callable[[Any, Any], Any]
@@ -81,6 +84,9 @@ class CustomModel:
     parameters: Mapping[str, float | None] = field(default_factory=dict)
     quantity: Quantity = "mfpt"
     max_steps: int = 20_000_000
+    reference: float | Callable[[Any], float | None] | None = None
+    reference_tolerance: float = 0.3
+    label: Function | None = None
 
     def __post_init__(self) -> None:
         for name in self.parameters:
@@ -89,12 +95,38 @@ class CustomModel:
         if self.quantity not in ("mfpt", "probability"):
             raise InputError(f"quantity = {self.quantity!r}; choose 'mfpt' or 'probability'")
 
+    @property
+    def version(self) -> int:
+        return 1
+
+    @cached_property
+    def knowledge(self) -> OwnKnowledge:
+        tolerance = self.reference_tolerance
+        return OwnKnowledge(self._named, self.quantity, self.reference, tolerance, self.label)
+
+    def _callbacks(self, setup: Setup) -> tuple[Any, Any]:
+        raise NotImplementedError
+
+    def set_up(self, parameters: Parameters, numerics: Numerics) -> Setup:
+        raise NotImplementedError
+
+    def dynamics(self, setup: Setup) -> Dynamics:
+        address = address_of(kernel.advance, lanes.KERNEL_SIGNATURE)
+        dynamics = Dynamics.of(setup, address, kernel.scratch_rows(len(setup.start)))
+        addresses = [callback.address for callback in self._callbacks(setup)]
+        return replace(dynamics, integers=np.array([dynamics.sites, *addresses]))
+
+    def format_1_dynamics(self, parameters: Parameters, numerics: Numerics) -> Dynamics:
+        return self.dynamics(self.set_up(parameters, numerics))
+
     @cached_property
     def _tuple_type(self) -> Any:
         return namedtuple("Parameters", list(self.parameters))
 
     def _named(self, parameters: Parameters) -> Any:
-        return self._tuple_type(*(parameters[name] for name in self.parameters))
+        return self._tuple_type(
+            *(float(parameters.get(name, default)) for name, default in self.parameters.items())  # type: ignore[arg-type]
+        )
 
     def _parameter_reader(self) -> Any:
         """Compiled: constants → p. One compilation thus serves every point of a sweep."""
@@ -112,6 +144,7 @@ class CustomModel:
         return require_positive("dt", numerics.dt or value_of(self.dt, p, "dt"))
 
     def _check_start(self, where: Any, p: Any) -> None:
+        self.knowledge.reference_at(p._asdict())
         call_checked("score", self.score, where, p)
         in_a = call_checked("in_a", self.in_a, where, p)
         if call_checked("in_b", self.in_b, where, p):
@@ -125,28 +158,26 @@ class CustomModel:
 
     def _assemble(
         self,
-        callbacks: tuple[Any, Any],
         constants: list[float],
         start: NDArray[np.float64],
         kick: NDArray[np.float64],
         dt: float,
         numerics: Numerics,
-    ) -> Dynamics:
+    ) -> Setup:
         scalars = [dt, 0.5 if numerics.scheme == "lm" else 0.0, -np.inf]
-        dynamics = Dynamics(
-            kernel_address=address_of(kernel.advance, lanes.KERNEL_SIGNATURE),
+        setup = Setup(
+            kernel="callbacks",
+            choices=Choices(dt),
             reals=np.concatenate([scalars, kick, constants]).astype(np.float32),
-            integers=np.array([len(start), *(callback.address for callback in callbacks)]),
-            start=start.astype(np.float32),
-            scratch_rows=kernel.scratch_rows(len(start)),
-            dt=dt,
+            integers=np.array(start.shape, np.int64),
+            start=start.ravel().astype(np.float32),
             max_steps=self.max_steps,
         )
         if self.quantity == "probability":
-            return dynamics
-        reals = dynamics.reals.copy()
-        reals[kernel.SCORE_AT_C] = _score_at_c(dynamics)
-        return replace(dynamics, reals=reals)
+            return setup
+        reals = setup.reals.copy()
+        reals[kernel.SCORE_AT_C] = _score_at_c(self.dynamics(setup))
+        return replace(setup, reals=reals)
 
 
 def _score_at_c(dynamics: Dynamics) -> float:

@@ -13,7 +13,8 @@ from rarefield.equations.kernel import IN_A, IN_B, LOCATE_SCRATCH, SCORE
 from rarefield.errors import InputError
 from rarefield.kernels import simd
 from rarefield.kernels.simd import LANES, Pointer
-from rarefield.models.contract import MAX_SITES, Dynamics, Forecast, Numerics, Parameters
+from rarefield.models.contract import MAX_SITES, Forecast, Numerics, Parameters
+from rarefield.models.setup import Setup
 
 Boundary = Literal["dirichlet", "neumann", "periodic"]
 
@@ -81,16 +82,19 @@ class ReactionDiffusion(base.CustomModel):
         self._check_start(observed.mean(), p)
         return Forecast(sites=len(x), dt=dt)
 
-    def dynamics(self, parameters: Parameters, numerics: Numerics) -> Dynamics:
+    def set_up(self, parameters: Parameters, numerics: Numerics) -> Setup:
         dt, p = self.forecast(parameters, numerics).dt, self._named(parameters)
         x, dx = self._grid(p, numerics)
         kick = np.full(len(x), self._positive("noise", p) * math.sqrt(dt / dx))
         constants = [*p, self._positive("diffusion", p) / dx**2]
-        dynamics = self._assemble(self._callbacks, constants, self._start(x, p), kick, dt, numerics)
-        return replace(dynamics, x=x, details={"dx": dx})
+        setup = self._assemble(constants, self._start(x, p), kick, dt, numerics)
+        return replace(setup, x=x, choices=replace(setup.choices, dx=dx))
+
+    def _callbacks(self, setup: Setup) -> tuple[Any, Any]:
+        return self._compiled
 
     @cached_property
-    def _callbacks(self) -> tuple[Any, Any]:
+    def _compiled(self) -> tuple[Any, Any]:
         read_parameters, coupling_index = self._parameter_reader(), len(self.parameters)
         functions = self.reaction, self.observable, self.score, self.in_a, self.in_b
         reaction, observable, score, in_a, in_b = map(base.jit, functions)

@@ -15,7 +15,8 @@ from rarefield.equations import base
 from rarefield.equations.kernel import IN_A, IN_B, SCORE
 from rarefield.errors import InputError
 from rarefield.kernels.simd import LANES, Pointer
-from rarefield.models.contract import Dynamics, Forecast, Numerics, Parameters
+from rarefield.models.contract import Forecast, Numerics, Parameters
+from rarefield.models.setup import Setup
 
 Values = float | Sequence[float]
 
@@ -77,13 +78,16 @@ class SDE(base.CustomModel):
         damped = rates[rates.real < -1e-4 * np.abs(rates)]
         return float((-2 * damped.real / np.abs(damped) ** 2).min(initial=math.inf))
 
-    def dynamics(self, parameters: Parameters, numerics: Numerics) -> Dynamics:
+    def set_up(self, parameters: Parameters, numerics: Numerics) -> Setup:
         dt, p = self.forecast(parameters, numerics).dt, self._named(parameters)
         start, amplitude = self._start_and_noise(p)
-        if start.shape not in self._compiled:
-            self._compiled[start.shape] = self._compile(start.size, scalar=start.ndim == 0)
-        kick = amplitude.ravel() * math.sqrt(dt)
-        return self._assemble(self._compiled[start.shape], [*p], start.ravel(), kick, dt, numerics)
+        return self._assemble([*p], start, amplitude.ravel() * math.sqrt(dt), dt, numerics)
+
+    def _callbacks(self, setup: Setup) -> tuple[Any, Any]:
+        shape = tuple(setup.integers.tolist())
+        if shape not in self._compiled:
+            self._compiled[shape] = self._compile(len(setup.start), scalar=not shape)
+        return self._compiled[shape]
 
     def _compile(self, size: int, scalar: bool) -> tuple[Any, Any]:
         read_parameters = self._parameter_reader()

@@ -6,7 +6,9 @@ from dataclasses import replace
 
 from rarefield.equations.sde import SDE
 from rarefield.errors import InputError
-from rarefield.models.contract import Dynamics, Forecast, Numerics, Parameters, Quantity
+from rarefield.models.contract import Forecast, Numerics, Parameters, Quantity
+from rarefield.models.dynamics import Dynamics
+from rarefield.models.setup import Setup
 
 # V = x⁴/4 − x²/2. In one dimension any rising score is ideal.
 double_well = SDE(
@@ -34,6 +36,7 @@ class TwoSaddle:
 
     parameters: Mapping[str, float | None] = {"beta": None}
     quantity: Quantity = "mfpt"
+    version, knowledge = double_well.version, double_well.knowledge
 
     def __init__(self) -> None:
         linear = SDE(
@@ -57,9 +60,15 @@ class TwoSaddle:
     def forecast(self, parameters: Parameters, numerics: Numerics) -> Forecast:
         return self._chosen(numerics).forecast(parameters, replace(numerics, score=None))
 
-    def dynamics(self, parameters: Parameters, numerics: Numerics) -> Dynamics:
-        dynamics = self._chosen(numerics).dynamics(parameters, replace(numerics, score=None))
-        return replace(dynamics, details={"score": numerics.score or "norm"})
+    def set_up(self, parameters: Parameters, numerics: Numerics) -> Setup:
+        setup = self._chosen(numerics).set_up(parameters, replace(numerics, score=None))
+        return replace(setup, choices=replace(setup.choices, score=numerics.score or "norm"))
+
+    def dynamics(self, setup: Setup) -> Dynamics:
+        return self._by_score[setup.choices.score].dynamics(setup)
+
+    def format_1_dynamics(self, parameters: Parameters, numerics: Numerics) -> Dynamics:
+        return self._chosen(numerics).format_1_dynamics(parameters, replace(numerics, score=None))
 
 
 two_saddle = TwoSaddle()

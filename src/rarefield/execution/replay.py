@@ -1,18 +1,19 @@
 """Regenerating any reactive path of a finished sweep."""
 
+from contextlib import suppress
 from pathlib import Path
 
-import numpy as np
 import xarray as xr
 
 from rarefield.errors import InputError, StorageError
-from rarefield.models.contract import Numerics
-from rarefield.models.loading import ModelSource
-from rarefield.planning.config import MAIN_SWEEP
+from rarefield.models import relocation
+from rarefield.models.contract import Model, Numerics
+from rarefield.models.dynamics import Dynamics
 from rarefield.planning.point import realisation_key
 from rarefield.sampling.realisation import Sampler, Sampling
 from rarefield.storage import datasets
-from rarefield.storage.store import Store
+from rarefield.storage.files import DamagedFileError
+from rarefield.storage.store import Record, Store
 
 
 def reactive_path(
@@ -22,6 +23,7 @@ def reactive_path(
     realisation: int = 0,
     path: int = 0,
     frames: int = 500,
+    model: Model | str | Path | None = None,
     **parameters: float,
 ) -> xr.DataArray:
     """The path whose duration is `duration[realisation, path]` in `ams.zarr`, over (time, x).
@@ -29,6 +31,8 @@ def reactive_path(
     `results` is the folder that holds `ams.zarr`, and `parameters` name the point, as in
     `reactive_path("results/default", beta=20, L=10)`. The path is shown at `frames` evenly spread
     steps, or at every step if it has fewer. An SDE's second dimension is `component`.
+
+    `model` says where your own model now is, if it has not moved together with the results.
     """
     folder = Path(results)
     ams = datasets.open_dataset(folder / "ams.zarr")
@@ -43,20 +47,28 @@ def reactive_path(
         ) from None
     if not 0 <= path < paths or frames < 2:
         raise InputError(f"choose 0 ≤ path < {paths} and frames ≥ 2, not {path} and {frames}")
-    store = Store(folder if ams.attrs["sweep"] == MAIN_SWEEP else folder.resolve().parents[1])
+    store, digest = Store.above(folder), at["realisation_folder"].item()
     try:
-        record, settings = store.read(at["realisation_folder"].item(), realisation)
+        record, settings = store.read(digest, realisation)
     except FileNotFoundError as error:
         raise StorageError(f"{error.filename} is gone; run the sweep again to restore it") from None
-    model = ModelSource.of(ams.attrs["model"]).load()
-    dynamics = model.dynamics(settings["parameters"], Numerics(**settings["numerics"]))
+    if not isinstance(model, Model):
+        model = relocation.find_model(ams.attrs, folder, model)
+    dynamics = _dynamics(model, store, digest, record, settings)
     key = realisation_key(settings, realisation)
     sampler = Sampler(dynamics, Sampling(**settings["sampling"]), key)
     found = sampler.regenerate(record.genealogy, [path], frames)[0]
-    space = {"component": np.arange(dynamics.sites)} if dynamics.x is None else {"x": dynamics.x}
-    return xr.DataArray(
-        found.field,
-        coords={"time": found.time} | space,
-        name="field",
-        attrs={"long_name": "reactive path", **settings["parameters"]},
-    )
+    return found.as_array().assign_attrs(settings["parameters"])
+
+
+def _dynamics(model: Model, store: Store, digest: str, record: Record, settings: dict) -> Dynamics:
+    parameters, numerics = settings["parameters"], Numerics(**settings["numerics"])
+    if record.fingerprint is None:
+        return model.format_1_dynamics(parameters, numerics)
+    with suppress(FileNotFoundError, DamagedFileError):
+        if (stored := store.read_setup(digest)).fingerprint == record.fingerprint:
+            return model.dynamics(stored)
+    again = model.set_up(parameters, numerics)
+    if again.fingerprint != record.fingerprint:
+        raise store.lost_setup(digest)
+    return model.dynamics(again)

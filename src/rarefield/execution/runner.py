@@ -1,4 +1,4 @@
-"""Feeding realisations to an executor, longest first, until every point has enough."""
+"""Feeding set-ups and realisations to an executor, longest first, until every point has enough."""
 
 import heapq
 import itertools
@@ -7,14 +7,13 @@ import math
 from collections.abc import Callable
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from dataclasses import dataclass, field
-from typing import Any
 
 from rarefield.errors import SimulationError
 from rarefield.execution import worker
 from rarefield.execution.worker import Report, Task
+from rarefield.models.setup import Setup
 from rarefield.planning.plan import Share
 from rarefield.sampling.realisation import Outcome
-from rarefield.statistics.precision import wanted_realisations
 from rarefield.storage.store import Setback, Store
 
 log = logging.getLogger(__name__)
@@ -45,9 +44,12 @@ class Campaign:
     """A share of the work, and how far it has come."""
 
     share: Share
+    rank: int
     outcomes: dict[int, Outcome] = field(default_factory=dict)
     requested: set[int] = field(default_factory=set)
-    details: dict[str, Any] = field(default_factory=dict)
+    # Held only while there is work for it, and the groups of realisations that await it.
+    setup: Setup | None = None
+    held: list[tuple[int, ...]] = field(default_factory=list)
     setback: Setback | None = None
 
     @property
@@ -63,11 +65,11 @@ class Runner:
         self, shares: list[Share], store: Store | None = None, checkpoint_seconds: float = 120.0
     ) -> None:
         self.store, self.checkpoint_seconds = store, checkpoint_seconds
-        self.campaigns = [Campaign(share) for share in shares]
+        self.campaigns = [Campaign(share, rank) for rank, share in enumerate(shares)]
         # In forecast CPU seconds, for the progress bar.
         self.work_done = self.work_known = 0.0
         self.realisations_done = 0
-        self._queue: list[tuple[float, int, Campaign, tuple[int, ...]]] = []
+        self._queue: list[tuple[tuple[float, int], int, Campaign, tuple[int, ...]]] = []
         self._order = itertools.count()
         for campaign in self.campaigns:
             if store is not None:
@@ -87,28 +89,39 @@ class Runner:
     def _request_missing(self, campaign: Campaign) -> None:
         point, wanted = campaign.share.point, campaign.share.indices
         if point.target_error is not None:
-            wanted = range(wanted_realisations(point, lambda i: self._outcome(campaign, i)))
+            wanted = range(point.ladder.wanted(lambda i: self._outcome(campaign, i)))
         missing = [i for i in wanted if not self._outcome(campaign, i)]
         campaign.requested.update(missing)
         shared_out = len(missing) * len(self.campaigns) // _FEWEST_TASKS
         size = max(1, min(int(_TASK_SECONDS / point.realisation_seconds), shared_out))
         for first in range(0, len(missing), size):
-            indices = tuple(missing[first : first + size])
-            entry = -point.realisation_seconds, next(self._order), campaign, indices
-            heapq.heappush(self._queue, entry)
+            self._enqueue(campaign, tuple(missing[first : first + size]))
         self.work_known += len(missing) * point.realisation_seconds
+
+    def _enqueue(self, campaign: Campaign, indices: tuple[int, ...]) -> None:
+        # One point after another, so that few set-ups are held at a time.
+        priority = -campaign.share.point.realisation_seconds, campaign.rank
+        heapq.heappush(self._queue, (priority, next(self._order), campaign, indices))
 
     def _task(self, campaign: Campaign, indices: tuple[int, ...]) -> Task:
         point = campaign.share.point
         checkpoints = tuple(self.store.checkpoint(point, i) for i in indices) if self.store else ()
-        return Task(point, indices, campaign.allowance, checkpoints, self.checkpoint_seconds)
+        return Task(
+            point, campaign.setup, indices, campaign.allowance, checkpoints, self.checkpoint_seconds
+        )
 
     def _accept(self, campaign: Campaign, indices: tuple[int, ...], report: Report) -> None:
         point = campaign.share.point
+        if report.setup is not None:
+            campaign.setup = (
+                self.store.save_setup(point, report.setup) if self.store else report.setup
+            )
+        while not indices and campaign.held:
+            self._enqueue(campaign, campaign.held.pop(0))
         for index, record in report.records.items():
             if self.store is not None:
                 self.store.save(point, index, record)
-            campaign.outcomes[index], campaign.details = record.outcome, record.details
+            campaign.outcomes[index] = record.outcome
         campaign.requested.difference_update(indices)
         self.work_done += len(indices) * point.realisation_seconds
         self.realisations_done += len(report.records)
@@ -119,6 +132,17 @@ class Runner:
                 log.warning("%s: %s", point.label, report.setback.message)
         if point.target_error and not campaign.requested and not campaign.setback:
             self._request_missing(campaign)
+        if not campaign.requested:
+            campaign.setup = None
+
+    def _next_task(self, campaign: Campaign, indices: tuple[int, ...]) -> Task | None:
+        """Some realisations; or first their set-up; or None while that is under way."""
+        if campaign.setup is None and self.store and not campaign.held:
+            campaign.setup = self.store.load_setup(campaign.share.point)
+        if campaign.setup is not None:
+            return self._task(campaign, indices)
+        campaign.held.append(indices)
+        return self._task(campaign, ()) if len(campaign.held) == 1 else None
 
     def run(self, pool: Pool, on_progress: Callable[[], None] = lambda: None) -> None:
         running: dict[Future[Report], tuple[Campaign, tuple[int, ...]]] = {}
@@ -131,8 +155,8 @@ class Runner:
                 elif campaign.allowance <= 0:
                     setback = worker.out_of_budget(campaign.share.point)
                     self._accept(campaign, indices, Report({}, setback))
-                else:
-                    running[pool.submit(self._task(campaign, indices))] = campaign, indices
+                elif task := self._next_task(campaign, indices):
+                    running[pool.submit(task)] = campaign, task.indices
             for future in wait(running, timeout=1, return_when=FIRST_COMPLETED).done:
                 self._accept(*running.pop(future), _report_of(future))
             on_progress()

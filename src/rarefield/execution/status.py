@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from rarefield.errors import StorageError
 from rarefield.planning.point import Point
 from rarefield.sampling.realisation import Outcome
-from rarefield.statistics.precision import wanted_realisations
 from rarefield.storage.store import Setback, Store
 
 
@@ -35,7 +34,7 @@ def point_status(store: Store, point: Point) -> PointStatus:
             return store.read(point.digest, index)[0].outcome
         return None
 
-    wanted = wanted_realisations(point, outcome_of)
+    wanted = point.ladder.wanted(outcome_of)
     finished = sum(index < wanted for index in store.finished(point))
     checkpoints = len(list(store.folder(point.digest).glob("*.checkpoint")))
     return PointStatus(point, finished, wanted, checkpoints, store.setback(point))

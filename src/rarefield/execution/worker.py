@@ -1,4 +1,4 @@
-"""The task that a worker runs: a few realisations of one point, with checkpoints."""
+"""The task that a worker runs: the set-up of a point, or a few of its realisations."""
 
 import logging
 import threading
@@ -6,25 +6,23 @@ import time
 from dataclasses import dataclass
 from pathlib import Path
 
-import numpy as np
-
 from rarefield.errors import RarefieldError, StorageError
-from rarefield.models.contract import Dynamics
+from rarefield.execution.survey import survey
+from rarefield.models.dynamics import Dynamics
+from rarefield.models.setup import Setup
 from rarefield.planning.point import Point
-from rarefield.sampling.realisation import Arrays, Outcome, Sampler, compile_drivers
+from rarefield.sampling.realisation import Arrays, Sampler
 from rarefield.storage import files
 from rarefield.storage.store import GENEALOGY_ARRAYS, Record, Setback
 
 log = logging.getLogger(__name__)
 
-# Fronts are counted on this many paths of each of a point's first few realisations.
-SURVEYED_REALISATIONS, SURVEYED_PATHS = 8, 16
-ILLUSTRATED_REALISATIONS, FRAMES = 2, 200
-
 
 @dataclass(frozen=True)
 class Task:
     point: Point
+    # None asks for the set-up itself, with no indices.
+    setup: Setup | None
     indices: tuple[int, ...]
     # CPU seconds left of the point's budget.
     allowance: float
@@ -37,6 +35,7 @@ class Task:
 class Report:
     records: dict[int, Record]
     setback: Setback | None = None
+    setup: Setup | None = None
 
 
 class _OutOfTimeError(Exception):
@@ -73,40 +72,13 @@ class _Supervisor:
             log.warning("no checkpoint: %s", error)
 
 
-def _survey(sampler: Sampler, index: int) -> Arrays:
-    """Regenerate a few paths: their numbers of fronts, and the most typical of them."""
-    recipes, count_fronts = sampler.genealogy, sampler.dynamics.count_fronts
-    wanted = SURVEYED_REALISATIONS if count_fronts else ILLUSTRATED_REALISATIONS
-    if recipes is None or index >= wanted or not len(recipes.leaves):
-        return {}
-    chosen = np.unique(np.linspace(0, len(recipes.leaves) - 1, SURVEYED_PATHS).astype(int))
-    paths = sampler.regenerate(recipes, chosen.tolist(), FRAMES)
-    fronts = np.array([count_fronts(path.field) if count_fronts else 0 for path in paths])
-    arrays: Arrays = {"fronts": fronts} if count_fronts else {}
-    if index < ILLUSTRATED_REALISATIONS:
-        steps = recipes.reactive_steps
-        usual = np.flatnonzero(fronts == np.bincount(fronts).argmax())
-        typical = paths[usual[np.abs(steps[chosen[usual]] - steps.mean()).argmin()]]
-        arrays |= {"path_time": typical.time, "path_field": typical.field}
-        if sampler.dynamics.x is not None:
-            arrays["path_x"] = sampler.dynamics.x
-    return arrays
-
-
-def _record(sampler: Sampler, outcome: Outcome, index: int, stored: bool) -> Record:
-    dynamics, arrays = sampler.dynamics, {}
-    if stored:
-        arrays = {name: getattr(sampler.genealogy, name) for name in GENEALOGY_ARRAYS}
-        arrays |= _survey(sampler, index)
-    details = {"dt": dynamics.dt, "log_correction": dynamics.log_correction}
-    return Record(outcome, dynamics.details | details, arrays)
-
-
 def _realise(
     task: Task, dynamics: Dynamics, position: int, allowance: float, stop: threading.Event | None
 ) -> Record:
+    point, setup = task.point, task.setup
+    assert setup is not None
     index, file = task.indices[position], task.checkpoints[position] if task.checkpoints else None
-    supervisor = _Supervisor(task, file, dynamics.fingerprint)
+    supervisor = _Supervisor(task, file, setup.fingerprint)
 
     def tick(sampler: Sampler) -> None:
         # A realisation that has its estimates is worth more than the last of the budget.
@@ -117,8 +89,12 @@ def _realise(
             raise _OutOfTimeError
 
     resume = supervisor.saved_progress()
-    sampler = Sampler(dynamics, task.point.sampling, task.point.key(index), tick, resume)
-    return _record(sampler, sampler.run(), index, stored=file is not None)
+    sampler = Sampler(dynamics, point.sampling, point.key(index), tick, resume)
+    outcome, arrays = sampler.run(), {}
+    if file is not None:
+        arrays = {name: getattr(sampler.genealogy, name) for name in GENEALOGY_ARRAYS}
+        arrays |= survey(sampler, index, point.source.load().knowledge.measure, point.parameters)
+    return Record(outcome, setup.choices, setup.fingerprint, arrays)
 
 
 def out_of_budget(point: Point) -> Setback:
@@ -127,33 +103,22 @@ def out_of_budget(point: Point) -> Setback:
     )
 
 
-_latest_dynamics: dict[str, Dynamics] = {}
-
-
-def _dynamics_of(point: Point) -> Dynamics:
-    """Successive tasks are mostly of one point, which need not be set up again."""
-    dynamics = _latest_dynamics.get(point.digest)
-    if dynamics is None:
-        dynamics = point.source.load().dynamics(point.parameters, point.numerics)
-        compile_drivers(dynamics, point.sampling)
-        _latest_dynamics.clear()
-        _latest_dynamics[point.digest] = dynamics
-    return dynamics
-
-
 def run_task(
     task: Task, dynamics: Dynamics | None = None, stop: threading.Event | None = None
 ) -> Report:
+    point = task.point
     records: dict[int, Record] = {}
     try:
-        dynamics = dynamics or _dynamics_of(task.point)
+        if task.setup is None:
+            return Report({}, setup=point.source.load().set_up(point.parameters, point.numerics))
+        dynamics = dynamics or point.source.load().dynamics(task.setup)
         for position, index in enumerate(task.indices):
             allowance = task.allowance - sum(r.outcome.cpu_seconds for r in records.values())
             if allowance <= 0:
                 raise _OutOfTimeError
             records[index] = _realise(task, dynamics, position, allowance, stop)
     except _OutOfTimeError:
-        return Report(records, out_of_budget(task.point) if task.point.time_budget else None)
+        return Report(records, out_of_budget(point) if point.time_budget else None)
     except RarefieldError as error:
         return Report(records, Setback("failed", str(error)))
     return Report(records)

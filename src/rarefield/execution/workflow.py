@@ -13,12 +13,12 @@ from typing import Any
 import filelock
 
 from rarefield.errors import RarefieldError
-from rarefield.models.loading import ALLEN_CAHN
 from rarefield.planning.config import MAIN_SWEEP, load_config
 from rarefield.planning.config_file import check_override
 from rarefield.planning.plan import Plan, Share
 from rarefield.planning.point import digest_of
 from rarefield.storage import files
+from rarefield.storage.earlier import keep_earlier_release
 
 
 def workflow_path() -> str:
@@ -92,6 +92,7 @@ class Pipeline:
         except (NotImplementedError, OSError):
             pass  # a file system without locks: every write is atomic, which keeps results sound
         if not self._busy and self._is_stale():
+            keep_earlier_release(self.plan.folder)
             files.write_text(Path(self.stamp), f"{self.plan.digest} {uuid.uuid4().hex}")
 
     def _is_stale(self) -> bool:
@@ -126,11 +127,13 @@ class Pipeline:
     def sweep_in(self, folder: str) -> str:
         return self._sweep_in[folder]
 
+    @property
+    def analyses(self) -> list[str]:
+        return sorted({name for sweep in self.plan.sweeps.values() for name in sweep.analyses})
+
     def analyses_in(self, folder: str) -> list[str]:
         """A sweep's datasets, tables and figures."""
-        names = ["mfpt", "durations"]
-        if self.plan.sweeps[self.sweep_in(folder)].source.reference == ALLEN_CAHN:
-            names.append("phases")
+        names = self.plan.sweeps[self.sweep_in(folder)].analyses
         outputs = ["{}.zarr", "tables/{}.csv", "figures/{}.png", "figures/{}.pdf"]
         made = [
             "ams.zarr",

@@ -7,6 +7,8 @@ of every source file that holds compiled code, so any change starts an empty one
 import hashlib
 import os
 import tempfile
+import threading
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import cache
@@ -16,11 +18,12 @@ from typing import Any
 import llvmlite.binding
 import numba
 import platformdirs
+from numba.core import event
 
 # Compiled code never allocates, so reference counting (_nrt) would only cost atomic operations.
 # There is no fastmath: replay needs every CPU and code path to round alike.
 _OPTIONS = {"_nrt": False, "error_model": "numpy"}
-_COMPILED_SOURCES = ("kernels/*.py", "models/contract.py", "sampling/*.py", "**/kernel.py")
+_COMPILED_SOURCES = ("kernels/*.py", "sampling/*.py", "**/kernel.py")
 
 
 def _build_digest() -> str:
@@ -96,3 +99,26 @@ def address_of(function: Callable[..., Any], signature: Any) -> int:
 
 
 _KEPT_ALIVE: list[Any] = []
+
+
+class _CompileClock(event.Listener, threading.local):
+    """Each thread's CPU time under Numba's lock, which covers loading from the cache too."""
+
+    depth, seconds = 0, 0.0
+
+    def on_start(self, _: Any) -> None:
+        self.seconds -= time.thread_time() * (self.depth == 0)
+        self.depth += 1
+
+    def on_end(self, _: Any) -> None:
+        self.depth -= 1
+        self.seconds += time.thread_time() * (self.depth == 0)
+
+
+_compile_clock = _CompileClock()
+event.register("numba:compiler_lock", _compile_clock)
+
+
+def working_seconds() -> float:
+    """This thread's CPU time, less what went into compiling: the cost of an answer itself."""
+    return time.thread_time() - _compile_clock.seconds

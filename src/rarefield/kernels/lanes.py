@@ -13,7 +13,7 @@ from numba import types
 from numpy.typing import NDArray
 
 from rarefield.kernels import simd
-from rarefield.kernels.compilation import inlined
+from rarefield.kernels.compilation import compiled, inlined
 from rarefield.kernels.noise import GENERATOR_WORDS
 from rarefield.kernels.simd import LANES, Pointer, Vector
 
@@ -73,6 +73,12 @@ def advance(kernel: tuple, block: Floats, active: int, max_steps: int) -> tuple[
     pointers = simd.pointer_to(block), simd.pointer_to(reals), simd.pointer_to(integers)
     packed = simd.call(address, pointers + (active, max_steps))  # noqa: RUF005
     return packed >> LANES, packed & ALL_LANES
+
+
+@compiled
+def run(kernel: tuple, block: Floats, active: int, max_steps: int) -> tuple[int, int]:
+    """`advance`, for Python to call."""
+    return advance(kernel, block, active, max_steps)
 
 
 @inlined

@@ -6,17 +6,15 @@ import sys
 import sysconfig
 import types
 from dataclasses import dataclass
-from functools import cache
 from pathlib import Path
 from typing import Any
 
-from rarefield.allen_cahn import AllenCahn
 from rarefield.errors import InputError, RarefieldError
+from rarefield.models import built_in
 from rarefield.models.contract import Model
 
-ALLEN_CAHN = "allen-cahn"
-_SMALL_MODELS = {"double-well": "double_well", "two-saddle": "two_saddle"}
 _INSTALLED = [Path(sysconfig.get_path(name)).resolve() for name in ("stdlib", "purelib", "platlib")]
+_loaded: dict[str, tuple[Model, str]] = {}
 
 
 @dataclass(frozen=True)
@@ -28,27 +26,27 @@ class ModelSource:
 
     @classmethod
     def of(cls, reference: str) -> "ModelSource":
-        return cls(reference, _load(reference)[1])
+        _loaded[reference] = _load(reference)  # afresh: it may have been edited since
+        return cls(reference, _loaded[reference][1])
 
     def load(self) -> Model:
-        model, digest = _load(self.reference)
-        if digest != self.digest:
-            # A long-lived worker may still hold an earlier version.
-            _load.cache_clear()
-            model, digest = _load(self.reference)
+        # A long-lived worker may still hold an earlier version.
+        if self.reference not in _loaded or _loaded[self.reference][1] != self.digest:
+            _loaded[self.reference] = _load(self.reference)
+        model, digest = _loaded[self.reference]
         if digest != self.digest:
             raise InputError(f"the model {self.reference} changed during the run; start it again")
         return model
 
 
-def _split(reference: str) -> tuple[str, str]:
+def split_reference(reference: str) -> tuple[str, str]:
     place, colon, name = reference.rpartition(":")
     return (place, name) if colon and name.isidentifier() else (reference, "model")
 
 
 def anchor(reference: str, folder: Path) -> str:
     """Make a file's path absolute, looking beside the config first, then in the working folder."""
-    place, name = _split(reference)
+    place, name = split_reference(reference)
     if not place.endswith(".py"):
         return reference
     for path in folder / Path(place).expanduser(), Path(place):
@@ -114,14 +112,10 @@ def _modules_named_in(module: types.ModuleType) -> list[str]:
     return [name for name in map(home, vars(module).values()) if isinstance(name, str)]
 
 
-@cache
 def _load(reference: str) -> tuple[Model, str]:
-    if reference == ALLEN_CAHN:
-        return AllenCahn(), ""
-    if reference in _SMALL_MODELS:
-        small = importlib.import_module("rarefield.equations.small")
-        return getattr(small, _SMALL_MODELS[reference]), ""
-    place, name = _split(reference)
+    if reference in built_in.MODELS:
+        return built_in.model(reference), ""
+    place, name = split_reference(reference)
     try:
         module, files = _execute(place)
     except RarefieldError:
@@ -129,7 +123,7 @@ def _load(reference: str) -> tuple[Model, str]:
     except Exception as error:
         raise InputError(
             f"model: {place} does not load: {error!r}; name a working file.py:name, a "
-            f"package.module:name, or one of {', '.join([ALLEN_CAHN, *_SMALL_MODELS])}"
+            f"package.module:name, or one of {', '.join(built_in.MODELS)}"
         ) from error
     model = getattr(module, name, None)
     if not isinstance(model, Model):

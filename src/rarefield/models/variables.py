@@ -1,4 +1,4 @@
-"""The variables of the datasets, each with its long name. docs/datasets.md lists them."""
+"""The variables of any model's datasets, with their long names. docs/datasets.md lists them."""
 
 DURATION_MOMENTS = ("duration_mean", "duration_mean_error", "duration_std", "duration_std_error")
 
@@ -43,10 +43,6 @@ LONG_NAMES = {
     "spread_ratio": "spread of ln α over that of an ideal score, σ₀",
     "extinctions": "realisations in which no path reached B",
     "realisations": "realisations used",
-    "barrier": "potential barrier ΔV",
-    "lambda_s": "negative eigenvalue λ_s at the saddle",
-    "log_mfpt_eyring_kramers": "ln T by Eyring–Kramers",
-    "log_mfpt_uniform": "ln T by the uniform formula",
     # Durations
     "duration_mean": "mean duration τ of reactive paths",
     "duration_mean_error": "standard error of the mean duration",
@@ -60,17 +56,9 @@ LONG_NAMES = {
     "gumbel_p_value": "p-value of that gap, resampling whole realisations",
     "normalised": "duration less its mean, over its standard deviation",
     "density": "probability density of the normalised duration",
-    "gumbel_scale_theory": "Gumbel scale of instantons, 1/|λ_s|",
-    "duration_mean_diffusive": "mean duration of a freely diffusing front",
     # Phases
-    "regime": "I (instanton) or R (random walk), then the number of fronts",
+    "regime": "commonest label of the reactive paths",
     "confidence": "probability that the regime would stand with more sampling",
-    "typical_fronts": "commonest number of fronts",
-    "front_count": "number of fronts; the last stands for that many or more",
-    "front_share": "share of the paths with a given number of fronts",
-    "eyring_kramers_ratio": "T over the Eyring–Kramers time",
-    "duration_spread_ratio": "standard deviation of the durations over their mean",
-    "regime_theory": "regime in the theoretical phase diagram",
     # Paths
     "field": "a typical reactive path",
     "time": "time since the path left C",

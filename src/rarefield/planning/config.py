@@ -11,19 +11,15 @@ from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Fie
 
 from rarefield.errors import InputError
 from rarefield.models import loading
+from rarefield.models.built_in import StudyName
 from rarefield.models.contract import Scheme, Score
 from rarefield.planning.config_file import read_config_file
 from rarefield.planning.values import Axis, Count, Number, Positive, Whole, read_whole_number
 from rarefield.sampling.realisation import Method
+from rarefield.statistics.precision import MAX_REALISATIONS
 
 MAX_REPLICAS = 1_000_000
-MAX_REALISATIONS = 10_000
 MAIN_SWEEP = "main"
-
-StudyName = Literal[
-    "stationary_states", "instantons", "spectrum", "showcase", "passage_times", "gumbel",
-    "diffusion", "escape", "regimes", "resolution", "replicas", "scores", "iterations",
-]  # fmt: skip
 
 _SYNONYMS = {"β": "beta", "l": "L", "length": "L", "realizations": "realisations"}
 

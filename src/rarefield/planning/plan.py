@@ -10,9 +10,11 @@ from pathlib import Path
 
 from rarefield import __version__
 from rarefield.errors import InputError
-from rarefield.models.loading import ALLEN_CAHN, ModelSource
+from rarefield.models import built_in
+from rarefield.models.knowledge import Knowledge
+from rarefield.models.loading import ModelSource
 from rarefield.planning.config import MAIN_SWEEP, Config, Grid, Settings, Sweep, suggestion
-from rarefield.planning.point import ALGORITHM_VERSION, Point, digest_of, resolve
+from rarefield.planning.point import Point, digest_of, resolve
 from rarefield.planning.values import MAX_POINTS
 
 _MAX_GRID_CELLS = 2_000_000
@@ -46,6 +48,14 @@ class SweepPlan:
     # The coordinates of the sweep's datasets: every value of every parameter given.
     axes: dict[str, list[float]]
 
+    @property
+    def knowledge(self) -> Knowledge:
+        return self.source.load().knowledge
+
+    @property
+    def analyses(self) -> tuple[str, ...]:
+        return "mfpt", "durations", *self.knowledge.analyses
+
     @cached_property
     def _positions(self) -> dict[str, dict[float, int]]:
         return {name: {v: i for i, v in enumerate(values)} for name, values in self.axes.items()}
@@ -65,7 +75,7 @@ def _grids(sweep: Sweep, inherited: Settings) -> list[tuple[dict[str, list[float
 
 
 def _plan_sweep(name: str, sweep: Sweep, config: Config) -> SweepPlan:
-    source = ModelSource.of(sweep.model or config.model or ALLEN_CAHN)
+    source = ModelSource.of(sweep.model or config.model or built_in.DEFAULT)
     model, grids = source.load(), _grids(sweep, config)
     required = {key for key, default in model.parameters.items() if default is None}
     if sweep.points and not (sweep.axes and required <= set(sweep.axes)):
@@ -126,8 +136,8 @@ class Plan:
     @cached_property
     def digest(self) -> str:
         """Changes with anything that changes a dataset."""
-        models = [sweep.source.digest for sweep in self.sweeps.values()]
-        return digest_of([__version__, ALGORITHM_VERSION, self.resolved_config, models])
+        models = [(s.source.digest, s.points[0].model_version) for s in self.sweeps.values()]
+        return digest_of([__version__, self.resolved_config, models])
 
     @cached_property
     def shares(self) -> list[Share]:

@@ -14,9 +14,7 @@ from rarefield.models.loading import ModelSource
 from rarefield.models.variables import RESERVED_NAMES
 from rarefield.planning.config import MAX_REPLICAS, Settings, suggestion
 from rarefield.sampling.realisation import Method, Sampling
-
-# Raise this whenever the same settings would give other numbers, so that none are mixed.
-ALGORITHM_VERSION = 1
+from rarefield.statistics.precision import Ladder
 
 DEFAULT_TIME_BUDGET = 3600.0
 _MAX_REALISATION_BYTES = 16e9
@@ -29,6 +27,7 @@ _SITES_OF_OVERHEAD = 10
 @dataclass(frozen=True)
 class Point:
     source: ModelSource
+    model_version: int
     parameters: dict[str, float]
     numerics: Numerics
     sampling: Sampling
@@ -57,10 +56,14 @@ class Point:
         """Names the folder of this point's realisations. A moved model file keeps it."""
         model = self.source.digest or self.source.reference
         grid = self.forecast.sites, self.forecast.dt
-        return digest_of([ALGORITHM_VERSION, model, grid, self.identity])
+        return digest_of([self.model_version, model, grid, self.identity])
 
     def key(self, realisation: int) -> noise.Key:
         return realisation_key(self.identity, realisation)
+
+    @property
+    def ladder(self) -> Ladder:
+        return Ladder(self.sampling, self.realisations, self.target_error)
 
     @property
     def adaptive(self) -> bool:
@@ -134,7 +137,7 @@ def _complete(model: Model, given: Parameters) -> dict[str, float]:
             raise InputError(f"the model has no parameter {name!r}; {suggestion(name, known)}")
     complete = {}
     for name, default in model.parameters.items():
-        if name in RESERVED_NAMES:
+        if name in RESERVED_NAMES or name in model.knowledge.long_names:
             raise InputError(f"the parameter {name!r} has the name of a result; rename it")
         if (value := given.get(name, default)) is None:
             raise InputError(f"{name} is missing; give it a value")
@@ -155,6 +158,7 @@ def resolve(model: Model, source: ModelSource, given: Parameters, settings: Sett
     precise = settings.target_error is not None
     point = Point(
         source=source,
+        model_version=model.version,
         parameters=parameters,
         numerics=numerics,
         sampling=Sampling(method, model.quantity, replicas, killed),

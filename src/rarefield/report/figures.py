@@ -6,18 +6,20 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import xarray as xr
+from matplotlib import ticker
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from rarefield import theory
-from rarefield.allen_cahn.theory.durations import DIFFUSIVE_SPREAD_RATIO
-from rarefield.analysis.points import as_table, is_allen_cahn
+from rarefield.analysis.points import as_table
+from rarefield.models.knowledge import Knowledge
 from rarefield.report import style
+from rarefield.statistics import duration_laws
+from rarefield.statistics.duration_laws import DIFFUSIVE_SPREAD_RATIO
 
 _MOST_HISTOGRAMS = 150
 
 
-def _layout(dataset: xr.Dataset) -> tuple[pd.DataFrame, str, list[str]]:
+def layout(dataset: xr.Dataset) -> tuple[pd.DataFrame, str, list[str]]:
     """The table, the parameter to plot along, and those that tell the curves apart."""
     table, names = as_table(dataset), list(dataset.attrs["parameters"])
     if not names:
@@ -28,54 +30,56 @@ def _layout(dataset: xr.Dataset) -> tuple[pd.DataFrame, str, list[str]]:
     return table, along, [name for name in names if name != along]
 
 
-def _spread_out(ax: Axes, values: Any) -> None:
+def spread_out(ax: Axes, values: Any, which: str = "x") -> None:
     if values.min() > 0 and values.max() > 5 * values.min():
-        style.log_axis(ax, "x")
+        style.log_axis(ax, which)
 
 
-def draw_mfpt(mfpt: xr.Dataset) -> Figure:
-    table, along, others = _layout(mfpt)
-    timed, has_theory = mfpt.attrs["quantity"] == "mfpt", is_allen_cahn(mfpt)
-    name = "log_mfpt" if timed else "log_alpha"
-    figure, axes = style.panels(1, 3) if has_theory else style.panels(1, 1, 5.5, 3.6)
-    comparisons = {"log_mfpt_eyring_kramers": "EK", "log_mfpt_uniform": "uniform"}
+def draw_mfpt(mfpt: xr.Dataset, knowledge: Knowledge) -> Figure:
+    """The estimates, and a further panel for their gap to each of the model's laws."""
+    (table, along, others), laws = layout(mfpt), knowledge.laws
+    name, symbol = (
+        ("log_mfpt", "T") if mfpt.attrs["quantity"] == "mfpt" else ("log_alpha", r"\alpha")
+    )
+    figure, axes = style.panels(1, 1 + len(laws)) if laws else style.panels(1, 1, 5.5, 3.6)
     for label, colour, rows in style.series(table, others):
         x, error, reliable = rows[along], rows[f"{name}_error"], rows["reliable"]
         style.measured(axes[0], x, rows[name], error, reliable, color=colour, label=label)
-        if has_theory:
-            axes[0].plot(x, rows["log_mfpt_eyring_kramers"], "--", color=colour, lw=0.8)
-            axes[0].plot(x, rows["log_mfpt_uniform"], color=colour, lw=0.8)
-            for ax, law in zip(axes[1:], comparisons, strict=True):
-                gap = (rows[name] - rows[law]).replace(math.inf, math.nan)
-                style.measured(ax, x, gap, error, reliable, color=colour, fmt="o-")
-    axes[0].set(xlabel=style.symbol(along), ylabel=r"$\ln T$" if timed else r"$\ln \alpha$")
-    for ax, law in zip(axes[1:], comparisons.values(), strict=False):
+        for ax, law in zip(axes[1:], laws, strict=True):
+            axes[0].plot(x, rows[law.column], law.linestyle, color=colour, lw=0.8)
+            gap = (rows[name] - rows[law.column]).replace(math.inf, math.nan)
+            style.measured(ax, x, gap, error, reliable, color=colour, fmt="o-")
+    axes[0].set(xlabel=style.symbol(along), ylabel=rf"$\ln {symbol}$")
+    for ax, law in zip(axes[1:], laws, strict=True):
         ax.axhline(0, **style.THEORY)
-        ax.set(xlabel=style.symbol(along), ylabel=rf"$\ln (T / T_\mathrm{{{law}}})$")
-        _spread_out(ax, table[along])
-        if ax.get_ylim()[0] < -4:  # in long domains Eyring–Kramers is off by many powers of e
+        ratio = rf"{symbol} / {symbol}_\mathrm{{{law.subscript}}}"
+        ax.set(xlabel=style.symbol(along), ylabel=rf"$\ln ({ratio})$")
+        spread_out(ax, table[along])
+        if ax.get_ylim()[0] < -4:  # a law can be off by many powers of e
             ax.set_yscale("symlog", linthresh=1, linscale=1.5)
+            ax.yaxis.set_major_locator(
+                ticker.SymmetricalLogLocator(ax.yaxis.get_transform(), (1, 2, 5))
+            )
             ax.yaxis.set_major_formatter("{x:g}")
             ax.autoscale(axis="y")
-    keys = [style.line_key("uniform formula"), style.line_key("Eyring–Kramers", "--")]
-    style.legend(axes[0], keys if has_theory else [], outside=True)
+    style.legend(axes[0], [style.line_key(law.name, law.linestyle) for law in laws], outside=True)
     return figure
 
 
 def draw_duration_laws(ax: Axes, diffusive: bool = True) -> list[Any]:
     """The two limiting laws of the normalised duration. Returns their legend entries."""
     z = np.linspace(-3, 6, 300)
-    lines = ax.plot(z, theory.standard_gumbel_density(z), color="black", label="Gumbel")
+    lines = ax.plot(z, duration_laws.standard_gumbel_density(z), color="black", label="Gumbel")
     if diffusive:
-        density = theory.diffusive_duration_density(1 + DIFFUSIVE_SPREAD_RATIO * z)
+        density = duration_laws.diffusive_duration_density(1 + DIFFUSIVE_SPREAD_RATIO * z)
         lines += ax.plot(z, DIFFUSIVE_SPREAD_RATIO * density, "k--", label="free diffusion")
     ax.set(yscale="log", ylim=(3e-4, 1.5), xlim=(-2.8, 6), ylabel="density")
     ax.set_xlabel("(duration − mean) / standard deviation")
     return lines
 
 
-def draw_durations(durations: xr.Dataset) -> Figure:
-    table, along, others = _layout(durations)
+def draw_durations(durations: xr.Dataset, knowledge: Knowledge) -> Figure:
+    table, along, others = layout(durations)
     figure, (shape, mean, spread, misfit) = style.panels(2, 2, width=4.2)
     densities = durations["density"].values[durations["status"].values != ""]
     shown = np.arange(len(table)) % -(-len(table) // _MOST_HISTOGRAMS) == 0
@@ -99,21 +103,21 @@ def draw_durations(durations: xr.Dataset) -> Figure:
     misfit.set(ylabel="distance from the Gumbel fit", ylim=(0, None))
     for ax in mean, spread, misfit:
         ax.set_xlabel(style.symbol(along))
-        _spread_out(ax, table[along])
+        spread_out(ax, table[along])
     style.legend(mean, outside=True)
     return figure
 
 
-def draw_path_panels(paths: xr.Dataset) -> Figure:
+def draw_path_panels(paths: xr.Dataset, knowledge: Knowledge) -> Figure:
     """One panel for each `panel` of a dataset with field, time, x and title."""
     count = paths.sizes["panel"]
     columns = 4 if count % 4 == 0 < count else min(max(count, 1), 3)
     figure, axes = style.panels(-(-count // columns) or 1, columns, width=3.2, height=3.0)
-    limit = 1.2 if paths.attrs.get("unit_wells", True) else None
+    name, limit = knowledge.field_scale or (None, None)
     meshes = []
     for index, ax in enumerate(axes[:count]):
         panel = paths.isel(panel=index)
-        time, x, field = (panel[name].values for name in ("time", "x", "field"))
+        time, x, field = (panel[key].values for key in ("time", "x", "field"))
         frames, sites = np.isfinite(time), np.isfinite(field[0])
         if np.isfinite(x).any():
             meshes.append(
@@ -122,7 +126,7 @@ def draw_path_panels(paths: xr.Dataset) -> Figure:
         else:
             ax.plot(time[frames], field[frames][:, sites])
             ax.set(xlabel="$t$", ylabel="state")
-        style.add_title(ax, panel["title"].item())
+        style.add_title(ax, style.plain(panel["title"].item()))
         if meshes and not limit:
             figure.colorbar(meshes[-1], ax=ax)
     for ax in axes[count:]:
@@ -131,5 +135,5 @@ def draw_path_panels(paths: xr.Dataset) -> Figure:
     if not count:
         style.say(axes[0], "no path reached B")
     if meshes and limit:
-        figure.colorbar(meshes[0], ax=axes.tolist(), label="$A$", shrink=0.8, aspect=30)
+        figure.colorbar(meshes[0], ax=axes.tolist(), label=name, shrink=0.8, aspect=30)
     return figure

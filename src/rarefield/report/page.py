@@ -2,6 +2,7 @@
 
 import base64
 import json
+import math
 from pathlib import Path
 from typing import Any
 
@@ -12,22 +13,13 @@ from rarefield.analysis.paths import examples
 from rarefield.analysis.points import results_table
 from rarefield.formatting import from_logarithm, with_error
 from rarefield.planning.config import MAIN_SWEEP
-from rarefield.planning.plan import Plan
+from rarefield.planning.plan import Plan, SweepPlan
 from rarefield.report import style
+from rarefield.report.analyses import analysis_of
 from rarefield.report.figures import draw_path_panels
 from rarefield.storage import datasets, files
 
-CAPTIONS = {
-    "phases": "Regime of the reactive paths, with its confidence in per cent. Lines are the "
-    "theoretical boundaries: instantons to the right of the solid line, fronts above 2π, and "
-    "several fronts to the left of the dotted lines.",
-    "mfpt": "Mean first-passage time T, or the probability α where that was asked for. Bars are "
-    "one standard error. For Allen–Cahn, (b) and (c) compare T with theory.",
-    "durations": "Durations of the reactive paths. (a) Normalised histograms. (b) Mean. (c) "
-    "Spread; the dashed line is free diffusion's √(2/5). (d) Largest gap between the sampled and "
-    "the fitted Gumbel distribution function; open markers mean that the fit is rejected at 5%.",
-    "paths": "Regenerated reactive paths of about the mean duration.",
-}
+_PATHS_CAPTION = "Regenerated reactive paths of about the mean duration."
 
 
 def _figure(folder: Path, name: str, caption: str, note: str = "") -> dict[str, str]:
@@ -35,16 +27,19 @@ def _figure(folder: Path, name: str, caption: str, note: str = "") -> dict[str, 
     return {"name": name, "image": image, "caption": caption, "note": note}
 
 
-def _row(row: dict[str, Any], parameters: list[str], timed: bool) -> dict[str, str]:
-    cells = {"β" if name == "beta" else name: f"{row[name]:.6g}" for name in parameters}
+def _row(row: dict[str, Any], sweep: SweepPlan) -> dict[str, str]:
+    cells = {"β" if name == "beta" else name: f"{row[name]:.6g}" for name in sweep.axes}
+    timed = sweep.points[0].sampling.quantity == "mfpt"
     if timed:
         cells["ln T"] = with_error(row["log_mfpt"], row["log_mfpt_error"])
         cells["rate 1/T"] = from_logarithm(-row["log_mfpt"])
     else:
         cells["ln α"] = with_error(row["log_alpha"], row["log_alpha_error"])
         cells["α"] = from_logarithm(row["log_alpha"])
+    for law in (law for law in sweep.knowledge.laws if law.tabulated):
+        value = "–" if math.isnan(row[law.column]) else f"{row[law.column]:.2f}"
+        cells[f"{'ln T' if timed else 'ln α'}, {law.name}"] = value
     if "regime" in row:
-        cells["ln T, uniform formula"] = f"{row['log_mfpt_uniform']:.2f}"
         cells["regime"] = f"{row['regime']} ({row['confidence']:.0%})" if row["regime"] else "–"
     cells["duration τ"] = with_error(row["duration_mean"], row["duration_mean_error"])
     cells["runs × replicas"] = f"{row['realisations']} × {row['replicas']}"
@@ -53,17 +48,22 @@ def _row(row: dict[str, Any], parameters: list[str], timed: bool) -> dict[str, s
 
 def _section(plan: Plan, name: str, with_figures: bool) -> dict[str, Any]:
     sweep, folder, table = plan.sweeps[name], plan.folder_of(name), results_table(plan, name)
-    timed = sweep.points[0].sampling.quantity == "mfpt"
+    knowledge, captions = sweep.knowledge, {}
     if with_figures:
         paths = examples(datasets.open_dataset(folder / "paths.zarr", plan), table)
-        style.save(draw_path_panels, paths, folder / "figures" / "paths")
-    names = [n for n in CAPTIONS if with_figures and (n != "phases" or "regime" in table)]
-    figures = {n: _figure(folder, n, CAPTIONS[n]) for n in names}
+        style.save(
+            lambda data: draw_path_panels(data, knowledge), paths, folder / "figures" / "paths"
+        )
+        captions = {
+            analysis: analysis_of(knowledge, analysis).caption for analysis in sweep.analyses
+        }
+        captions["paths"] = _PATHS_CAPTION
+    figures = {key: _figure(folder, key, caption) for key, caption in captions.items()}
     return {
         "name": name,
         "phases": figures.pop("phases", None),
         "figures": list(figures.values()),
-        "rows": [_row(row, list(sweep.axes), timed) for row in table.to_dict("records")],
+        "rows": [_row(row, sweep) for row in table.to_dict("records")],
         "doubtful": int((~table["reliable"]).sum()),
     }
 

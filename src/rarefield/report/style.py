@@ -1,8 +1,8 @@
 """The look shared by all figures, and their files."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import matplotlib as mpl
 import numpy as np
@@ -34,6 +34,15 @@ _STYLE: Any = {
 _SYMBOLS = {"beta": r"$\beta$", "L": "$L$"}
 _MOST_LEGEND_ENTRIES = 12
 THEORY: dict[str, Any] = {"color": "black", "zorder": 1}
+# Colours that stay apart for colour-blind readers.
+OKABE_ITO = "#0072B2", "#009E73", "#56B4E9", "#E69F00", "#D55E00", "#CC79A7", "#F0E442"
+_MOST_LABELLED_POINTS = 130
+
+
+class Look(NamedTuple):
+    colour: Any
+    marker: str
+    label: str
 
 
 def symbol(name: str) -> str:
@@ -106,6 +115,34 @@ def measured(ax: Axes, x: Any, y: Any, error: Any, reliable: Any = True, **style
         ax.plot(x[doubtful], y[doubtful], "x", color="red", ms=8, zorder=5, label="not reliable")
 
 
+def labelled_points(
+    ax: Axes, table: pd.DataFrame, x: str, y: str, kinds: pd.Series, looks: Mapping[str, Look]
+) -> list[Any]:
+    """A marker a point, with the confidence in per cent inside it. Returns the legend entries."""
+    labelled, keys = len(table) <= _MOST_LABELLED_POINTS, []
+    size = 170 if labelled else max(3, 12_000 / len(table))
+    for name, (colour, marker, label) in looks.items():
+        rows = table[kinds == name]
+        if len(rows):
+            opacity = 0.25 + 0.75 * rows["confidence"].to_numpy().clip(0, 1)
+            ax.scatter(
+                rows[x], rows[y], size, [colour], marker=marker, alpha=opacity, lw=0, zorder=2
+            )
+            keys.append(Line2D([], [], color=colour, marker=marker, ms=8, lw=0, label=label))
+        for row in rows.to_dict("records") if labelled else ():
+            text = f"{100 * row['confidence']:.0f}"
+            ax.text(row[x], row[y], text, ha="center", va="center_baseline", fontsize=6.5)
+    for rows, marker, label in [
+        (table[~table["reliable"] & (kinds != "")], "o", "not reliable"),
+        (table[kinds == ""], "X", "no result"),
+    ]:
+        if len(rows):
+            look: dict[str, Any] = {"marker": marker, "color": "red", "mfc": "none", "lw": 0}
+            ax.plot(rows[x], rows[y], ms=1.45 * size**0.5, **look)
+            keys.append(Line2D([], [], ms=9, label=label, **look))
+    return keys
+
+
 def line_key(label: str, linestyle: Any = "-") -> Line2D:
     return Line2D([], [], color="black", linestyle=linestyle, label=label)
 
@@ -123,7 +160,7 @@ def legend(ax: Axes, extra: Iterable[Any] = (), outside: bool = False, **options
         ax.legend(entries.values(), entries.keys(), **options)
 
 
-def space_time(ax: Axes, time: Any, x: Any, field: Any, limit: float | None = 1.2) -> Any:
+def space_time(ax: Axes, time: Any, x: Any, field: Any, limit: float | None) -> Any:
     """A field over (time, x), with time upwards."""
     ax.set(xlabel="$x$", ylabel="$t$")
     norm = colors.Normalize(-limit, limit) if limit else None

@@ -8,7 +8,7 @@ from rarefield.errors import SimulationError
 from rarefield.kernels import noise
 from rarefield.kernels.lanes import STOP_BELOW, Floats
 from rarefield.kernels.simd import LANES
-from rarefield.models.contract import Dynamics
+from rarefield.models.dynamics import Dynamics
 from rarefield.sampling import driver, genealogy, splitting
 
 _SEGMENTS_PER_REPLICA = 16

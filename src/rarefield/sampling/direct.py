@@ -8,7 +8,7 @@ from rarefield.kernels import lanes, noise, simd
 from rarefield.kernels.compilation import compiled
 from rarefield.kernels.lanes import ARRIVAL, RECORD, STOP_ABOVE, STOP_BELOW, Floats
 from rarefield.kernels.simd import LANES
-from rarefield.models.contract import Dynamics
+from rarefield.models.dynamics import Dynamics
 from rarefield.sampling import driver
 from rarefield.sampling.driver import Table
 

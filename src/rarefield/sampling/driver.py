@@ -10,7 +10,7 @@ from rarefield.errors import SimulationError
 from rarefield.kernels import lanes, noise, simd
 from rarefield.kernels.compilation import inlined
 from rarefield.kernels.lanes import Floats
-from rarefield.models.contract import Dynamics
+from rarefield.models.dynamics import Dynamics
 
 Table = NDArray[Any]
 Tick = Callable[[], None]

@@ -1,7 +1,6 @@
 """Regenerating reactive paths from their genealogy, bit for bit."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,7 +8,8 @@ from numpy.typing import NDArray
 from rarefield.kernels import noise
 from rarefield.kernels.compilation import compiled
 from rarefield.kernels.lanes import ARRIVAL, SNAPSHOT_RECORD, SNAPSHOT_STATE, STATE, Floats
-from rarefield.models.contract import Dynamics
+from rarefield.models.dynamics import Dynamics
+from rarefield.models.reactive_path import ReactivePath
 from rarefield.sampling import driver
 from rarefield.sampling.driver import Table, Tick
 from rarefield.sampling.genealogy import Genealogy
@@ -17,12 +17,6 @@ from rarefield.sampling.genealogy import Genealogy
 _SWITCH, _FRAME, _END = range(3)
 _CUE = np.dtype([("step", "i8"), ("action", "i8"), ("lane", "i8"), ("value", "i8")])
 _CLOCK = np.dtype([*driver.CLOCK_FIELDS, ("cue", "i8")])
-
-
-@dataclass(frozen=True)
-class ReactivePath:
-    time: NDArray[np.float64]
-    field: Floats  # frame × site
 
 
 def _cues(steps: NDArray[np.int64], action: int, lane: int, values: NDArray[np.int64]) -> Table:
@@ -65,7 +59,9 @@ def regenerate(
         tick()
         status = _play(dynamics.kernel, block, clock, cues, fields, key, steps)
     driver.raise_on_failure(status, dynamics)
-    return [ReactivePath(time, fields[lane, : len(time)]) for lane, time in enumerate(times)]
+    return [
+        ReactivePath(time, fields[lane, : len(time)], dynamics.x) for lane, time in enumerate(times)
+    ]
 
 
 @compiled

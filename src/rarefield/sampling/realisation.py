@@ -1,7 +1,6 @@
 """One independent realisation, by either method, from its key to its estimates."""
 
 import math
-import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
@@ -9,8 +8,11 @@ from typing import Any, Literal
 import numpy as np
 
 from rarefield.kernels import lanes, noise
+from rarefield.kernels.compilation import working_seconds
 from rarefield.kernels.simd import LANES
-from rarefield.models.contract import Dynamics, Quantity
+from rarefield.models.contract import Quantity
+from rarefield.models.dynamics import Dynamics
+from rarefield.models.reactive_path import ReactivePath
 from rarefield.sampling import genealogy, paths
 from rarefield.sampling.ams import SplittingRun
 from rarefield.sampling.cycles import CycleRun
@@ -63,12 +65,12 @@ class Sampler:
         self.dynamics, self.sampling, self.key = dynamics, sampling, key
         self._tick, self._resume = tick, dict(resume or {})
         self._runs: dict[str, Any] = {}
-        self._began = time.thread_time() - float(self._resume.get("cpu_seconds", 0))
+        self._began = working_seconds() - float(self._resume.get("cpu_seconds", 0))
         self.genealogy: genealogy.Genealogy | None = None
 
     @property
     def cpu_seconds(self) -> float:
-        return time.thread_time() - self._began
+        return working_seconds() - self._began
 
     def progress(self) -> Arrays:
         arrays: Arrays = {"cpu_seconds": np.array(self.cpu_seconds)}
@@ -140,7 +142,7 @@ class Sampler:
 
     def regenerate(
         self, recipes: genealogy.Genealogy, chosen: Sequence[int], frames: int
-    ) -> list[paths.ReactivePath]:
+    ) -> list[ReactivePath]:
         """Reactive paths of this realisation. It need not have been run in this process."""
         starts, found = self._starts(), []
         for first in range(0, len(chosen), LANES):
@@ -149,15 +151,3 @@ class Sampler:
                 self.dynamics, recipes, starts, self.key, group, frames, lambda: self._tick(self)
             )
         return found
-
-
-def compile_drivers(dynamics: Dynamics, sampling: Sampling) -> None:
-    """Load or compile the code that a realisation needs, so that its timing is of sampling only."""
-    key, starts = noise.make_key(0), np.zeros((2, lanes.SNAPSHOT_STATE + dynamics.sites), "f4")
-    if sampling.method == "direct":
-        DirectRun(dynamics, 2, key, stop_at_a=False).advance(steps=0)
-    else:
-        CycleRun(dynamics, 2, key).advance(steps=0)
-        run = SplittingRun(dynamics, starts, 1, key)
-        run.advance(steps=0)
-        run.reactive_paths()

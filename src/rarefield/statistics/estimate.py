@@ -57,6 +57,13 @@ class Estimate:
     spread_ratio: float = math.nan
     largest_share: float = math.nan
 
+    @property
+    def answer(self) -> tuple[str, float, float]:
+        """The name, value and error of what was asked for: ln T, or where there is none, ln α."""
+        if math.isnan(self.log_mfpt):
+            return "ln α", self.log_alpha, self.log_alpha_error
+        return "ln T", self.log_mfpt, self.log_mfpt_error
+
     def interval(self, value: float, error: float) -> tuple[float, float]:
         """The 95% interval, by Student's t."""
         reach = error * special.stdtrit(self.count - 1, 0.975) if self.count > 1 else math.nan

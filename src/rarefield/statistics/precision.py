@@ -6,39 +6,41 @@ therefore the same whatever the cores, the order of work, or what happens to be 
 
 import math
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 
-from rarefield.planning.config import MAX_REALISATIONS
-from rarefield.planning.point import Point
-from rarefield.sampling.realisation import Outcome
-from rarefield.statistics.estimate import Estimate, Realisations, estimate
+from rarefield.sampling.realisation import Outcome, Sampling
+from rarefield.statistics.estimate import Realisations, estimate
+
+MAX_REALISATIONS = 10_000
 
 # Few, long strides that aim past the target: looking after every realisation would stop on lucky
 # error bars.
 _LEAST_GROWTH, _MOST_GROWTH, _MARGIN = 1.3, 4.0, 1.2
 
 
-def estimate_at(point: Point, outcomes: Sequence[Outcome]) -> Estimate:
-    sampling = point.sampling
-    return estimate(
-        Realisations.of(outcomes), sampling.replicas if sampling.method == "ams" else None
-    )
+@dataclass(frozen=True)
+class Ladder:
+    sampling: Sampling
+    first_rung: int
+    target_error: float | None
 
+    def shortfall(self, outcomes: Sequence[Outcome]) -> float:
+        """The error over the target: NaN if it is unknown, and 0 if more would be of no use."""
+        if self.target_error is None:
+            return 0.0
+        sampling = self.sampling
+        replicas = sampling.replicas if sampling.method == "ams" else None
+        result = estimate(Realisations.of(outcomes), replicas)
+        _, _, error = result.answer
+        return 0.0 if result.extinctions == result.count else error / self.target_error
 
-def relative_error(point: Point, result: Estimate) -> float:
-    return result.log_mfpt_error if point.sampling.quantity == "mfpt" else result.log_alpha_error
-
-
-def wanted_realisations(point: Point, outcome_of: Callable[[int], Outcome | None]) -> int:
-    """The first rung that meets the target, or that is not yet complete."""
-    count = point.realisations
-    while point.target_error is not None and count < MAX_REALISATIONS:
-        outcomes = [outcome for index in range(count) if (outcome := outcome_of(index))]
-        if len(outcomes) < count:
-            break
-        result = estimate_at(point, outcomes)
-        error = relative_error(point, result)
-        if error <= point.target_error or result.extinctions == count:
-            break
-        growth = _MOST_GROWTH if math.isnan(error) else _MARGIN * (error / point.target_error) ** 2
-        count = math.ceil(count * min(max(growth, _LEAST_GROWTH), _MOST_GROWTH))
-    return min(count, MAX_REALISATIONS)
+    def wanted(self, outcome_of: Callable[[int], Outcome | None]) -> int:
+        """The first rung that meets the target, or that is not yet complete."""
+        count = self.first_rung
+        while self.target_error is not None and count < MAX_REALISATIONS:
+            outcomes = [outcome for index in range(count) if (outcome := outcome_of(index))]
+            if len(outcomes) < count or (shortfall := self.shortfall(outcomes)) <= 1:
+                break
+            growth = _MOST_GROWTH if math.isnan(shortfall) else _MARGIN * shortfall**2
+            count = math.ceil(count * min(max(growth, _LEAST_GROWTH), _MOST_GROWTH))
+        return min(count, MAX_REALISATIONS)

@@ -1,16 +1,11 @@
 """All that is reported of one point, from its realisations."""
 
 import math
-from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields
-from typing import Any
 
-from rarefield.planning.point import Point
-from rarefield.sampling.realisation import Outcome
+from rarefield.models.knowledge import Conditions, Knowledge
 from rarefield.statistics.estimate import Realisations, estimate
-from rarefield.statistics.precision import estimate_at, relative_error
 from rarefield.statistics.verdict import point_doubts
-from rarefield.storage.store import Setback
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -49,49 +44,22 @@ class Rate:
     cpu_seconds: float = math.nan
 
 
-def describe(
-    point: Point, outcomes: Sequence[Outcome], details: Mapping[str, Any], setback: Setback | None
-) -> dict[str, Any]:
-    """How a point was sampled and how that ended: its variables in `ams.zarr`."""
-    if point.target_error and setback is None:
-        result = estimate_at(point, outcomes)
-        missed = not relative_error(point, result) <= point.target_error
-        if missed and result.extinctions < result.count:
-            setback = Setback("out_of_budget", "the limit on realisations came first; add replicas")
-    return {
-        "status": setback.status if setback else "done",
-        "status_message": setback.message if setback else "",
-        "method": point.sampling.method,
-        "replicas": point.sampling.replicas,
-        "killed": point.sampling.killed,
-        "scheme": point.numerics.scheme,
-        "score": details.get("score", ""),
-        "dx": details.get("dx", math.nan),
-        "dt": point.forecast.dt,
-        "corrected": details.get("corrected", False),
-        "log_correction": details.get("log_correction", math.nan),
-        "linear_at_b": details.get("linear_at_b", math.nan),
-        "site_updates": sum(outcome.site_updates for outcome in outcomes),
-    }
-
-
-def summarise(facts: Mapping[str, Any], sample: Realisations, allen_cahn: bool) -> Rate:
-    """`facts` are the point's parameters and what `describe` gives."""
-    result = estimate(sample, facts["replicas"] if facts["method"] == "ams" else None)
-    doubts = [facts["status_message"]] if facts["status_message"] else []
-    if facts["status"] != "failed":
-        doubts += point_doubts(result, facts, allen_cahn)
-    log_mfpt = result.log_mfpt + facts["log_correction"]
+def summarise(point: Conditions, sample: Realisations, knowledge: Knowledge) -> Rate:
+    result = estimate(sample, point.replicas if point.method == "ams" else None)
+    found = [point.status_message] if point.status_message else []
+    if point.status != "failed":
+        found += point_doubts(result, point, knowledge)
+    log_mfpt = result.log_mfpt + point.choices.log_correction
     low, high = result.interval(log_mfpt, result.log_mfpt_error)
     values = {
-        **facts,
+        **point.as_columns(),
         **vars(result),
         "log_mfpt": log_mfpt,
         "log_mfpt_low": low,
         "log_mfpt_high": high,
         "log_mfpt_raw": result.log_mfpt,
-        "reliable": not doubts,
-        "verdict": ". ".join(doubts) or "reliable",
+        "reliable": not found,
+        "verdict": ". ".join(found) or "reliable",
         "realisations": result.count,
     }
     return Rate(

@@ -1,47 +1,17 @@
 """Whether an estimate can be trusted, and if not, why."""
 
 import math
-from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import Any
 
-from rarefield.allen_cahn.sets import SEVERAL_FRONTS
-from rarefield.allen_cahn.theory import fronts, rates, states
+from rarefield.models.knowledge import Conditions, Knowledge, Reference
 from rarefield.statistics.estimate import Estimate
 
 FEWEST_REALISATIONS = 8
 _MOST_SPREAD_RATIO = 3.0
 # Past this scatter of ln α, the mean rate rests on a tail that a few dozen runs do not sample.
 _MOST_SPREAD = 1.2
-_LOWEST_TRUSTED_BARRIER = 6.0
-_LOWEST_B = 0.85
 
 
-@dataclass(frozen=True)
-class TheoryCheck:
-    """What theory says of the raw ln T on a point's own grid, and how far off theory can be."""
-
-    log_mfpt: float
-    tolerance: float
-
-
-def theory_check(facts: Mapping[str, Any]) -> TheoryCheck | None:
-    """None where the barrier is too low, or fronts too many, for the uniform formula."""
-    beta, length = facts["beta"], facts["L"]
-    crowded = fronts.equilibrium_fronts(beta, length) > SEVERAL_FRONTS
-    if beta * states.barrier(length) < _LOWEST_TRUSTED_BARRIER or crowded:
-        return None
-    # The next order is about 2.3/β for fronts, and 2.5/√β where the second mode is soft.
-    softness = math.exp(-((length - 2 * math.pi) ** 2) / 4)
-    tolerance = 0.15 + 3 / (beta * states.barrier(length)) + 3 * softness / math.sqrt(beta)
-    # A step longer than the automatic one has an error of its own.
-    tolerance += 0.02 * beta * facts["dt"] ** 2
-    if facts["scheme"] == "euler":
-        tolerance += 7 * facts["dt"] / facts["dx"]
-    return TheoryCheck(rates.log_mfpt_uniform(beta, length, facts["dx"]), tolerance)
-
-
-def doubts(result: Estimate, method: str, check: TheoryCheck | None = None) -> list[str]:
+def doubts(result: Estimate, method: str, reference: Reference | None = None) -> list[str]:
     """The reasons not to trust an estimate, each with its remedy. None means reliable."""
     count = result.count
     if count == 0:
@@ -66,21 +36,16 @@ def doubts(result: Estimate, method: str, check: TheoryCheck | None = None) -> l
         found.append(
             f"one realisation carries {result.largest_share:.0%} of the mean; use more replicas"
         )
-    if check is not None:
-        gap = result.log_mfpt - check.log_mfpt
-        error = 0.0 if math.isnan(result.log_mfpt_error) else result.log_mfpt_error
-        if abs(gap) > check.tolerance + min(3 * error, 1.0):
-            found.append(
-                f"ln T is {abs(gap):.1f} {'above' if gap > 0 else 'below'} theory, which holds "
-                "here; use the default score and more replicas"
-            )
+    if reference is not None:
+        name, value, error = result.answer
+        gap = value - reference.logarithm
+        if abs(gap) > reference.tolerance + (0.0 if math.isnan(error) else min(3 * error, 1.0)):
+            side = "above" if gap > 0 else "below"
+            found.append(f"{name} is {abs(gap):.1f} {side} {reference.source}; {reference.remedy}")
     return found
 
 
-def point_doubts(result: Estimate, facts: Mapping[str, Any], allen_cahn: bool) -> list[str]:
-    if not allen_cahn or result.count == 0:
-        return doubts(result, facts["method"])
-    found = doubts(result, facts["method"], theory_check(facts))
-    if facts["linear_at_b"] < _LOWEST_B:
-        found.append("noise has merged the two wells, so T depends on the sets; raise beta")
-    return found
+def point_doubts(result: Estimate, point: Conditions, knowledge: Knowledge) -> list[str]:
+    if result.count == 0:
+        return doubts(result, point.method)
+    return doubts(result, point.method, knowledge.reference(point)) + knowledge.doubts(point)

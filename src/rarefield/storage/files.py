@@ -2,6 +2,7 @@
 
 import io
 import json
+import os
 import shutil
 import uuid
 import zipfile
@@ -15,7 +16,7 @@ import numpy as np
 from rarefield.errors import StorageError
 from rarefield.sampling.realisation import Arrays
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 TEMPORARY_PREFIX = ".tmp-"
 
 
@@ -35,8 +36,15 @@ def remove(path: Path) -> None:
             path.unlink()
 
 
+def _link_unless_taken(source: Path, path: Path) -> bool:
+    """Returns whether `path` now exists: some file systems have no hard links."""
+    with suppress(OSError):
+        os.link(source, path)
+    return path.exists()
+
+
 @contextmanager
-def replacing(path: Path) -> Iterator[Path]:
+def replacing(path: Path, keep_existing: bool = False) -> Iterator[Path]:
     """A temporary name for a file or folder, which takes the place of `path` once complete."""
     temporary, old = _beside(path), _beside(path)
     try:
@@ -45,7 +53,8 @@ def replacing(path: Path) -> Iterator[Path]:
         if temporary.is_dir():
             with suppress(FileNotFoundError):
                 path.rename(old)
-        temporary.replace(path)
+        if not (keep_existing and _link_unless_taken(temporary, path)):
+            temporary.replace(path)
     except OSError as error:
         raise StorageError(
             f"cannot write {path}: {error.strerror or error}; make room or mend the permissions, "
@@ -61,11 +70,13 @@ def write_text(path: Path, text: str) -> None:
         temporary.write_text(text, encoding="utf-8")
 
 
-def write_archive(path: Path, header: dict[str, Any], arrays: Arrays, compress: bool) -> None:
+def write_archive(
+    path: Path, header: dict[str, Any], arrays: Arrays, compress: bool, keep_existing: bool = False
+) -> None:
     """An .npz file, whose member header.json carries the format version."""
     mode = zipfile.ZIP_DEFLATED if compress else zipfile.ZIP_STORED
     with (
-        replacing(path) as temporary,
+        replacing(path, keep_existing) as temporary,
         zipfile.ZipFile(temporary, "w", mode, compresslevel=1) as zip,
     ):
         listed = {"format_version": FORMAT_VERSION, "arrays": list(arrays)}

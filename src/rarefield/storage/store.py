@@ -1,30 +1,37 @@
-"""Finished realisations: one small file each, in a folder named by the point's digest."""
+"""A point's set-up and finished realisations: a file each, in a folder named by its digest."""
 
 import json
 import logging
 import time
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import asdict, dataclass
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, Literal, TypeVar
 
+from rarefield.errors import StorageError
+from rarefield.models.setup import Choices, Setup
 from rarefield.planning.point import Point
 from rarefield.sampling.genealogy import Genealogy
 from rarefield.sampling.realisation import Arrays, Outcome
-from rarefield.storage import files
+from rarefield.storage import files, setups
 
 log = logging.getLogger(__name__)
 
 GENEALOGY_ARRAYS = ("segments", "leaves", "total_steps", "waiting_steps")
 _ABANDONED_AFTER_SECONDS = 3600
 
+T = TypeVar("T")
+
 
 @dataclass(frozen=True)
 class Record:
-    """A finished realisation. `details` are the grid and choices of the model."""
+    """A finished realisation."""
 
     outcome: Outcome
-    details: dict[str, Any]
+    choices: Choices
+    # Of the set-up that it ran on. None in format 1, which stored no set-up.
+    fingerprint: str | None
     arrays: Arrays
 
     @property
@@ -40,9 +47,26 @@ class Setback:
     message: str
 
 
+def _unless_damaged(read: Callable[[], T], file: Path) -> T | None:
+    try:
+        return read()
+    except FileNotFoundError:
+        return None
+    except files.DamagedFileError as error:
+        log.warning("%s; computing it again", error)
+        files.remove(file)
+        return None
+
+
 class Store:
     def __init__(self, results: Path) -> None:
         self.root = results.absolute() / "realisations"
+
+    @classmethod
+    def above(cls, datasets: Path) -> "Store":
+        """The store that the datasets in a folder were made from."""
+        folders = [datasets.resolve(), *datasets.resolve().parents]
+        return next((s for s in map(cls, folders) if any(s.root.glob("??"))), cls(datasets))
 
     def folder(self, digest: str) -> Path:
         # Two levels, so that no folder holds more than a few hundred others.
@@ -62,7 +86,8 @@ class Store:
             "index": index,
             "settings": point.identity,
             "outcome": asdict(record.outcome),
-            "details": record.details,
+            "details": asdict(record.choices),
+            "fingerprint": record.fingerprint,
         }
         path = self.folder(point.digest) / f"{index}.npz"
         files.write_archive(path, header, record.arrays, compress=True)
@@ -74,18 +99,42 @@ class Store:
         header, arrays = files.read_archive(path)
         if (header.get("point"), header.get("index")) != (digest, index):
             raise files.DamagedFileError(f"{path} belongs to another realisation")
-        return Record(Outcome(**header["outcome"]), header["details"], arrays), header["settings"]
+        outcome, choices = Outcome(**header["outcome"]), Choices(**header["details"])
+        return Record(outcome, choices, header.get("fingerprint"), arrays), header["settings"]
 
     def load(self, point: Point, index: int) -> Record | None:
         """A realisation, or None if it must be computed. A damaged file is named and removed."""
-        try:
-            return self.read(point.digest, index)[0]
-        except FileNotFoundError:
-            return None
-        except files.DamagedFileError as error:
-            log.warning("%s; computing it again", error)
-            files.remove(self.folder(point.digest) / f"{index}.npz")
-            return None
+        file = self.folder(point.digest) / f"{index}.npz"
+        return _unless_damaged(lambda: self.read(point.digest, index)[0], file)
+
+    def _setup_file(self, digest: str) -> Path:
+        return self.folder(digest) / "setup.npz"
+
+    def read_setup(self, digest: str) -> Setup:
+        return setups.read_setup(self._setup_file(digest), digest)
+
+    def load_setup(self, point: Point) -> Setup | None:
+        """A set-up, or None if it must be computed. A damaged file is named and removed."""
+        return _unless_damaged(
+            lambda: self.read_setup(point.digest), self._setup_file(point.digest)
+        )
+
+    def save_setup(self, point: Point, setup: Setup) -> Setup:
+        """Returns the set-up to use, which is another run's if that came first."""
+        if stored := self.load_setup(point):
+            return stored
+        records = (self.load(point, index) for index in sorted(self.finished(point)))
+        earlier = next((r.fingerprint for r in records if r and r.fingerprint), None)
+        if earlier not in (None, setup.fingerprint):
+            raise self.lost_setup(point.digest)
+        setups.write_setup(self._setup_file(point.digest), point.digest, setup)
+        return self.read_setup(point.digest)
+
+    def lost_setup(self, digest: str) -> StorageError:
+        return StorageError(
+            f"{self._setup_file(digest)} is lost, and a new set-up differs from it; restore the "
+            "file, or move its folder away to sample that point afresh"
+        )
 
     def _setback_file(self, point: Point) -> Path:
         return self.folder(point.digest) / "setback.json"

@@ -1,5 +1,6 @@
 """The paper's studies. Each turns some sweeps into a dataset, and that into a figure."""
 
+from rarefield.allen_cahn.knowledge import LONG_NAMES
 from rarefield.allen_cahn.studies import (
     convergence,
     diffusion,
@@ -11,7 +12,7 @@ from rarefield.allen_cahn.studies import (
     splitting,
 )
 from rarefield.allen_cahn.studies.base import Study, Sweeps, TooFewPointsError
-from rarefield.planning.config import StudyName
+from rarefield.models.built_in import StudyName
 from rarefield.planning.plan import Plan
 from rarefield.report import style
 from rarefield.storage import datasets
@@ -43,5 +44,5 @@ def run_study(plan: Plan, name: StudyName) -> None:
     dataset.attrs |= datasets.provenance(plan) | {"caption": study.caption}
     dataset.attrs.setdefault("note", "")
     style.save(draw, dataset, plan.folder / "figures" / name)
-    named = datasets.with_long_names(dataset, study.long_names)
+    named = datasets.with_long_names(dataset, {**LONG_NAMES, **study.long_names})
     datasets.write_dataset(plan.folder / "studies" / f"{name}.zarr", named)

@@ -10,9 +10,10 @@ import pandas as pd
 import xarray as xr
 from matplotlib.figure import Figure
 
+from rarefield.allen_cahn.model import AllenCahn, allen_cahn
 from rarefield.analysis.points import results_table
-from rarefield.models.loading import ALLEN_CAHN
 from rarefield.planning.plan import Plan
+from rarefield.report.figures import draw_path_panels
 from rarefield.storage import datasets
 
 FEWEST_POINTS_TO_FIT = 3
@@ -39,13 +40,13 @@ class Sweeps:
     def open(self, sweep: str, name: str) -> xr.Dataset:
         return datasets.open_dataset(self.plan.folder_of(sweep) / f"{name}.zarr", self.plan)
 
-    def table(self, allen_cahn_only: bool = True) -> pd.DataFrame:
-        """A row for each point that has a result, with its sweep and model."""
-        models = {name: self.plan.sweeps[name].source.reference for name in self.names}
+    def table(self, kind: type = AllenCahn) -> pd.DataFrame:
+        """A row for each point with a result, from the sweeps of one kind of model."""
+        sources = {name: self.plan.sweeps[name].source for name in self.names}
         tables = [
-            results_table(self.plan, name).assign(sweep=name, model=model)
-            for name, model in models.items()
-            if model == ALLEN_CAHN or not allen_cahn_only
+            results_table(self.plan, name).assign(sweep=name, model=source.reference)
+            for name, source in sources.items()
+            if isinstance(source.load(), kind)
         ]
         table = pd.concat(tables, ignore_index=True) if tables else pd.DataFrame({"log_alpha": []})
         return require(table[np.isfinite(table["log_alpha"])], "a sweep with results")
@@ -67,6 +68,10 @@ class Study:
     draw: Callable[[xr.Dataset], Figure]
     caption: str
     long_names: Mapping[str, str] = field(default_factory=dict)
+
+
+def draw_paths(paths: xr.Dataset) -> Figure:
+    return draw_path_panels(paths, allen_cahn.knowledge)
 
 
 def fit_line(x: Any, y: Any, error: Any) -> dict[str, float]:

@@ -10,9 +10,9 @@ from matplotlib.figure import Figure
 from rarefield import theory
 from rarefield.allen_cahn.diffusivity import measure_diffusivity
 from rarefield.allen_cahn.studies import base
-from rarefield.allen_cahn.theory.durations import DIFFUSIVE_SPREAD_RATIO
 from rarefield.models.variables import DURATION_MOMENTS
 from rarefield.report import style
+from rarefield.statistics.duration_laws import DIFFUSIVE_SPREAD_RATIO
 
 _SHORTEST = 20.0
 _BETAS = (10.0, 15.0, 20.0, 30.0, 50.0)

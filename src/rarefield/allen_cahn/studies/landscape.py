@@ -7,12 +7,11 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from rarefield import theory
-from rarefield.allen_cahn.studies.base import Study, Sweeps
+from rarefield.allen_cahn.studies.base import Study, Sweeps, draw_paths
 from rarefield.allen_cahn.theory import rates, states
 from rarefield.allen_cahn.theory.instantons import front_profile
 from rarefield.analysis.paths import as_panels
 from rarefield.report import style
-from rarefield.report.figures import draw_path_panels
 
 _PROFILE_LENGTH, _MODE_LENGTH = 30.0, 20.0
 
@@ -120,7 +119,7 @@ STATIONARY_STATES = Study(
 )
 INSTANTONS = Study(
     _instantons,
-    draw_path_panels,
+    draw_paths,
     "Instanton–anti-instanton paths through three saddles, reached at t = 0. The time spent at "
     "the saddle is arbitrary, and grows as exp(L/√2). Only (a) and (b) are most probable paths.",
     {"title": "saddle and length", "field": "the path", "time": "time from the saddle"},

@@ -6,11 +6,10 @@ from matplotlib import colors
 from matplotlib.figure import Figure
 
 from rarefield import theory
-from rarefield.allen_cahn import phase_diagram as phases
-from rarefield.allen_cahn.studies.base import Study, Sweeps, along, rows_along
+from rarefield.allen_cahn import phase_diagram
+from rarefield.allen_cahn.studies.base import Study, Sweeps, along, draw_paths, rows_along
 from rarefield.analysis.paths import as_panels, panels_at
 from rarefield.report import style
-from rarefield.report.figures import draw_path_panels
 
 _MOST_PANELS = 12
 
@@ -36,12 +35,12 @@ def _regimes(sweeps: Sweeps) -> xr.Dataset:
 
 
 def _draw_regimes(data: xr.Dataset) -> Figure:
-    table, names = rows_along("point", data), list(phases.REGIMES)
+    table, names = rows_along("point", data), list(phase_diagram.REGIMES)
     figure, (predicted, sampled) = style.panels(1, 2, 5.6, 4.8)
-    codes = np.vectorize(lambda regime: names.index(phases.regime_class(regime)))(
+    codes = np.vectorize(lambda regime: names.index(phase_diagram.regime_class(regime)))(
         data["regime_theory"]
     )
-    shades = colors.ListedColormap([colour for colour, _, _ in phases.REGIMES.values()])
+    shades = colors.ListedColormap([colour for colour, _, _ in phase_diagram.REGIMES.values()])
     betas, lengths = data["plane_beta"].values, data["plane_L"].values
     look = {
         "cmap": shades,
@@ -55,9 +54,9 @@ def _draw_regimes(data: xr.Dataset) -> Figure:
         rows, columns = np.nonzero(codes == code)
         centre = betas[int(np.median(columns))], lengths[int(np.median(rows))]
         predicted.text(*centre, names[code], ha="center", va="center", fontsize=11, clip_on=True)
-    phases.draw_boundaries(predicted, table["beta"], table["L"])
-    keys = phases.draw_regimes(sampled, table)
-    keys += phases.draw_boundaries(sampled, table["beta"], table["L"])
+    phase_diagram.draw_boundaries(predicted, table["beta"], table["L"])
+    keys = phase_diagram.draw_regimes(sampled, table)
+    keys += phase_diagram.draw_boundaries(sampled, table["beta"], table["L"])
     style.add_title(predicted, "theory")
     style.add_title(sampled, "sampling")
     figure.legend(handles=keys, loc="outside lower center", ncols=5)
@@ -66,7 +65,7 @@ def _draw_regimes(data: xr.Dataset) -> Figure:
 
 SHOWCASE = Study(
     _showcase,
-    draw_path_panels,
+    draw_paths,
     "Typical reactive paths, regenerated from their random streams.",
     {"title": "point and regime"},
 )

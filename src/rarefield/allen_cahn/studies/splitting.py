@@ -22,7 +22,7 @@ def _at(sweeps: base.Sweeps, row: dict) -> xr.Dataset:
 
 
 def _scores(sweeps: base.Sweeps) -> xr.Dataset:
-    table = sweeps.table(allen_cahn_only=False)
+    table = sweeps.table(kind=object)
     table = table[(table["method"] == "ams") & (table["realisations"] > 2)]
     base.require(table, "AMS points with several realisations")
     rows = []
@@ -59,7 +59,7 @@ def _draw_scores(data: xr.Dataset) -> Figure:
 
 
 def _iterations(sweeps: base.Sweeps) -> xr.Dataset:
-    table = sweeps.table(allen_cahn_only=False)
+    table = sweeps.table(kind=object)
     table = table[(table["killed"] == 1) & (table["realisations"] >= _FEWEST_REALISATIONS)]
     needed = f"a point with killed: 1 and {_FEWEST_REALISATIONS} realisations"
     table = base.require(table[table["method"] == "ams"], needed).head(_MOST_PANELS)

@@ -1,0 +1,38 @@
+"""Each analysis of a sweep with its figure: those of every model, and the model's own."""
+
+from rarefield.analysis import durations, mfpt
+from rarefield.analysis.points import as_table
+from rarefield.models.knowledge import Analysis, Knowledge
+from rarefield.planning.plan import Plan
+from rarefield.report import figures, style
+from rarefield.storage import datasets, files
+
+_OF_EVERY_MODEL = {
+    "mfpt": Analysis(
+        mfpt.analyse,
+        figures.draw_mfpt,
+        "Mean first-passage time T, or the probability α where that was asked for. Bars are one "
+        "standard error. Any further panels compare it with the model's own laws.",
+    ),
+    "durations": Analysis(
+        durations.analyse,
+        figures.draw_durations,
+        "Durations of the reactive paths. (a) Normalised histograms. (b) Mean. (c) Spread; the "
+        "dashed line is free diffusion's √(2/5). (d) Largest gap between the sampled and the "
+        "fitted Gumbel distribution function; open markers mean that the fit is rejected at 5%.",
+    ),
+}
+
+
+def analysis_of(knowledge: Knowledge, name: str) -> Analysis:
+    return _OF_EVERY_MODEL.get(name) or knowledge.analysis(name)
+
+
+def run_analysis(plan: Plan, sweep: str, name: str) -> None:
+    """Write an analysis as a dataset, a table and a figure."""
+    folder, knowledge = plan.folder_of(sweep), plan.sweeps[sweep].knowledge
+    analysis = analysis_of(knowledge, name)
+    dataset = analysis.compute(datasets.open_dataset(folder / "ams.zarr", plan), knowledge)
+    files.write_text(folder / "tables" / f"{name}.csv", as_table(dataset).to_csv(index=False))
+    style.save(lambda data: analysis.draw(data, knowledge), dataset, folder / "figures" / name)
+    datasets.write_dataset(folder / f"{name}.zarr", dataset)
