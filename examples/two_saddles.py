@@ -1,4 +1,4 @@
-"""Two channels between the wells, over the saddles (0, ±1), against Eyring–Kramers."""
+"""Two channels, over the saddles (0, ±1): a label tells them apart, and Eyring–Kramers checks T."""
 
 import math
 
@@ -7,7 +7,12 @@ import rarefield
 
 def drift(state, p):
     x, y = state
-    return x - x**3 - 0.6 * x * y**2, 0.3 * (y - y**3) - 0.6 * x**2 * y
+    return x - x**3 - 0.6 * x * y**2, 0.3 * (y - y**3) - 0.6 * x**2 * y + p.bias
+
+
+def eyring_kramers(beta):
+    # The curvatures are (2, 0.3) in the well and (−0.4, 0.6) at each saddle, and ΔV = 0.175.
+    return math.log(math.pi / 0.4 * math.sqrt(0.4 * 0.6 / (2 * 0.3))) + 0.175 * beta
 
 
 model = rarefield.SDE(
@@ -18,12 +23,12 @@ model = rarefield.SDE(
     in_a=lambda s, p: s[0] <= -1,
     in_b=lambda s, p: s[0] >= 0.9,
     dt=0.02,
-    parameters={"beta": 100},
+    parameters={"beta": 100, "bias": 0},
+    reference=lambda p: None if p.bias else eyring_kramers(p.beta),
+    label=lambda path, p: "upper" if path.sel(component=1).mean() > 0 else "lower",
 )
 
 if __name__ == "__main__":
     result = rarefield.rate(model=model, target_error=0.05)
-    # The curvatures are (2, 0.3) in the well and (−0.4, 0.6) at each saddle, and ΔV = 0.175.
-    kramers = math.log(math.pi / 0.4 * math.sqrt(0.4 * 0.6 / (2 * 0.3))) + 0.175 * 100
     print(f"AMS             ln T = {result.log_mfpt:.2f} ± {result.log_mfpt_error:.2f}")
-    print(f"Eyring–Kramers  ln T = {kramers:.2f}")
+    print(f"Eyring–Kramers  ln T = {eyring_kramers(100):.2f}")

@@ -8,8 +8,9 @@ from types import SimpleNamespace
 
 import pytest
 import xarray as xr
-from support import plan_of, rarefield, sample
+from support import plan_of, rarefield, run_sweep, sample
 
+from rarefield import InputError, SimulationError
 from rarefield.planning.config import Cluster, Config, Grid, Sweep, load_config
 
 HERE = Path(__file__).parent
@@ -49,6 +50,10 @@ def study(workdir):
     return workdir
 
 
+def allen_cahn_part(study):
+    return load_config(study / "config.yaml").model_dump(exclude_unset=True, exclude={"sweeps"})
+
+
 @pytest.mark.parametrize("name", RELEASED["python"])
 def test_a_released_call_still_binds(name):
     then, now = RELEASED["python"][name], record.python_names()[name]
@@ -85,7 +90,7 @@ def test_released_results_open_whole(study):
     assert record.contents(results) == RELEASED["contents"]
 
 
-@pytest.mark.parametrize("sweep", [".", "sweeps/saddles"])
+@pytest.mark.parametrize("sweep", sorted({folder for folder, _, _ in RELEASED["replays"]}))
 def test_released_paths_replay_bit_for_bit(study, sweep):
     replays = [(where, bits) for folder, where, bits in RELEASED["replays"] if folder == sweep]
     assert replays
@@ -93,24 +98,43 @@ def test_released_paths_replay_bit_for_bit(study, sweep):
         assert record.replayed(study / "results" / "default" / sweep, **where) == bits
 
 
+def test_a_released_folder_can_be_told_where_its_model_now_is(study):
+    folder, where, bits = next(row for row in RELEASED["replays"] if row[0] == "sweeps/ruin")
+    folder, model = study / "results/default" / folder, (study / "well.py").rename("renamed.py")
+    with pytest.raises(InputError, match=r"/cluster/study/well\.py.*say where it is now"):
+        record.replayed(folder, **where)
+    for told in model, "renamed.py", "renamed.py:ruin", runpy.run_path(str(model))["ruin"]:
+        assert record.replayed(folder, model=told, **where) == bits
+    model.write_text(model.read_text().replace("noise=1.0", "noise=1.1"))
+    with pytest.raises(SimulationError, match="diverged"):
+        record.replayed(folder, model=model, **where)
+
+
 def test_released_realisations_of_allen_cahn_are_reused_and_extended(study):
-    config = load_config(study / "config.yaml").model_dump(exclude_unset=True)
-    del config["sweeps"]
+    config = allen_cahn_part(study)
     assert sample(plan_of(config)) == 0
     assert sample(plan_of(config | {"realisations": 3})) == 4
 
 
 @pytest.mark.slow
-def test_the_released_study_run_afresh_has_every_released_file_and_variable(study):
-    then = (study / "results").rename(study / "then") / "default"
-    rarefield("run", "config.yaml")
+def test_a_rerun_has_every_released_file_and_variable_and_keeps_the_old_results(study):
     results = study / "results" / "default"
+    rarefield("run", "config.yaml")
+    (then,) = results.glob("earlier/*")
+    assert record.contents(then) == RELEASED["contents"]
+    for folder, where, bits in RELEASED["replays"]:
+        assert record.replayed(then / folder, **where) == bits
     assert [name for name in RELEASED["files"] if not (results / name).exists()] == []
     layouts = record.layouts(results)
     for store, layout in RELEASED["layouts"].items():
         assert set(layout["attributes"]) <= set(layouts[store]["attributes"])
         assert layout["variables"].items() <= layouts[store]["variables"].items()
-    # If this fails, the same settings now give other numbers: raise the model's version.
+
+
+def test_allen_cahn_sampled_afresh_gives_the_released_bits(study):
+    """If this fails, the same settings now give other numbers: raise the model's version."""
+    then = (study / "results").rename(study / "then") / "default"
+    results = run_sweep(allen_cahn_part(study)).folder
     for store in then.glob("*.zarr"):
         old, new = (xr.open_zarr(s, chunks=None) for s in (store, results / store.name))
         xr.testing.assert_equal(new[list(old.variables)], old)
