@@ -15,8 +15,8 @@ from rarefield.planning.config import Cluster, Config, load_config
 from rarefield.planning.plan import Plan
 
 LAYERS = [
-    "kernels", "models", "sampling", "statistics", "planning", "storage", "execution", "analysis",
-    "report", "api", "cli",
+    "kernels", "programs", "models", "sampling", "statistics", "planning", "storage", "execution",
+    "analysis", "report", "api", "cli",
 ]  # fmt: skip
 # These stand beside the layers: they import what they need, and no layer imports them.
 MODELS = ["allen_cahn", "equations"]
