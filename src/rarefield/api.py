@@ -14,12 +14,11 @@ from rarefield.execution.runner import Pool, Runner
 from rarefield.execution.worker import run_task
 from rarefield.kernels.compilation import working_seconds
 from rarefield.models import built_in
-from rarefield.models.contract import Model, Scheme, Score
+from rarefield.models.contract import Method, Model, Scheme, Score
 from rarefield.models.loading import ModelSource, anchor
 from rarefield.planning.config import Grid, validate
 from rarefield.planning.plan import Share
 from rarefield.planning.point import Point, resolve
-from rarefield.sampling.realisation import Method
 from rarefield.statistics.estimate import Realisations
 from rarefield.statistics.summary import Rate, summarise
 
@@ -88,7 +87,7 @@ def sample_point(
     if threads < 1:
         raise InputError(f"cores = {cores} is too small; choose at least 1")
     began = working_seconds()
-    setup = model.set_up(point.parameters, point.numerics)
+    setup = model.set_up(point.parameters, point.numerics, point.sampling.method)
     setup_seconds, dynamics = working_seconds() - began, model.dynamics(setup)
     runner, stop = Runner([Share.whole(point)]), threading.Event()
     (campaign,) = runner.campaigns

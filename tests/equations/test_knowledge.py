@@ -14,7 +14,7 @@ from rarefield.equations.small import double_well
 from rarefield.report.analyses import run_analysis
 from rarefield.report.page import write_report
 
-WELL = replace(double_well, parameters={"beta": 30})
+WELL = replace(double_well, parameters={"beta": 30}, dt=0.05)
 
 
 def kramers(p):
@@ -42,14 +42,14 @@ def test_a_faulty_reference_is_named_before_any_sampling():
 
 
 def test_labels_give_a_phase_diagram_and_the_reference_a_column(workdir):
-    config = {"beta": [40, 80], "parameters": {"bias": [-0.04, 0, 0.04]}, "replicas": 300}
+    config = {"beta": [30, 50], "parameters": {"bias": [-0.06, 0, 0.06]}, "replicas": 300}
     plan = run_sweep(config | {"model": f"{ROOT}/examples/two_saddles.py", "realisations": 8})
     phases = xr.open_zarr(plan.folder / "phases.zarr").load()
-    assert phases["regime"].sel(bias=[-0.04, 0.04]).values.tolist() == [["lower", "upper"]] * 2
-    assert (phases["confidence"].sel(bias=0.04) > 0.95).all()
+    assert phases["regime"].sel(bias=[-0.06, 0.06]).values.tolist() == [["lower", "upper"]] * 2
+    assert (phases["confidence"].sel(bias=0.06) > 0.95).all()
     np.testing.assert_allclose(phases["regime_share"].sum("regime_name"), 1)
     # By symmetry, each of the 8 independent realisations is as likely to favour either.
-    even = phases["regime_share"].sel(beta=40, bias=0, regime_name="upper").item()
+    even = phases["regime_share"].sel(beta=30, bias=0, regime_name="upper").item()
     assert_within_errors(even, 0.5, 0.5 / math.sqrt(8))
     reference = xr.open_zarr(plan.folder / "mfpt.zarr")["log_reference"].load()
     assert np.isfinite(reference).values.tolist() == [[False, True, False]] * 2

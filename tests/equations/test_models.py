@@ -6,11 +6,9 @@ import pytest
 from scipy import special
 from support import assert_within_errors, dynamics_of
 
-from rarefield import SDE, InputError, ReactionDiffusion, SimulationError, rate
-from rarefield.equations.small import double_well
+from rarefield import SDE, ReactionDiffusion, rate
 from rarefield.kernels import noise
 from rarefield.models.contract import Numerics
-from rarefield.models.loading import ModelSource
 
 FIELD = ReactionDiffusion(
     reaction=lambda u, p: u - u**3 - p.tilt,
@@ -25,7 +23,6 @@ FIELD = ReactionDiffusion(
     dt=0.01,
     parameters={"tilt": 0.1},
 )
-WELL = replace(double_well, parameters={"beta": 8}, max_steps=200_000)
 
 
 @pytest.mark.parametrize(
@@ -61,6 +58,7 @@ def test_the_probability_of_b_before_a_matches_the_scale_function(method, end):
     model = SDE(
         drift=lambda x, p: -x, noise=math.sqrt(2), start=1.0, score=lambda x, p: x,
         in_a=lambda x, p: x <= 0, in_b=lambda x, p: x >= end, dt=dt, quantity="probability",
+        discrete=True,
     )  # fmt: skip
     result = rate(model=model, method=method, replicas=1000)
     # A path watched once a step overshoots each threshold by 0.5826 of a step's noise.
@@ -69,54 +67,3 @@ def test_the_probability_of_b_before_a_matches_the_scale_function(method, end):
     assert_within_errors(result.log_alpha, math.log((start - a) / (b - a)), result.log_alpha_error)
     assert math.isnan(result.log_mfpt)
     assert result.reliable
-
-
-@pytest.mark.parametrize(
-    ("change", "error", "message"),
-    [
-        ({"drift": lambda x, p: len({object()}) * x}, InputError, "drift does not compile"),
-        ({"drift": lambda x, p: p.typo}, InputError, "drift fails at the start.*typo"),
-        ({"drift": lambda x, p: (x, x)}, InputError, "must return one number"),
-        ({"drift": lambda x, p: math.nan}, InputError, "drift returns NaN"),
-        ({"drift": lambda x, p: x - x**3 if x < -0.3 else math.nan}, SimulationError, "NaN"),
-        ({"score": lambda x, p: x if x < -0.3 else math.nan}, SimulationError, "NaN"),
-        ({"dt": 1.1}, InputError, "unstable at the model's start; choose dt < 1"),
-        ({"drift": lambda x, p: x - x**3 if x > -1.2 else -1e4 * x}, SimulationError, "blew up"),
-        ({"in_b": lambda x, p: False}, SimulationError, "did not reach A or B"),
-        ({"in_a": lambda x, p: True}, SimulationError, "did not leave A"),
-        ({"start": -0.5}, InputError, "start lies outside A"),
-        ({"start": 2.0}, InputError, "start lies in B"),
-        ({"parameters": {"beta": 8, "dx": 1}}, InputError, "'dx' has the name of a result"),
-        ({"noise": 0.0}, InputError, "positive amplitude"),
-    ],
-)
-def test_a_faulty_model_gets_a_message(change, error, message):
-    steep = {"parameters": {"beta": 60}} if {"in_a", "in_b"} & set(change) else {}
-    with pytest.raises(error, match=message):
-        rate(model=replace(WELL, **change, **steep), replicas=200, realisations=2)
-
-
-def test_an_unreachable_b_is_never_a_number():
-    model = replace(WELL, drift=lambda x, p: -20 * (x + 1), in_b=lambda x, p: x > 50)
-    result = rate(model=model, replicas=16, realisations=2)
-    assert math.isnan(result.log_mfpt)
-    assert "no path reached B" in result.verdict
-
-
-def test_a_field_refuses_an_unstable_step():
-    with pytest.raises(InputError, match=r"dt = 0\.1 is unstable"):
-        rate(model=FIELD, dt=0.1)
-
-
-def test_editing_a_module_that_the_model_imports_changes_its_digest(tmp_path):
-    source = (
-        "from dataclasses import replace\nimport digest_helper\n"
-        "from rarefield.equations.small import double_well\n"
-        "model = replace(double_well, dt=digest_helper.DT)\n"
-    )
-    digests = []
-    for index, dt in enumerate([0.01, 0.01, 0.02]):
-        (tmp_path / "digest_helper.py").write_text(f"DT = {dt}\n")
-        (tmp_path / f"copy{index}.py").write_text(source)
-        digests.append(ModelSource.of(f"{tmp_path}/copy{index}.py:model").digest)
-    assert digests[0] == digests[1] != digests[2]

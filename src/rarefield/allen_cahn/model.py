@@ -18,7 +18,15 @@ from rarefield.allen_cahn.theory.states import Array
 from rarefield.errors import InputError, SimulationError
 from rarefield.kernels import lanes, noise
 from rarefield.kernels.compilation import address_of
-from rarefield.models.contract import Forecast, Numerics, Parameters, Quantity, Score
+from rarefield.models.contract import (
+    Forecast,
+    Method,
+    Numerics,
+    Parameters,
+    Quantity,
+    Scheme,
+    Score,
+)
 from rarefield.models.dynamics import Dynamics
 from rarefield.models.setup import Choices, Setup
 
@@ -57,6 +65,10 @@ class AllenCahn:
         return 1
 
     @property
+    def default_scheme(self) -> Scheme:
+        return "lm"
+
+    @property
     def knowledge(self) -> AllenCahnKnowledge:
         return AllenCahnKnowledge()
 
@@ -76,7 +88,7 @@ class AllenCahn:
             sites=resolution.lattice.cells - 1,
             dt=resolution.dt,
             log_alpha=log_alpha,
-            replica_time=falling + diffusing,
+            replica_steps=(falling + diffusing) / resolution.dt,
             log_mfpt=height + math.log(3 * relaxation * plateau),
             difficulty=3.0 if has_soft_mode(resolution.lattice) else 1.0,
             # Neither score finds a rare nucleus anywhere in a long domain, and T is then short.
@@ -84,7 +96,7 @@ class AllenCahn:
             informed=True,
         )
 
-    def set_up(self, parameters: Parameters, numerics: Numerics) -> Setup:
+    def set_up(self, parameters: Parameters, numerics: Numerics, method: Method = "ams") -> Setup:
         beta, length = parameters["beta"], parameters["L"]
         resolution = _checked_resolution(beta, length, numerics)
         lattice, dt = resolution.lattice, resolution.dt
@@ -136,6 +148,8 @@ allen_cahn = AllenCahn()
 def _checked_resolution(beta: float, length: float, numerics: Numerics) -> Resolution:
     rates.require_positive_beta(beta)
     states.require_two_wells(length)
+    if numerics.scheme == "rk4":
+        raise InputError("scheme = rk4 is for an SDE; choose lm or euler")
     if beta > MAX_BETA:
         raise InputError(f"beta = {beta:g} is past the limit of {MAX_BETA:g}; use rarefield theory")
     return choose_resolution(beta, length, numerics)
@@ -162,4 +176,4 @@ def _well_samples(
         if not np.abs(samples).max() < math.sqrt(2 / dynamics.dt):
             raise SimulationError(f"the field blew up at dt = {dynamics.dt:g}; choose a smaller dt")
         if batch:
-            yield samples.reshape(-1, dynamics.sites)
+            yield samples.reshape(-1, dynamics.rows)

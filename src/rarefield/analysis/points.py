@@ -1,7 +1,7 @@
 """Going through a sweep's points, and turning a row a point back into a dataset."""
 
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -40,7 +40,8 @@ def _rows(dataset: xr.Dataset) -> Iterator[tuple[datasets.Index, dict[str, float
 
 
 def sampled_points(ams: xr.Dataset, knowledge: Knowledge) -> Iterator[SampledPoint]:
-    arrays = [ams[field.name].values for field in fields(Realisations)]
+    names = "log_alpha", "cycle_time", "trials", "duration_mean", "duration_std", "step_check"
+    arrays = [ams[name].values for name in names if name in ams]
     for index, where, row in _rows(ams):
         present, conditions = ~np.isnan(arrays[0][index]), Conditions.of_columns(where, row)
         sample = Realisations(*(array[index][present] for array in arrays))

@@ -35,7 +35,7 @@ def rate(
     cores: Annotated[int | None, _option("C", "All of them by default.")] = None,
     method: Annotated[str | None, _option("ams|direct", "The better by default.")] = None,
     score: Annotated[str | None, _option("instanton|norm|linear", "The best by default.")] = None,
-    scheme: Annotated[str | None, _option("lm|euler", "lm by default.")] = None,
+    scheme: Annotated[str | None, _option("lm|euler|rk4", "The model's own by default.")] = None,
     dx: Annotated[str | None, _option("DX", "Grid spacing, used uncorrected.", "--dx")] = None,
     dt: Annotated[str | None, _option("DT", "Time step.", "--dt")] = None,
     model: Annotated[str | None, _option("FILE.py:NAME", "A model of your own.")] = None,
@@ -84,7 +84,9 @@ def _print_rate(label: str, result: "Rate") -> None:
     )
     lines["grid"] = f"dx = {result.dx:.4g}, " * (result.dx > 0) + f"dt = {result.dt:g}"
     if abs(result.log_correction) > 0:
-        lines["grid"] += f"; ln T corrected by {result.log_correction:+.3f} to the continuum"
+        lines["grid"] += f"; corrected by {result.log_correction:+.3f} to the continuum"
+    if not math.isnan(result.step_error):
+        lines["step error"] = with_error(result.step_error, result.step_error_uncertainty)
     lines["verdict"] = "reliable" if result.reliable else f"NOT RELIABLE: {result.verdict}"
     print(label, *(f"  {name:<11} {text}" for name, text in lines.items()), sep="\n")
 

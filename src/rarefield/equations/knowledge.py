@@ -15,6 +15,7 @@ _LONGEST_LABEL = 60
 class OwnKnowledge(Knowledge):
     """`named` turns the parameters of a point into the `p` of users' functions."""
 
+    path_precision = "f8"
     long_names: Mapping[str, str] = {
         "log_reference": "the model's own reference for ln T, or for ln α",
         "path_label": "the model's label of a surveyed path; empty where there is none",

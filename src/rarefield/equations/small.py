@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from rarefield.equations.sde import SDE
 from rarefield.errors import InputError
-from rarefield.models.contract import Forecast, Numerics, Parameters, Quantity
+from rarefield.models.contract import Forecast, Method, Numerics, Parameters, Quantity
 from rarefield.models.dynamics import Dynamics
 from rarefield.models.setup import Setup
 
@@ -37,6 +37,7 @@ class TwoSaddle:
     parameters: Mapping[str, float | None] = {"beta": None}
     quantity: Quantity = "mfpt"
     version, knowledge = double_well.version, double_well.knowledge
+    default_scheme = double_well.default_scheme
 
     def __init__(self) -> None:
         linear = SDE(
@@ -60,8 +61,8 @@ class TwoSaddle:
     def forecast(self, parameters: Parameters, numerics: Numerics) -> Forecast:
         return self._chosen(numerics).forecast(parameters, replace(numerics, score=None))
 
-    def set_up(self, parameters: Parameters, numerics: Numerics) -> Setup:
-        setup = self._chosen(numerics).set_up(parameters, replace(numerics, score=None))
+    def set_up(self, parameters: Parameters, numerics: Numerics, method: Method = "ams") -> Setup:
+        setup = self._chosen(numerics).set_up(parameters, replace(numerics, score=None), method)
         return replace(setup, choices=replace(setup.choices, score=numerics.score or "norm"))
 
     def dynamics(self, setup: Setup) -> Dynamics:

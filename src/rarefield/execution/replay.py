@@ -1,12 +1,14 @@
 """Regenerating any reactive path of a finished sweep."""
 
+from collections.abc import Callable
 from contextlib import suppress
+from functools import cache
 from pathlib import Path
 
 import xarray as xr
 
 from rarefield.errors import InputError, StorageError
-from rarefield.models import relocation
+from rarefield.models import built_in, relocation
 from rarefield.models.contract import Model, Numerics
 from rarefield.models.dynamics import Dynamics
 from rarefield.planning.point import realisation_key
@@ -52,23 +54,30 @@ def reactive_path(
         record, settings = store.read(digest, realisation)
     except FileNotFoundError as error:
         raise StorageError(f"{error.filename} is gone; run the sweep again to restore it") from None
-    if not isinstance(model, Model):
-        model = relocation.find_model(ams.attrs, folder, model)
-    dynamics = _dynamics(model, store, digest, record, settings)
+
+    @cache
+    def load() -> Model:
+        return (
+            model if isinstance(model, Model) else relocation.find_model(ams.attrs, folder, model)
+        )
+
+    dynamics = _dynamics(load, store, digest, record, settings)
     key = realisation_key(settings, realisation)
     sampler = Sampler(dynamics, Sampling(**settings["sampling"]), key)
     found = sampler.regenerate(record.genealogy, [path], frames)[0]
     return found.as_array().assign_attrs(settings["parameters"])
 
 
-def _dynamics(model: Model, store: Store, digest: str, record: Record, settings: dict) -> Dynamics:
+def _dynamics(
+    load: Callable[[], Model], store: Store, digest: str, record: Record, settings: dict
+) -> Dynamics:
     parameters, numerics = settings["parameters"], Numerics(**settings["numerics"])
     if record.fingerprint is None:
-        return model.format_1_dynamics(parameters, numerics)
+        return load().format_1_dynamics(parameters, numerics)
     with suppress(FileNotFoundError, DamagedFileError):
         if (stored := store.read_setup(digest)).fingerprint == record.fingerprint:
-            return model.dynamics(stored)
-    again = model.set_up(parameters, numerics)
+            return built_in.dynamics_of(stored, load)
+    again = load().set_up(parameters, numerics, settings["sampling"]["method"])
     if again.fingerprint != record.fingerprint:
         raise store.lost_setup(digest)
-    return model.dynamics(again)
+    return load().dynamics(again)

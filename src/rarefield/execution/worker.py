@@ -90,7 +90,7 @@ def _realise(
 
     resume = supervisor.saved_progress()
     sampler = Sampler(dynamics, point.sampling, point.key(index), tick, resume)
-    outcome, arrays = sampler.run(), {}
+    outcome, arrays = sampler.run(index), {}
     if file is not None:
         arrays = {name: getattr(sampler.genealogy, name) for name in GENEALOGY_ARRAYS}
         arrays |= survey(sampler, index, point.source.load().knowledge.measure, point.parameters)
@@ -110,7 +110,8 @@ def run_task(
     records: dict[int, Record] = {}
     try:
         if task.setup is None:
-            return Report({}, setup=point.source.load().set_up(point.parameters, point.numerics))
+            settings = point.parameters, point.numerics, point.sampling.method
+            return Report({}, setup=point.source.load().set_up(*settings))
         dynamics = dynamics or point.source.load().dynamics(task.setup)
         for position, index in enumerate(task.indices):
             allowance = task.allowance - sum(r.outcome.cpu_seconds for r in records.values())

@@ -9,6 +9,7 @@ import operator
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
@@ -22,6 +23,11 @@ Pointer = Any
 _I32 = ir.IntType(32)
 _FLOATS = ir.VectorType(ir.FloatType(), LANES)
 _WORDS = ir.VectorType(_I32, LANES)
+
+
+def lanes_in(mask: int) -> np.ndarray:
+    """A bit mask as an array of truth values, for Python."""
+    return mask >> np.arange(LANES) & 1 == 1
 
 
 class VectorType(types.Type):

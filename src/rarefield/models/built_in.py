@@ -1,9 +1,12 @@
 """The table of built-in models: the only way from code that runs any model to a particular one."""
 
+from collections.abc import Callable
 from pkgutil import resolve_name
 from typing import Any, Literal
 
 from rarefield.models.contract import Model
+from rarefield.models.dynamics import Dynamics
+from rarefield.models.setup import Setup
 
 DEFAULT = "allen-cahn"
 MODELS = {
@@ -20,6 +23,13 @@ StudyName = Literal[
 
 def model(name: str) -> Model:
     return resolve_name(MODELS[name])
+
+
+def dynamics_of(setup: Setup, own_model: Callable[[], Model]) -> Dynamics:
+    """A user's set-up holds its equation, so the model itself is seldom asked for."""
+    if setup.kernel in MODELS:
+        return model(setup.kernel).dynamics(setup)
+    return resolve_name("rarefield.equations.systems.binding:bind")(setup, own_model)
 
 
 def run_study(plan: Any, name: StudyName) -> None:

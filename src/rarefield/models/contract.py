@@ -8,7 +8,8 @@ from rarefield.models.dynamics import Dynamics
 from rarefield.models.knowledge import Knowledge
 from rarefield.models.setup import Setup
 
-Scheme = Literal["lm", "euler"]
+Method = Literal["ams", "direct"]
+Scheme = Literal["lm", "euler", "rk4"]
 Score = Literal["instanton", "norm", "linear"]
 Quantity = Literal["mfpt", "probability"]
 Parameters = Mapping[str, float]
@@ -31,10 +32,11 @@ class Forecast:
     """Rough sizes, known before any sampling. They set defaults and costs, never results."""
 
     sites: int
+    # NaN if set-up will choose it.
     dt: float
     log_alpha: float = -40.0
-    # Simulated time for one replica of AMS, and ln of that for one direct transition.
-    replica_time: float = 30.0
+    # The steps of one replica of AMS, and ln of the time for one direct transition.
+    replica_steps: float = 3000.0
     log_mfpt: float | None = None
     # How many times more replicas than usual the score needs here.
     difficulty: float = 1.0
@@ -60,13 +62,16 @@ class Model(Protocol):
         """Raised whenever the same settings would give other numbers, so that none are mixed."""
 
     @property
+    def default_scheme(self) -> Scheme: ...
+
+    @property
     def knowledge(self) -> Knowledge:
         """What is known of the model's results, besides how to simulate it."""
 
     def forecast(self, parameters: Parameters, numerics: Numerics) -> Forecast:
         """Check the settings, raising InputError, and guess the sizes. Must be quick."""
 
-    def set_up(self, parameters: Parameters, numerics: Numerics) -> Setup:
+    def set_up(self, parameters: Parameters, numerics: Numerics, method: Method = "ams") -> Setup:
         """Choose the grid, sets and score. It may be costly, and depends on the arguments alone."""
 
     def dynamics(self, setup: Setup) -> Dynamics:

@@ -1,14 +1,18 @@
 """A set-up joined to its compiled kernel: all that the sampler sees of a model."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
 from rarefield.kernels import lanes, noise, simd
 from rarefield.kernels.lanes import Floats
-from rarefield.models.setup import Setup
+from rarefield.models.setup import Check, Setup
+from rarefield.programs import program
+
+_SITES_OF_OVERHEAD = 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,6 +26,17 @@ class Dynamics:
     # A path this long that has met neither A nor B is an error.
     max_steps: int
     x: NDArray[np.float64] | None = None
+    # Whether the state is of doubles, two rows each.
+    double: bool = False
+    # One crossing of C in this many gives a starting state.
+    cycle_stride: int = 1
+    # In site updates of the built-in kernel, if the number of sites does not tell it.
+    step_cost: int | None = None
+    # Why a lane of a block has no number.
+    explain_fault: Callable[[Floats, int], str] | None = None
+    checks: tuple[tuple[Check, "Dynamics"], ...] = ()
+    # What the addresses point into.
+    kept_alive: Any = None
 
     @classmethod
     def of(cls, setup: Setup, kernel_address: int, scratch_rows: int) -> Self:
@@ -31,8 +46,23 @@ class Dynamics:
         )
 
     @property
-    def sites(self) -> int:
+    def rows(self) -> int:
         return len(self.start)
+
+    @property
+    def sites(self) -> int:
+        return self.rows // (1 + self.double)
+
+    @property
+    def cost(self) -> int:
+        return self.step_cost or self.sites + _SITES_OF_OVERHEAD
+
+    def decode(self, rows: Floats) -> np.ndarray:
+        """A copy of states as numbers, from their rows along the last axis."""
+        return program.from_rows(rows).copy() if self.double else np.array(rows, float)
+
+    def encode(self, states: np.ndarray) -> Floats:
+        return program.to_rows(states) if self.double else states.astype(np.float32)
 
     @property
     def kernel(self) -> tuple[int, Floats, NDArray[np.int64]]:
@@ -40,7 +70,7 @@ class Dynamics:
 
     def new_block(self, key: noise.Key) -> Floats:
         """A block with every lane at the start, and lane i on stream i."""
-        block = lanes.new_block(lanes.STATE + self.sites + self.scratch_rows)
+        block = lanes.new_block(lanes.STATE + self.rows + self.scratch_rows)
         self.states_in(block)[:] = self.start[:, None]
         for lane in range(simd.LANES):
             generator = np.empty(noise.GENERATOR_WORDS, np.uint32)
@@ -49,7 +79,7 @@ class Dynamics:
         return block
 
     def states_in(self, block: Floats) -> Floats:
-        return block[lanes.STATE : lanes.STATE + self.sites]
+        return block[lanes.STATE : lanes.STATE + self.rows]
 
     def run(self, block: Floats, steps: int, active: int = 0) -> tuple[int, int]:
         """Advance a block from Python. With no lane active, it takes all the steps."""

@@ -92,6 +92,8 @@ class Knowledge:
     analyses: tuple[str, ...] = ()
     # The field's name, and the value that ends the colour scale, if that is the same everywhere.
     field_scale: tuple[str, float] | None = None
+    # The type in which `paths.zarr` holds its states.
+    path_precision = "f4"
 
     def reference(self, point: Conditions) -> Reference | None:
         return None

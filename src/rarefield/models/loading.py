@@ -1,9 +1,8 @@
-"""Finding the model that a config names, and noticing when its source changes."""
+"""Finding the model that a config names, and noticing when its source or data change."""
 
 import hashlib
 import importlib
 import sys
-import sysconfig
 import types
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,15 +10,15 @@ from typing import Any
 
 from rarefield.errors import InputError, RarefieldError
 from rarefield.models import built_in
+from rarefield.models.capture import captured_digest, is_installed
 from rarefield.models.contract import Model
 
-_INSTALLED = [Path(sysconfig.get_path(name)).resolve() for name in ("stdlib", "purelib", "platlib")]
 _loaded: dict[str, tuple[Model, str]] = {}
 
 
 @dataclass(frozen=True)
 class ModelSource:
-    """A model's name in the config, and a digest of its source; empty for the built-in ones."""
+    """A model's name in the config, and a digest of its source and data unless it is built in."""
 
     reference: str
     digest: str = ""
@@ -35,7 +34,10 @@ class ModelSource:
             _loaded[self.reference] = _load(self.reference)
         model, digest = _loaded[self.reference]
         if digest != self.digest:
-            raise InputError(f"the model {self.reference} changed during the run; start it again")
+            raise InputError(
+                f"the model {self.reference} or its data changed during the run; start it again, "
+                "and give a seed to any random numbers that it draws"
+            )
         return model
 
 
@@ -55,13 +57,14 @@ def anchor(reference: str, folder: Path) -> str:
     raise InputError(f"model: there is no file {place}; give its path from {folder}")
 
 
-_helper_modules: dict[str, set[str]] = {}
+# Dropped before any model is run: they may have been edited, or be another folder's namesakes.
+_helper_modules: set[str] = set()
 
 
 def _execute(place: str) -> tuple[types.ModuleType, list[Path]]:
     """Run a model's module. Returns it, and the source files of the user's own that it rests on."""
-    for name in _helper_modules.pop(place, ()):
-        sys.modules.pop(name, None)
+    while _helper_modules:
+        sys.modules.pop(_helper_modules.pop(), None)
     is_file = place.endswith(".py")
     folder = Path(place).parent if is_file else Path.cwd()
     before = set(sys.modules)
@@ -82,7 +85,7 @@ def _execute(place: str) -> tuple[types.ModuleType, list[Path]]:
     main = Path(module.__file__ or "").resolve()
     package = "" if is_file else place.partition(".")[0]
     helpers = _own_modules(module, package, set(sys.modules) - before)
-    _helper_modules[place] = set(helpers) | {module.__name__}
+    _helper_modules.update(helpers, [module.__name__])
     return module, sorted({main, *helpers.values()})
 
 
@@ -97,8 +100,7 @@ def _own_modules(module: types.ModuleType, package: str, imported: set[str]) -> 
         if name in found or not file or top in ("rarefield", "__main__"):
             continue
         path = Path(file).resolve()
-        installed = "site-packages" in path.parts or any(map(path.is_relative_to, _INSTALLED))
-        if path.suffix == ".py" and (top == package or not installed):
+        if path.suffix == ".py" and (top == package or not is_installed(file)):
             found[name] = path
             names += _modules_named_in(sys.modules[name])
     return found
@@ -129,4 +131,5 @@ def _load(reference: str) -> tuple[Model, str]:
     if not isinstance(model, Model):
         raise InputError(f"model: {place} must define `{name}` as an SDE or a ReactionDiffusion")
     sources = sorted(file.read_bytes() for file in files)
+    sources.append(captured_digest(model, Path(module.__file__ or "").parent).encode())
     return model, hashlib.sha256(b"\0".join([name.encode(), *sources])).hexdigest()[:16]

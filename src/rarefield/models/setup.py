@@ -2,13 +2,16 @@
 
 import hashlib
 import math
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
 
 from rarefield.kernels.lanes import Floats
+
+CHECK_KINDS = "dt", "dx"
 
 
 @dataclass(frozen=True)
@@ -22,6 +25,22 @@ class Choices:
     # Added to ln T to make it the continuum equation's.
     log_correction: float = 0.0
     linear_at_b: float = math.nan
+    # A reason not to trust the result, with its remedy.
+    setup_doubt: str = ""
+
+
+@dataclass(frozen=True, eq=False)
+class Check:
+    """The same point with another step or grid, run beside the realisations to tell their error."""
+
+    kind: str
+    setup: "Setup"
+    # The error is this times the gap between the logarithms of the two answers.
+    weight: float
+    # It counts from this many of its own errors. If that is infinite, it corrects the answer.
+    sigmas: float
+    # Its replicas in all, as a share of the realisations'.
+    share: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,8 +56,14 @@ class Setup:
     # A path this long that has met neither A nor B is an error.
     max_steps: int
     x: NDArray[np.float64] | None = None
+    # Whatever else the kernel reads.
+    tables: Mapping[str, np.ndarray] = field(default_factory=dict)
+    checks: tuple[Check, ...] = ()
 
     @cached_property
     def fingerprint(self) -> str:
         """Ties realisations and checkpoints to the set-up that they were run on."""
-        return hashlib.sha256(self.reals.tobytes() + self.start.tobytes()).hexdigest()[:16]
+        parts = [self.reals, self.start, *(self.tables[name] for name in sorted(self.tables))]
+        content = b"".join(part.tobytes() for part in parts)
+        content += "".join(check.setup.fingerprint for check in self.checks).encode()
+        return hashlib.sha256(content).hexdigest()[:16]

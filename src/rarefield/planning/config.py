@@ -12,10 +12,9 @@ from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Fie
 from rarefield.errors import InputError
 from rarefield.models import loading
 from rarefield.models.built_in import StudyName
-from rarefield.models.contract import Scheme, Score
+from rarefield.models.contract import Method, Scheme, Score
 from rarefield.planning.config_file import read_config_file
 from rarefield.planning.values import Axis, Count, Number, Positive, Whole, read_whole_number
-from rarefield.sampling.realisation import Method
 from rarefield.statistics.precision import MAX_REALISATIONS
 
 MAX_REPLICAS = 1_000_000
@@ -89,7 +88,7 @@ class Settings(Section):
     time_budget: Positive | None = None
     method: Annotated[Method, Word] | None = None
     score: Annotated[Score, Word] | None = None
-    scheme: Annotated[Scheme, Word] = "lm"
+    scheme: Annotated[Scheme, Word] | None = None
     dx: Positive | None = None
     dt: Positive | None = None
 

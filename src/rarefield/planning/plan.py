@@ -131,6 +131,9 @@ class Plan:
         """JSON that reads back as the same config, whatever later releases take as defaults."""
         values = self.config.model_dump(exclude_unset=True, exclude={"cluster"})
         top = self.config.model_dump(exclude={"cluster", "points", "sweeps"})
+        defaults = {sweep.source.load().default_scheme for sweep in self.sweeps.values()}
+        if top["scheme"] is None and len(defaults) == 1:
+            top["scheme"] = defaults.pop()
         return json.dumps(values | top, sort_keys=True, ensure_ascii=False)
 
     @cached_property

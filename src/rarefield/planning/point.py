@@ -9,11 +9,11 @@ from typing import Any
 
 from rarefield.errors import InputError
 from rarefield.kernels import noise
-from rarefield.models.contract import Forecast, Model, Numerics, Parameters
+from rarefield.models.contract import Forecast, Method, Model, Numerics, Parameters
 from rarefield.models.loading import ModelSource
 from rarefield.models.variables import RESERVED_NAMES
 from rarefield.planning.config import MAX_REPLICAS, Settings, suggestion
-from rarefield.sampling.realisation import Method, Sampling
+from rarefield.sampling.realisation import Sampling
 from rarefield.statistics.precision import Ladder
 
 DEFAULT_TIME_BUDGET = 3600.0
@@ -105,10 +105,10 @@ def realisation_key(identity: dict[str, Any], realisation: int) -> noise.Key:
 
 
 def _replica_seconds(forecast: Forecast, method: str) -> float:
-    time = forecast.replica_time
+    steps = forecast.replica_steps
     if method == "direct" and forecast.log_mfpt is not None:
-        time = math.exp(min(forecast.log_mfpt, 200))
-    return time / forecast.dt * (forecast.sites + _SITES_OF_OVERHEAD) * _SECONDS_PER_SITE_UPDATE
+        steps = math.exp(min(forecast.log_mfpt, 200)) / forecast.dt
+    return steps * (forecast.sites + _SITES_OF_OVERHEAD) * _SECONDS_PER_SITE_UPDATE
 
 
 def _automatic_method(forecast: Forecast, settings: Settings) -> Method:
@@ -148,7 +148,9 @@ def _complete(model: Model, given: Parameters) -> dict[str, float]:
 def resolve(model: Model, source: ModelSource, given: Parameters, settings: Settings) -> Point:
     """Fill in the automatic settings, and refuse what cannot be run."""
     parameters = _complete(model, given)
-    numerics = Numerics(settings.dx, settings.dt, settings.scheme, settings.score)
+    numerics = Numerics(
+        settings.dx, settings.dt, settings.scheme or model.default_scheme, settings.score
+    )
     forecast = model.forecast(parameters, numerics)
     method = settings.method or _automatic_method(forecast, settings)
     replicas = settings.replicas or _automatic_replicas(forecast, method, settings)

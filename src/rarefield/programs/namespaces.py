@@ -1,7 +1,6 @@
 """Copies of users' functions in which `math`, NumPy and the builtins accept stand-ins."""
 
 import builtins
-import dis
 import functools
 import math
 import types
@@ -11,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from rarefield.programs import arrays, elementary, values
+from rarefield.programs.names import global_names
 from rarefield.programs.values import Value
 
 _LIBRARIES = {"numpy", "scipy", "numba", "pandas", "xarray", "builtins", "functools", "collections"}
@@ -93,12 +93,6 @@ _BUILTINS = vars(builtins) | {
     name: _REPLACEMENTS[getattr(builtins, name)]
     for name in ("max", "min", "any", "all", "float", "int")
 }
-
-
-def global_names(code: types.CodeType) -> set[str]:
-    """The global variables that some code reads, its inner functions included."""
-    names = {i.argval for i in dis.get_instructions(code) if i.opname == "LOAD_GLOBAL"}
-    return names.union(*(global_names(c) for c in code.co_consts if isinstance(c, types.CodeType)))
 
 
 def _is_users(thing: Any) -> bool:

@@ -43,7 +43,7 @@ class SplittingRun:
         """Take a number of steps. Returns whether the run is over."""
         dynamics, state = self.dynamics, self.state
         status = splitting.advance(dynamics.kernel, state, self.key, steps)
-        driver.raise_on_failure(status, dynamics)
+        driver.raise_on_failure(status, dynamics, state.block, state.clock[0]["active"])
         driver.raise_if_stalled(state.clock[0], state.lanes["since"], dynamics, "reach A or B")
         if state.clock[0]["log_weight"] < _LOWEST_LOG_ALPHA:
             raise SimulationError(

@@ -37,18 +37,20 @@ class CycleRun:
             np.zeros(1, _CLOCK),
             np.zeros(LANES, _LANE),
             dynamics.new_block(key),
-            np.zeros((replicas, lanes.SNAPSHOT_STATE + dynamics.sites), np.float32),
+            np.zeros((replicas, lanes.SNAPSHOT_STATE + dynamics.rows), np.float32),
         )
+        stride = dynamics.cycle_stride
+        quota = stride * max(_FEWEST_CYCLES_PER_LANE, -(-replicas // LANES))
         self.state.clock["active"] = lanes.ALL_LANES
-        self.state.clock["quota"] = max(_FEWEST_CYCLES_PER_LANE, -(-replicas // LANES))
-        self.state.lanes["crossings"] = -_BURN_IN_CYCLES
+        self.state.clock["quota"] = quota
+        self.state.lanes["crossings"] = -_BURN_IN_CYCLES * stride
         self.state.block[STOP_ABOVE] = 1
 
     def advance(self, steps: int) -> bool:
         """Take a number of steps. Returns whether the run is over."""
         dynamics, state = self.dynamics, self.state
-        status = _advance(dynamics.kernel, state, dynamics.start, steps)
-        driver.raise_on_failure(status, dynamics)
+        status = _advance(dynamics.kernel, state, dynamics.start, dynamics.cycle_stride, steps)
+        driver.raise_on_failure(status, dynamics, state.block, state.clock[0]["active"])
         leaving = (state.block[STOP_ABOVE] == 1).sum() > LANES // 2
         goal = "leave A" if leaving else "reach A or B"
         driver.raise_if_stalled(state.clock[0], state.lanes["since"], dynamics, goal)
@@ -61,7 +63,7 @@ class CycleRun:
 
 
 @compiled
-def _advance(kernel: tuple, state: CycleState, start: Floats, steps: int) -> int:
+def _advance(kernel: tuple, state: CycleState, start: Floats, stride: int, steps: int) -> int:
     clock, block = state.clock[0], state.block
     until = clock.now + steps
     while clock.active and clock.now < until:
@@ -77,9 +79,9 @@ def _advance(kernel: tuple, state: CycleState, start: Floats, steps: int) -> int
             if crossed:
                 if lane.crossings >= 0:
                     clock.steps_to_c += clock.now - lane.since
-                    if lane.crossings * LANES + index < len(state.starts):
-                        snapshot = state.starts[lane.crossings * LANES + index]
-                        lanes.save_snapshot(block, index, snapshot)
+                    place = lane.crossings // stride * LANES + index
+                    if lane.crossings % stride == 0 and place < len(state.starts):
+                        lanes.save_snapshot(block, index, state.starts[place])
                 lane.crossings += 1
                 if lane.crossings == clock.quota:
                     clock.active ^= 1 << index

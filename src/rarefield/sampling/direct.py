@@ -40,7 +40,7 @@ class DirectRun:
         """Take a number of steps. Returns whether the run is over."""
         dynamics, state = self.dynamics, self.state
         status = _advance(dynamics.kernel, state, dynamics.start, self.key, self.stop_at_a, steps)
-        driver.raise_on_failure(status, dynamics)
+        driver.raise_on_failure(status, dynamics, state.block, state.clock[0]["active"])
         goal = "reach A or B" if self.stop_at_a else "reach B"
         driver.raise_if_stalled(state.clock[0], state.lanes["since"], dynamics, goal)
         return status == driver.DONE

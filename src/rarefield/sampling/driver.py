@@ -24,7 +24,7 @@ CLOCK_FIELDS = [("now", "i8"), ("active", "i8"), ("lane_steps", "i8")]
 
 
 def steps_per_call(dynamics: Dynamics) -> int:
-    return max(1, _ROW_STEPS_PER_CALL // (dynamics.sites + 10))
+    return max(1, _ROW_STEPS_PER_CALL // dynamics.cost)
 
 
 @inlined
@@ -42,7 +42,12 @@ def switch_stream(block: Floats, lane: int, key: noise.Key, stream: int) -> None
     noise.start_stream(block.view(np.uint32)[lanes.GENERATOR :, lane], key, stream)
 
 
-def raise_on_failure(status: int, dynamics: Dynamics) -> None:
+def raise_on_failure(
+    status: int, dynamics: Dynamics, block: Floats, active: int = lanes.ALL_LANES
+) -> None:
+    if status == BLEW_UP and dynamics.explain_fault:
+        lane = int((np.isnan(block[lanes.ARRIVAL]) & simd.lanes_in(active)).argmax())
+        raise SimulationError(dynamics.explain_fault(block, lane))
     if status == BLEW_UP:
         raise SimulationError(
             f"the state blew up, or the model returned NaN, at dt = {dynamics.dt:g}; "
@@ -57,7 +62,7 @@ def raise_on_failure(status: int, dynamics: Dynamics) -> None:
 
 def raise_if_stalled(clock: Any, since: Table, dynamics: Dynamics, goal: str) -> None:
     """Fail if an active lane has been at one task, begun at `since`, for too long."""
-    active = int(clock["active"]) >> np.arange(simd.LANES) & 1 == 1
+    active = simd.lanes_in(int(clock["active"]))
     if (clock["now"] - since[active] > dynamics.max_steps).any():
         raise SimulationError(
             f"a path did not {goal} in {dynamics.max_steps:,} steps; check the model's sets, "

@@ -53,12 +53,13 @@ def regenerate(
     cues = np.concatenate(script)
     cues = cues[np.argsort(cues["step"], kind="stable")]
     clock["active"] = (1 << len(paths)) - 1 & ~born_in_b
-    fields = np.zeros((len(paths), max(map(len, times)), dynamics.sites), np.float32)
+    fields = np.zeros((len(paths), max(map(len, times)), dynamics.rows), np.float32)
     status, steps = driver.PAUSED, driver.steps_per_call(dynamics)
     while status == driver.PAUSED:
         tick()
         status = _play(dynamics.kernel, block, clock, cues, fields, key, steps)
-    driver.raise_on_failure(status, dynamics)
+    driver.raise_on_failure(status, dynamics, block)
+    fields = dynamics.decode(fields) if dynamics.double else fields
     return [
         ReactivePath(time, fields[lane, : len(time)], dynamics.x) for lane, time in enumerate(times)
     ]

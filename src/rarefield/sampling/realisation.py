@@ -2,25 +2,29 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from typing import Any, Literal
+from dataclasses import dataclass, field, replace
+from typing import Any, Self
 
 import numpy as np
 
+from rarefield.errors import SimulationError
 from rarefield.kernels import lanes, noise
 from rarefield.kernels.compilation import working_seconds
 from rarefield.kernels.simd import LANES
-from rarefield.models.contract import Quantity
+from rarefield.models.contract import Method, Quantity
 from rarefield.models.dynamics import Dynamics
 from rarefield.models.reactive_path import ReactivePath
+from rarefield.models.setup import Check
 from rarefield.sampling import genealogy, paths
 from rarefield.sampling.ams import SplittingRun
 from rarefield.sampling.cycles import CycleRun
 from rarefield.sampling.direct import DirectRun
 from rarefield.sampling.driver import Table, steps_per_call
+from rarefield.sampling.splitting import SplittingState
 
-Method = Literal["ams", "direct"]
 Arrays = dict[str, Table]
+
+_SPARSEST_CHECKS, _MOST_CHECK_REPLICAS = 8, 3
 
 
 @dataclass(frozen=True)
@@ -29,6 +33,18 @@ class Sampling:
     quantity: Quantity
     replicas: int
     killed: int
+
+
+@dataclass(frozen=True)
+class CheckOutcome:
+    """A run on the step or grid of a `Check`. Its ln α is NaN if it blew up."""
+
+    log_alpha: Any
+    cycle_time: Any
+    trials: Any
+    replicas: Any
+    weight: Any
+    sigmas: Any
 
 
 @dataclass(frozen=True)
@@ -46,6 +62,20 @@ class Outcome:
     duration_std: float
     site_updates: int
     cpu_seconds: float
+    checks: dict[str, CheckOutcome] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, values: dict[str, Any]) -> Self:
+        """The inverse of `asdict`."""
+        checks = {kind: CheckOutcome(**one) for kind, one in values.pop("checks", {}).items()}
+        return cls(**values, checks=checks)
+
+
+def _check_replicas(check: Check, replicas: int, index: int) -> int:
+    """A costly check runs beside every few realisations, rather than with too few replicas."""
+    every = min(math.ceil(1 / check.share), _SPARSEST_CHECKS)
+    wanted = replicas * min(check.share * every, _MOST_CHECK_REPLICAS)
+    return max(round(wanted), 2) if index % every == every // 2 else 0
 
 
 class Sampler:
@@ -65,6 +95,7 @@ class Sampler:
         self.dynamics, self.sampling, self.key = dynamics, sampling, key
         self._tick, self._resume = tick, dict(resume or {})
         self._runs: dict[str, Any] = {}
+        self._checks: dict[str, Sampler] = {}
         self._began = working_seconds() - float(self._resume.get("cpu_seconds", 0))
         self.genealogy: genealogy.Genealogy | None = None
 
@@ -72,10 +103,21 @@ class Sampler:
     def cpu_seconds(self) -> float:
         return working_seconds() - self._began
 
+    @property
+    def steps(self) -> int:
+        """Of the block of lanes, so far."""
+        return sum(int(run.state.clock[0]["now"]) for run in self._runs.values())
+
+    @property
+    def splitting(self) -> SplittingState | None:
+        return self._runs["ams"].state if "ams" in self._runs else None
+
     def progress(self) -> Arrays:
         arrays: Arrays = {"cpu_seconds": np.array(self.cpu_seconds)}
         for name, run in self._runs.items():
             arrays |= {f"{name}.{field}": array for field, array in run.state._asdict().items()}
+        for kind, sampler in self._checks.items():
+            arrays |= {f"{kind}.{name}": array for name, array in sampler.progress().items()}
         return arrays
 
     def _complete(self, name: str, run: Any) -> Any:
@@ -95,8 +137,9 @@ class Sampler:
                 run = CycleRun(self.dynamics, replicas, noise.subkey(self.key, 1))
                 self._complete("cycles", run)
             return self._runs["cycles"].state.starts
-        snapshot = np.r_[np.zeros(lanes.SNAPSHOT_RECORD), -np.inf, self.dynamics.start]
-        return np.broadcast_to(snapshot.astype(np.float32), (replicas, len(snapshot)))
+        header = np.array([0] * lanes.SNAPSHOT_RECORD + [-np.inf], np.float32)
+        snapshot = np.concatenate([header, self.dynamics.start])
+        return np.broadcast_to(snapshot, (replicas, len(snapshot)))
 
     def _run_ams(self) -> tuple[float, float, int]:
         run = SplittingRun(self.dynamics, self._starts(), self.sampling.killed, self.key)
@@ -120,12 +163,36 @@ class Sampler:
         log_alpha = math.log(len(arrived) / trials) if len(arrived) else -math.inf
         return log_alpha, passages["steps"].sum() / trials if timed else math.nan, trials
 
-    def run(self) -> Outcome:
+    def _run_check(self, check: Check, dynamics: Dynamics, replicas: int) -> CheckOutcome:
+        killed = max(1, self.sampling.killed * replicas // self.sampling.replicas)
+        sampling = replace(self.sampling, replicas=replicas, killed=killed)
+        key, prefix = noise.subkey(self.key, 2 + len(self._checks)), f"{check.kind}."
+        resume = {
+            k.removeprefix(prefix): v for k, v in self._resume.items() if k.startswith(prefix)
+        }
+        sampler = Sampler(dynamics, sampling, key, lambda _: self._tick(self), resume)
+        self._checks[check.kind] = sampler
+        try:
+            found = sampler.run()
+            estimates = found.log_alpha, found.cycle_time, found.trials
+        except SimulationError:
+            estimates = math.nan, math.nan, 0
+            self._checks[check.kind] = Sampler(dynamics, sampling, key)  # with no progress to keep
+        return CheckOutcome(*estimates, replicas, check.weight, check.sigmas)
+
+    def run(self, index: int | None = None) -> Outcome:
+        """The realisation's index decides which of the point's checks run beside it."""
         method = self._run_ams if self.sampling.method == "ams" else self._run_direct
         log_alpha, cycle_steps, trials = method()
         assert self.genealogy is not None
         durations = self.genealogy.reactive_steps * self.dynamics.dt
-        splitting = self._runs["ams"].state.clock[0] if "ams" in self._runs else None
+        splitting = self.splitting.clock[0] if self.splitting else None
+        checks = {
+            check.kind: self._run_check(check, dynamics, replicas)
+            for check, dynamics in self.dynamics.checks
+            if index is not None
+            and (replicas := _check_replicas(check, self.sampling.replicas, index))
+        }
         lane_steps = sum(int(run.state.clock[0]["lane_steps"]) for run in self._runs.values())
         return Outcome(
             log_alpha=log_alpha,
@@ -138,6 +205,7 @@ class Sampler:
             duration_std=float(durations.std()) if len(durations) else math.nan,
             site_updates=lane_steps * self.dynamics.sites,
             cpu_seconds=self.cpu_seconds,
+            checks=checks,
         )
 
     def regenerate(

@@ -2,15 +2,22 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass, fields
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
-from rarefield.sampling.realisation import Outcome
+from rarefield.models.setup import CHECK_KINDS
+from rarefield.sampling.realisation import CheckOutcome, Outcome
 
 Array = NDArray[np.float64]
+
+
+def checks_of(outcome: Outcome) -> Array:
+    none = [math.nan] * len(fields(CheckOutcome))
+    made = outcome.checks
+    return np.array([astuple(made[kind]) if kind in made else none for kind in CHECK_KINDS], float)
 
 
 @dataclass(frozen=True)
@@ -22,13 +29,18 @@ class Realisations:
     trials: Array
     duration_mean: Array
     duration_std: Array
+    # By realisation, kind of check and field of `CheckOutcome`; NaN where none ran.
+    checks: Array | None = None
 
     @classmethod
     def of(cls, outcomes: Sequence[Outcome]) -> "Realisations":
         rows = [
             (o.log_alpha, o.cycle_time, o.trials, o.duration_mean, o.duration_std) for o in outcomes
         ]
-        return cls(*np.array(rows, float).reshape(-1, 5).T)
+        checks = (
+            np.array([checks_of(o) for o in outcomes]) if any(o.checks for o in outcomes) else None
+        )
+        return cls(*np.array(rows, float).reshape(-1, 5).T, checks)  # type: ignore[call-arg]
 
     @property
     def weights(self) -> Array:

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 
 from rarefield.sampling.realisation import Outcome, Sampling
 from rarefield.statistics.estimate import Realisations, estimate
+from rarefield.statistics.step_error import correction, step_errors
 
 MAX_REALISATIONS = 10_000
 
@@ -30,8 +31,9 @@ class Ladder:
             return 0.0
         sampling = self.sampling
         replicas = sampling.replicas if sampling.method == "ams" else None
-        result = estimate(Realisations.of(outcomes), replicas)
-        _, _, error = result.answer
+        sample = Realisations.of(outcomes)
+        result = estimate(sample, replicas)
+        _, error = correction(step_errors(sample, result, sampling.replicas), result)
         return 0.0 if result.extinctions == result.count else error / self.target_error
 
     def wanted(self, outcome_of: Callable[[int], Outcome | None]) -> int:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, fields
 
 from rarefield.models.knowledge import Conditions, Knowledge
 from rarefield.statistics.estimate import Realisations, estimate
+from rarefield.statistics.step_error import correction, step_errors
 from rarefield.statistics.verdict import point_doubts
 
 
@@ -42,19 +43,29 @@ class Rate:
     dt: float
     site_updates: int
     cpu_seconds: float = math.nan
+    step_error: float = math.nan
+    step_error_uncertainty: float = math.nan
 
 
 def summarise(point: Conditions, sample: Realisations, knowledge: Knowledge) -> Rate:
     result = estimate(sample, point.replicas if point.method == "ams" else None)
+    errors = step_errors(sample, result, point.replicas)
     found = [point.status_message] if point.status_message else []
     if point.status != "failed":
-        found += point_doubts(result, point, knowledge)
-    log_mfpt = result.log_mfpt + point.choices.log_correction
-    low, high = result.interval(log_mfpt, result.log_mfpt_error)
+        found += point_doubts(result, errors, point, knowledge)
+    (shift, error), timed = correction(errors, result), not math.isnan(result.log_mfpt)
+    shift += point.choices.log_correction
+    answer = "log_mfpt" if timed else "log_alpha"
+    low, high = result.interval(result.log_mfpt + shift, error)
+    left_in = [one for one in errors if not one.is_corrected]
     values = {
         **point.as_columns(),
         **vars(result),
-        "log_mfpt": log_mfpt,
+        answer: getattr(result, answer) + shift,
+        f"{answer}_error": error,
+        "log_correction": shift,
+        "step_error": sum(one.value for one in left_in) if left_in else math.nan,
+        "step_error_uncertainty": math.hypot(*(one.uncertainty for one in left_in)) or math.nan,
         "log_mfpt_low": low,
         "log_mfpt_high": high,
         "log_mfpt_raw": result.log_mfpt,

@@ -2,13 +2,16 @@
 
 import math
 
+from rarefield.formatting import with_error
 from rarefield.models.knowledge import Conditions, Knowledge, Reference
 from rarefield.statistics.estimate import Estimate
+from rarefield.statistics.step_error import StepError
 
 FEWEST_REALISATIONS = 8
 _MOST_SPREAD_RATIO = 3.0
 # Past this scatter of ln α, the mean rate rests on a tail that a few dozen runs do not sample.
 _MOST_SPREAD = 1.2
+_MOST_STEP_ERROR = math.log(1.1)
 
 
 def doubts(result: Estimate, method: str, reference: Reference | None = None) -> list[str]:
@@ -45,7 +48,31 @@ def doubts(result: Estimate, method: str, reference: Reference | None = None) ->
     return found
 
 
-def point_doubts(result: Estimate, point: Conditions, knowledge: Knowledge) -> list[str]:
+def step_doubts(result: Estimate, errors: list[StepError], point: Conditions) -> list[str]:
+    (name, _, error), found = result.answer, []
+    for one in errors:
+        given = f"{one.kind} = {getattr(point.choices, one.kind):.4g}"
+        if one.is_corrected and math.isnan(one.value):
+            found.append(
+                "no run on the second grid reached B, so the grid's error is left in; give dx"
+            )
+        elif abs(one.value) > max(_MOST_STEP_ERROR, error, one.sigmas * one.uncertainty):
+            found.append(
+                f"{given} makes {name} too {'large' if one.value > 0 else 'small'} by about "
+                f"{with_error(abs(one.value), one.uncertainty)}; choose a smaller {one.kind}"
+                + (", or leave it out" if one.kind == "dx" or one.weight > 0 else "")
+            )
+    return found
+
+
+def point_doubts(
+    result: Estimate, errors: list[StepError], point: Conditions, knowledge: Knowledge
+) -> list[str]:
     if result.count == 0:
         return doubts(result, point.method)
-    return doubts(result, point.method, knowledge.reference(point)) + knowledge.doubts(point)
+    return [
+        *doubts(result, point.method, knowledge.reference(point)),
+        *step_doubts(result, errors, point),
+        *filter(None, [point.choices.setup_doubt]),
+        *knowledge.doubts(point),
+    ]

@@ -6,15 +6,38 @@ from typing import Any
 
 import numpy as np
 
-from rarefield.models.setup import Choices, Setup
+from rarefield.models.setup import Check, Choices, Setup
 from rarefield.storage import files
+
+
+def _flattened(setup: Setup, prefix: str, arrays: dict[str, np.ndarray]) -> dict[str, Any]:
+    """Returns what goes in the header, and adds the arrays to those given."""
+    values = {field.name: getattr(setup, field.name) for field in fields(Setup)}
+    own = {name: values.pop(name) for name, v in [*values.items()] if isinstance(v, np.ndarray)}
+    arrays |= {prefix + name: array for name, array in (own | dict(setup.tables)).items()}
+    checks = [
+        vars(check) | {"setup": _flattened(check.setup, f"{prefix}{check.kind}.", arrays)}
+        for check in setup.checks
+    ]
+    names = {"arrays": list(own), "tables": list(setup.tables)}
+    return values | names | {"choices": asdict(setup.choices), "checks": checks}
+
+
+def _restored(values: dict[str, Any], prefix: str, arrays: dict[str, np.ndarray]) -> Setup:
+    checks = [
+        Check(setup=_restored(check.pop("setup"), f"{prefix}{check['kind']}.", arrays), **check)
+        for check in values.pop("checks")
+    ]
+    own, tables = ({n: arrays[prefix + n] for n in values.pop(key)} for key in ("arrays", "tables"))
+    values |= own
+    choices = Choices(**values.pop("choices"))
+    return Setup(choices=choices, tables=tables, checks=tuple(checks), **values)
 
 
 def write_setup(path: Path, digest: str, setup: Setup) -> None:
     """Where several runs set one point up at once, the first to finish is kept."""
-    values = {field.name: getattr(setup, field.name) for field in fields(Setup)}
-    arrays = {name: values.pop(name) for name, v in [*values.items()] if isinstance(v, np.ndarray)}
-    header = {"point": digest, "setup": values | {"choices": asdict(setup.choices)}}
+    arrays: dict[str, np.ndarray] = {}
+    header = {"point": digest, "setup": _flattened(setup, "", arrays)}
     files.write_archive(path, header, arrays, compress=True, keep_existing=True)
 
 
@@ -22,5 +45,4 @@ def read_setup(path: Path, digest: str) -> Setup:
     header, arrays = files.read_archive(path)
     if header.get("point") != digest or "setup" not in header:
         raise files.DamagedFileError(f"{path} is not this point's set-up")
-    values: dict[str, Any] = header["setup"] | arrays
-    return Setup(choices=Choices(**values.pop("choices")), **values)
+    return _restored(header["setup"], "", arrays)

@@ -99,7 +99,7 @@ class Store:
         header, arrays = files.read_archive(path)
         if (header.get("point"), header.get("index")) != (digest, index):
             raise files.DamagedFileError(f"{path} belongs to another realisation")
-        outcome, choices = Outcome(**header["outcome"]), Choices(**header["details"])
+        outcome, choices = Outcome.of(header["outcome"]), Choices(**header["details"])
         return Record(outcome, choices, header.get("fingerprint"), arrays), header["settings"]
 
     def load(self, point: Point, index: int) -> Record | None:

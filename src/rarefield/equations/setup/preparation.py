@@ -1,0 +1,101 @@
+"""The set-up of a user's equation: from its survey to a step, sets, and a check of the step."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from rarefield.equations.setup import well
+from rarefield.equations.setup.runs import SECOND, first_meetings
+from rarefield.equations.setup.step import OwnStep, measured_step
+from rarefield.equations.setup.survey import Survey, Wish, survey
+from rarefield.equations.systems import kernel
+from rarefield.equations.systems.recipe import Recipe
+from rarefield.equations.systems.system import System
+from rarefield.models.setup import Check, Setup
+
+# The share of a point's cost that its checks add, and that of the guard on a step of our own.
+CHECKS_COST, GUARD_COST = 0.35, 0.2
+# A step error counts from this many of its own errors: fewer where there is reason to expect one.
+EXPECTED, UNEXPECTED = 2.0, 4.0
+_STRAIGHT_TO_B = 0.03
+
+
+def first_survey(system: System, wish: Wish) -> Survey:
+    if system.model.discrete and wish.dt:
+        return survey(system, wish, Recipe(wish.dt, wish.scheme, continuous=False))
+    return survey(system, wish, Recipe(well.first_step(system), system.scheme))
+
+
+def _rounded(dt: float) -> float:
+    return float(f"{dt:.2g}")
+
+
+def final_recipe(found: Survey, wish: Wish) -> Recipe:
+    dt = wish.dt or _rounded(found.longest_step(wish.scheme))
+    sets = found.recipe.well
+    if sets is not None and found.rest is not None and found.pilot.arrived:
+        sets = well.with_slow_parts(sets, found.rest, found.pilot.cycle_time)
+    return replace(
+        found.recipe,
+        dt=dt,
+        scheme=wish.scheme,
+        continuous=wish.dt is None,
+        well=sets,
+        reach=found.reach,
+    )
+
+
+def check(kind: str, main: Setup, other: Setup, weight: float, sigmas: float, cost: float) -> Check:
+    def cost_of_time(setup: Setup) -> float:
+        return float(setup.integers[kernel.STEP_COST]) / setup.choices.dt
+
+    return Check(kind, other, weight, sigmas, cost * cost_of_time(main) / cost_of_time(other))
+
+
+def is_suspect(found: Survey, recipe: Recipe) -> bool:
+    """Whether there is reason to doubt a given step."""
+    return found.is_sharp or recipe.dt > found.longest_step(recipe.scheme)
+
+
+def check_of_step(found: Survey, recipe: Recipe, main: Setup, cost: float) -> Check:
+    """A given step against continuous time, as near as the cost allows."""
+    system = found.system
+    dt = max(found.longest_step(system.scheme), recipe.dt / 2)
+    better = system.setup(replace(recipe, dt=dt, scheme=system.scheme, continuous=True))
+    return check(
+        "dt", main, better, 1.0, EXPECTED if is_suspect(found, recipe) else UNEXPECTED, cost
+    )
+
+
+def doubt_of_start(found: Survey) -> str:
+    """T is worked out for a start that has come to rest in the well."""
+    system, recipe = found.system, found.recipe
+    if found.rest is None or found.pilot.depth < 6:
+        return ""
+    met = first_meetings(system.dynamics(recipe), np.tile(system.start, (256, 1)), 0.2 * SECOND)
+    if (share := met.in_b.mean()) < _STRAIGHT_TO_B:
+        return ""
+    return (
+        f"{share:.0%} of the paths from the start go straight to B, and T is that of the rest; "
+        "move the start to the bottom of the well"
+    )
+
+
+def finished(setup: Setup, found: Survey, wish: Wish, checks: list[Check]) -> Setup:
+    doubt = doubt_of_start(found) if wish.method == "ams" else ""
+    return replace(setup, choices=replace(setup.choices, setup_doubt=doubt), checks=tuple(checks))
+
+
+def of_sde(system: System, wish: Wish) -> Setup:
+    found = first_survey(system, wish)
+    recipe = final_recipe(found, wish)
+    if wish.dt is not None:
+        main = system.setup(recipe)
+        checks = [] if system.model.discrete else [check_of_step(found, recipe, main, CHECKS_COST)]
+    else:
+        own = (
+            measured_step(found, recipe) if wish.scheme == system.scheme else OwnStep(recipe.dt, 1)
+        )
+        main, coarse = (system.setup(replace(recipe, dt=n * _rounded(own.dt))) for n in (1, 2))
+        checks = [check("dt", main, coarse, 1 / (1 - 2**own.order), UNEXPECTED, GUARD_COST)]
+    return finished(main, found, wish, checks)

@@ -1,0 +1,87 @@
+"""Short runs from Python, with which set-up gets to know an equation. Their streams are fixed."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from rarefield.kernels import lanes, noise, simd
+from rarefield.kernels.lanes import ARRIVAL, STOP_BELOW
+from rarefield.kernels.simd import LANES
+from rarefield.models.dynamics import Dynamics
+from rarefield.sampling import driver
+
+# Work is counted in site updates of a block of lanes. This many take about a second.
+SECOND = 1e8
+
+
+def steps_for(dynamics: Dynamics, work: float) -> int:
+    return max(64, int(work / dynamics.cost))
+
+
+class FreeRun:
+    """Sixteen paths that pay no heed to A. One that meets B starts again, and is noted."""
+
+    def __init__(self, dynamics: Dynamics, purpose: int = 0, tolerant: bool = False) -> None:
+        """A tolerant run also starts again where it blows up."""
+        self.dynamics, self._tolerant = dynamics, tolerant
+        self.block = dynamics.new_block(noise.make_key(0, purpose))
+        self.arrivals: list[np.ndarray] = []
+
+    @property
+    def states(self) -> np.ndarray:
+        return self.dynamics.decode(self.dynamics.states_in(self.block).T)
+
+    def advance(self, steps: int) -> None:
+        dynamics, block = self.dynamics, self.block
+        while steps:
+            taken, events = dynamics.run(
+                block, min(steps, driver.steps_per_call(dynamics)), lanes.ALL_LANES
+            )
+            steps -= taken
+            if events:
+                if np.isnan(block[ARRIVAL]).any() and not self._tolerant:
+                    driver.raise_on_failure(driver.BLEW_UP, dynamics, block)
+                self.arrivals.extend(self.states[block[ARRIVAL] >= 0])
+                dynamics.states_in(block)[:, simd.lanes_in(events)] = dynamics.start[:, None]
+
+    def frames(self, count: int, stride: int) -> np.ndarray:
+        """States, by frame and lane."""
+        found = []
+        for _ in range(count):
+            self.advance(stride)
+            found.append(self.states)
+        return np.array(found)
+
+
+@dataclass(frozen=True)
+class Meetings:
+    """An item a path. One that ran out of steps has met neither set."""
+
+    in_b: np.ndarray
+    in_a: np.ndarray
+    steps: np.ndarray
+    ends: np.ndarray
+
+
+def first_meetings(dynamics: Dynamics, states: np.ndarray, work: float) -> Meetings:
+    """Run from each state, of a multiple of 16, until A or B."""
+    block, found = dynamics.new_block(noise.make_key(0, 1)), []
+    block[STOP_BELOW], most = 0, steps_for(dynamics, work * LANES / len(states))
+    for group in states.reshape(-1, LANES, states.shape[-1]):
+        dynamics.states_in(block)[:] = dynamics.encode(group).T
+        in_b, in_a, steps, ends = (
+            np.zeros(LANES, bool),
+            np.zeros(LANES, bool),
+            np.full(LANES, most),
+            group.copy(),
+        )
+        active, now = lanes.ALL_LANES, 0
+        while active and now < most:
+            taken, events = dynamics.run(block, most - now, active)
+            now, active, ended = now + taken, active & ~events, simd.lanes_in(events)
+            in_b |= ended & (block[ARRIVAL] >= 0)
+            in_a |= ended & (block[ARRIVAL] < 0)
+            moved = ended | simd.lanes_in(active)
+            steps[moved], ends[moved] = now, dynamics.decode(dynamics.states_in(block).T)[moved]
+        found.append((in_b, in_a, steps, ends))
+    return Meetings(*map(np.concatenate, zip(*found, strict=True)))

@@ -1,0 +1,181 @@
+"""All that set-up learns of an equation by running it, and the time step that follows from that."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from rarefield.equations.setup import diagnosis, well
+from rarefield.equations.setup.pilot import DEEPEST, Pilot, run_pilot
+from rarefield.equations.setup.runs import SECOND, FreeRun, first_meetings
+from rarefield.equations.setup.well import Rest
+from rarefield.equations.systems.recipe import Reach, Recipe
+from rarefield.equations.systems.system import System
+from rarefield.errors import SimulationError
+from rarefield.models.contract import Method
+
+# The most that a step may climb in −ln α: more is a rare event that splitting cannot help with.
+_STEEPEST_CLIMB = 0.4
+# A path to B takes at least this many steps, and the usual one from a start outside A this many.
+_FEWEST_TO_B, _FEWEST_FROM_START = 40, 15
+# The share of arrivals that looking once a step may miss.
+_MOST_MISSED, _NOTICEABLY_MISSED = 0.2, 0.01
+# A survey stands if it calls for a step no shorter than this share of its own.
+_CLOSE_ENOUGH, _MOST_ROUNDS = 0.5, 7
+# One that calls for this many times its own, or more, is made again too.
+_FAR_TOO_SHORT = 4
+_TRIALS = 256
+_QUICK_WORK, _PATIENT_WORK = 1.5 * SECOND, 60 * SECOND
+
+
+@dataclass(frozen=True)
+class Wish:
+    """What the user asked for. A step that is None is ours to choose."""
+
+    dt: float | None
+    scheme: str
+    method: Method
+
+
+@dataclass(frozen=True, eq=False)
+class Survey:
+    system: System
+    recipe: Recipe
+    # None where a probability is asked for, as the start then lies in no well.
+    rest: Rest | None
+    nearby: np.ndarray
+    pilot: Pilot
+    # The share by which looking for B once a step, at the recipe's dt, would make the answer wrong.
+    missed: float
+    # The steps from such a start to A or B.
+    steps_from_start: float
+
+    @property
+    def states(self) -> np.ndarray:
+        states = np.r_[self.nearby[:: max(1, len(self.nearby) // 256)], self.pilot.states]
+        return states[np.isfinite(states).all(axis=1)]
+
+    @property
+    def is_sharp(self) -> bool:
+        return self.missed > _NOTICEABLY_MISSED or self.rest is None
+
+    def longest_step(self, scheme: str) -> float:
+        """The step that gives the answer of continuous time."""
+        system, dt, pilot = self.system, self.recipe.dt, self.pilot
+        widths = well.widths_of(system, self.nearby, dt)
+        limits = [
+            system.longest_step(self.states, widths, scheme, max(pilot.depth, 1.0), self.is_sharp),
+            dt * _STEEPEST_CLIMB / max(pilot.climb, 1e-9),
+            dt * min(pilot.steps_to_b / _FEWEST_TO_B, self.steps_from_start / _FEWEST_FROM_START),
+            dt * (_MOST_MISSED / max(self.missed, 1e-9)) ** 2,
+            _FAR_TOO_SHORT * dt,
+        ]
+        step = min(limits)
+        while not system.survives(self.states, widths * math.sqrt(step / dt), step):
+            step *= 0.8
+        return step
+
+    @property
+    def reach(self) -> Reach | None:
+        """Of the components that have noise: the others have no scale that is sure to hold."""
+        if not self.pilot.arrived:
+            return None
+        low, centre, high = np.quantile(self.states, [0.02, 0.5, 0.98], axis=0)
+        kicks = self.system.noise(self.states).max(axis=0) * math.sqrt(self.recipe.dt)
+        return Reach(centre, np.where(kicks > 0, 4 * (high - low) + 40 * kicks, np.inf))
+
+
+def explore(system: System, recipe: Recipe, least: float) -> tuple[Recipe, Rest | None, np.ndarray]:
+    """A step that the well allows, no shorter than `least`, and states near the start."""
+    for _ in range(_MOST_ROUNDS):
+        try:
+            if system.model.quantity == "mfpt":
+                rest = well.settle(system, recipe)
+                nearby = rest.states
+            else:
+                rest, nearby = (
+                    None,
+                    np.concatenate(FreeRun(system.dynamics(recipe), tolerant=True).frames(8, 1)),
+                )
+        except SimulationError as error:
+            if recipe.dt <= least or "blew up" not in str(error):
+                raise
+            failure, recipe = error, replace(recipe, dt=max(recipe.dt / 8, least))
+            continue
+        widths = well.widths_of(system, nearby, recipe.dt)
+        allowed = max(system.longest_step(nearby, widths, system.scheme, 1.0, False), least)
+        if allowed >= _CLOSE_ENOUGH * recipe.dt:
+            return recipe, rest, nearby
+        failure = SimulationError("the drift grows stiffer however short the step; give dt")
+        recipe = replace(recipe, dt=allowed)
+    raise failure
+
+
+def _pilot(system: System, recipe: Recipe, nearby: np.ndarray, method: Method) -> Pilot:
+    dynamics, quantity = system.dynamics(recipe), system.model.quantity
+    pilot = run_pilot(dynamics, quantity, _QUICK_WORK)
+    in_b = pilot.ends if pilot.arrived else diagnosis.states_in_b(system, recipe, nearby)
+    if in_b is None and system.size > 10 and pilot.out_of_work:
+        # In many dimensions a small B is easily missed, and the pilot may only have been slow.
+        pilot = run_pilot(dynamics, quantity, _PATIENT_WORK / 4)
+        in_b = pilot.ends if pilot.arrived else None
+    if in_b is None:
+        raise diagnosis.no_b(system, recipe, pilot)
+    if method == "ams" and (not pilot.arrived or pilot.depth > 3):
+        diagnosis.require_rising_score(system, recipe, in_b)
+    if pilot.arrived or method == "direct" or pilot.depth >= DEEPEST:
+        return pilot
+    return run_pilot(dynamics, quantity, _PATIENT_WORK, attempt=1)
+
+
+def _missed(system: System, recipe: Recipe, pilot: Pilot) -> float:
+    """From where paths arrived, the share that then go back to A, and the delay of the rest."""
+    if not pilot.arrived:
+        return 0.0
+    plain = system.dynamics(replace(recipe, continuous=False))
+    met = first_meetings(plain, np.resize(pilot.ends, (_TRIALS, system.size)), 0.2 * SECOND)
+    delay = (met.steps[~met.in_a] - 1).sum() / _TRIALS * recipe.dt
+    return (
+        float(met.in_a.mean() + np.nan_to_num(delay / pilot.cycle_time * math.exp(-pilot.depth)))
+        / 2
+    )
+
+
+def survey(system: System, wish: Wish, recipe: Recipe) -> Survey:
+    """Pilots are run at ever shorter steps, until one calls for about its own."""
+    # A given step bounds the cost. The reference that it is checked against is no finer than this.
+    least = recipe.dt if system.model.discrete and wish.dt else (wish.dt or 0.0) / 2
+    recipe, rest, nearby = explore(system, replace(recipe, dt=max(recipe.dt, least)), least)
+    recipe = well.gauged(system, recipe, nearby)
+    if rest is not None:
+        recipe = replace(recipe, well=well.place_sets(system, recipe, rest))
+    may_grow = not system.model.discrete
+    for remaining in reversed(range(_MOST_ROUNDS)):
+        try:
+            pilot = _pilot(system, recipe, nearby, wish.method)
+        except SimulationError as error:
+            if recipe.dt <= least or not remaining or "blew up" not in str(error):
+                raise
+            recipe, may_grow = replace(recipe, dt=max(recipe.dt / 4, least)), False
+            continue
+        from_start = math.inf
+        if rest is None:
+            starts = np.tile(system.start, (_TRIALS, 1))
+            from_start = float(
+                np.median(first_meetings(system.dynamics(recipe), starts, SECOND).steps)
+            )
+        found = Survey(
+            system, recipe, rest, nearby, pilot, _missed(system, recipe, pilot), from_start
+        )
+        if pilot.depth >= DEEPEST and wish.dt is None:
+            raise SimulationError(
+                f"no path reached B by ln α = −{DEEPEST:g}; check the size of the noise, whose "
+                "square is twice the diffusion constant, and where B lies"
+            )
+        allowed = max(found.longest_step(system.scheme), least)
+        may_grow &= pilot.arrived and allowed >= _FAR_TOO_SHORT * recipe.dt
+        stands = allowed >= _CLOSE_ENOUGH * recipe.dt and not may_grow
+        if stands or not remaining or pilot.depth >= DEEPEST:
+            break
+        recipe = replace(recipe, dt=allowed)
+    return found

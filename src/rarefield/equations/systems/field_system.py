@@ -1,0 +1,229 @@
+"""A reaction–diffusion field at one point, on one grid."""
+
+import math
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from rarefield.equations.systems import binding, faults, functions, kernel
+from rarefield.equations.systems.functions import StateFunction
+from rarefield.equations.systems.recipe import AHEAD_BY_DRIFT, AHEAD_BY_NOISE, Recipe, verdicts
+from rarefield.equations.systems.system import System, cost_of
+from rarefield.errors import InputError
+from rarefield.models.contract import MAX_SITES
+from rarefield.models.setup import Setup
+from rarefield.programs import elementary, program, tracing, values
+from rarefield.programs.program import Program
+from rarefield.programs.tracing import Formula
+from rarefield.programs.values import where
+
+if TYPE_CHECKING:
+    from rarefield.equations.reaction_diffusion import ReactionDiffusion
+
+FEWEST_CELLS = 3
+_ENDS = {
+    "dirichlet": (kernel.FIXED, "constant"),
+    "neumann": (kernel.MIRRORED, "edge"),
+    "periodic": (kernel.JOINED, "wrap"),
+}
+# Single precision does where a step's noise is no finer than this, beside the field and in itself.
+_FINEST_KICK, _WIDEST_SCALE = 5e-4, 1e25
+# Limits on dt times the fastest rate of the grid, and times that of the reaction.
+_STABLE, _ACCURATE, _ACCURATE_IF_SHARP = 1.6, 0.08, 0.02
+
+
+def itself(u: float, p: Any) -> float:
+    return u
+
+
+class FieldSystem(System):
+    """With fixed ends, the mean takes them in as `end_weight` sites: 1 is the trapezoidal rule."""
+
+    scheme = "lm"
+    x: np.ndarray
+
+    def __init__(self, model: "ReactionDiffusion", p: Any, cells: int, end_weight: int) -> None:
+        if not FEWEST_CELLS <= cells <= MAX_SITES:
+            raise InputError(
+                f"the grid has {cells:,} cells, outside the limits of 3 to {MAX_SITES:,}; change dx"
+            )
+        self.cells, self.boundary = cells, model.boundary
+        self.length, self.diffusion, self.amplitude = (
+            functions.positive(name, getattr(model, name), p)
+            for name in ("length", "diffusion", "noise")
+        )
+        # Sites are the cells' inner edges when the ends are fixed, and their centres otherwise.
+        fixed = model.boundary == "dirichlet"
+        sites = np.arange(1.0, cells) if fixed else np.arange(cells) + 0.5
+        self.x, self.dx = sites * self.length / cells, self.length / cells
+        start = self.profile("start", model.start, p)
+        middle = np.array(start[len(start) // 2])
+        self._reaction = StateFunction("reaction", model.reaction, p, middle)
+        self._observable = StateFunction("observable", model.observable, p, middle)
+        self._transformed, self.end_weight = model.observable is not itself, end_weight * fixed
+        self._at_ends = self.end_weight * self._observable.plain(0.0) if self.end_weight else 0.0
+        seen = self._mean(self._at_each(self._observable, start).sum())
+        super().__init__(model, p, start, np.array(seen))
+
+    def profile(self, name: str, given: Any, p: Any) -> np.ndarray:
+        if callable(given):
+            functions.require_form(name, given, "x", "p")
+        found = functions.call_checked(
+            name, given if callable(given) else lambda *_: given, self.x, p
+        )
+        if found.shape not in ((), (1,), self.x.shape):
+            raise InputError(f"the model's {name} must be a number, or a function of (x, p)")
+        return np.broadcast_to(functions.require_finite(name, found), self.x.shape)
+
+    @staticmethod
+    def _at_each(function: StateFunction, field: np.ndarray) -> np.ndarray:
+        levels, places = np.unique(field, return_inverse=True)
+        found = np.array([function.plain(level).item() for level in levels])
+        return functions.require_finite(function.name, found)[places]
+
+    def _mean(self, total: Any) -> Any:
+        return (total + float(self._at_ends)) * (1 / (len(self.x) + self.end_weight))
+
+    @property
+    def coupling(self) -> float:
+        return self.diffusion / self.dx**2
+
+    def kick(self, dt: float) -> float:
+        return self.amplitude * math.sqrt(dt / self.dx)
+
+    def check_start(self) -> None:
+        assert self._reaction.at_start is not None
+        assert self._observable.at_start is not None
+        super().check_start()
+
+    def check_step(self, dt: float, scheme: str) -> None:
+        nudge = max(1e-4 * self.kick(dt), 1e-11 * np.abs(self.start).max())
+        here, there = (self._at_each(self._reaction, self.start + shift) for shift in (0, nudge))
+        if dt >= (limit := 2 / (4 * self.coupling + max((here - there).max() / nudge, 0.0))):
+            raise InputError(
+                f"dt = {dt:g} is unstable for dx = {self.dx:.4g}; choose dt < {limit:.3g}, "
+                "or leave dt out"
+            )
+
+    def reaction(self, fields: np.ndarray) -> np.ndarray:
+        return self._reaction.evaluate(fields[..., None]).reshape(fields.shape)
+
+    def _curvature(self, fields: np.ndarray) -> np.ndarray:
+        widths = [(0, 0)] * (fields.ndim - 1) + [(1, 1)]
+        return np.diff(np.pad(fields, widths, _ENDS[self.boundary][1]), 2)  # type: ignore[call-overload]
+
+    def drift(self, states: np.ndarray) -> np.ndarray:
+        return self.reaction(states) + self.coupling * self._curvature(states)
+
+    def noise(self, states: np.ndarray) -> np.ndarray:
+        return np.full(states.shape, self.kick(1.0))
+
+    def observe(self, states: np.ndarray) -> np.ndarray:
+        seen = self._observable.evaluate(states[..., None]) if self._transformed else states
+        return self._mean(seen.reshape(states.shape).sum(axis=-1, keepdims=True))
+
+    def reaction_rates(self, states: np.ndarray, widths: np.ndarray) -> np.ndarray:
+        slopes = (self.reaction(states + widths) - self.reaction(states - widths)) / (2 * widths)
+        return np.abs(slopes[np.isfinite(slopes)])
+
+    def longest_step(
+        self, states: np.ndarray, widths: np.ndarray, scheme: str, depth: float, sharp: bool
+    ) -> float:
+        rates = self.reaction_rates(states, widths)
+        # The slowest wave of the domain sets the pace where the reaction does not.
+        usual = max(float(np.median(rates)), self.diffusion * (math.pi / self.length) ** 2 * sharp)
+        paces = [(4 * self.coupling + 1.5 * rates.max()) / _STABLE, usual / _ACCURATE]
+        # Between its kicks, lm's state is too cold by rate × dt/2, which an uphill B feels.
+        paces.append(usual * depth / _ACCURATE_IF_SHARP * (sharp or scheme == "euler"))
+        # Euler overheats the shortest waves, by a share that the reaction turns into an error.
+        paces.append(150 * math.sqrt(usual * self.coupling) * (scheme == "euler"))
+        return 1 / max(paces)
+
+    @cached_property
+    def _unrolled(self) -> tuple[Formula, Formula]:
+        field = np.array(tracing.inputs(self.size), object)
+        reaction = np.array([self._reaction.formula([u]).item() for u in field])
+        return Formula(reaction + self._curvature(field) * self.coupling), Formula(
+            self.noise(self.start)
+        )
+
+    def _formulas(self) -> tuple[Formula, Formula]:
+        return self._unrolled
+
+    def _seen(self, state: Any) -> Any:
+        return [self._mean(values.total(self._observable.formula([u]).item() for u in state))]
+
+    def setup(self, recipe: Recipe) -> Setup:
+        kick = self.kick(recipe.dt) * recipe.heat
+        single = (
+            kick > _FINEST_KICK * np.abs(self.start).max()
+            and 1 / _WIDEST_SCALE < kick < _WIDEST_SCALE
+        )
+        return self._in_single_precision(recipe, kick) if single else super().setup(recipe)
+
+    def _in_single_precision(self, recipe: Recipe, kick: float) -> Setup:
+        u, zero, unit = program.load(0), 0.0, 1.0
+        if self._transformed:  # it may have any scale and offset of its own
+            nearby = self._observable.evaluate(
+                self.start.mean() + kick * np.c_[[0, -10, 10]]
+            ).ravel()
+            zero, unit = (
+                np.nan_to_num(nearby[0]),
+                np.nan_to_num(np.abs(nearby - nearby[0])).max() or 1.0,
+            )
+        seen, ahead = (
+            [self._mean(program.load(row) * float(unit) + float(zero) * self.size)]
+            for row in (kernel.SUM, kernel.SUM_AHEAD)
+        )
+        basis = np.zeros((0, self.size))
+        if (guide := recipe.guide) is not None:
+            basis = np.pad(guide.basis, [(0, -len(guide.basis) % 4), (0, 0)])
+            features = enumerate((guide.basis @ guide.centre).tolist())
+            score = guide.score(
+                [program.load(kernel.FEATURES + i) - at for i, at in features]
+            ).item()
+        else:
+            assert self.users_score is not None
+            score = self.users_score.formula(seen).item()
+        sound = values.less_equal(program.load(kernel.OVERSHOOT), 0)
+        fault = where(sound, elementary.is_nan(seen[0]) * faults.OBSERVABLE, faults.BLOW_UP)
+        results = {
+            "sets": verdicts(recipe, self._sets, seen, ahead, score, fault),
+            "reaction": [self._reaction.formula([u]).item() * recipe.dt],
+            "observable": [
+                (self._observable.formula([u]).item() - float(zero)) * (1 / float(unit))
+            ],
+        }
+        programs = {
+            name: Program.of([program.store(row, value) for row, value in enumerate(found)])
+            for name, found in results.items()
+        }
+        per_site = (
+            1
+            + cost_of(programs["reaction"])
+            + 2 * cost_of(programs["observable"]) * self._transformed
+        )
+        cost = self.size * (per_site + 0.02 * len(basis)) + cost_of(programs["sets"])
+        reach = recipe.reach
+        reals = [
+            self.coupling * recipe.dt,
+            kick,
+            kick / 2 * (recipe.scheme == "lm"),
+            kick * AHEAD_BY_NOISE * recipe.continuous,
+            AHEAD_BY_DRIFT,
+            reach.centre.mean() if reach else 0.0,
+            reach.margin.max() + np.ptp(reach.centre) * 2 if reach else math.inf,
+            *basis.reshape(-1, 4, self.size).transpose(0, 2, 1).flat,
+        ]
+        flags = _ENDS[self.boundary][0], self._transformed, recipe.continuous
+        return Setup(
+            kernel=binding.FIELD,
+            choices=self._choices(recipe),
+            reals=np.array(reals, np.float32),
+            integers=self._sizes(recipe, self.size, len(basis), cost, *flags),
+            start=self.start.astype(np.float32),
+            max_steps=self.model.max_steps,
+            x=self.x,
+            tables={k: v for name, one in programs.items() for k, v in one.as_tables(name).items()},
+        )

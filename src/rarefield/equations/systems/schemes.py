@@ -1,0 +1,94 @@
+"""One time step of dx = drift(x) dt + noise(x) dW, in Itô's sense, as a formula."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from rarefield.programs import elementary, values
+from rarefield.programs.arrays import objects, traced
+from rarefield.programs.tracing import Formula
+
+Row = Any  # an array of stand-ins, an item a component
+
+
+@dataclass(frozen=True)
+class Step:
+    state: Row
+    # The part of the step that is noise.
+    kick: Row
+
+
+class Stepper:
+    """`noise` gives an amplitude a component, or a matrix with a column for each Wiener process."""
+
+    def __init__(
+        self, drift: Formula, noise: Formula, heat: float, draw: Callable[[], Any]
+    ) -> None:
+        self._drift, self._noise, self._heat, self._draw = drift, noise, heat, draw
+        shape = noise.shape
+        silent = [not isinstance(item, values.Value) and item == 0 for item in noise.results]
+        self._sounds: Any = ~np.reshape(silent, (-1, shape[-1])).all(axis=0)
+
+    def _force(self, x: Row) -> Row:
+        return traced(self._drift(x))
+
+    def _normals(self) -> Row:
+        return traced(objects([self._draw() if used else 0.0 for used in self._sounds]))
+
+    def _kicks_at(self, x: Row, dt: float) -> Callable[[Row], Row]:
+        amplitude = traced(self._noise(x)) * (self._heat * math.sqrt(dt))
+        return lambda normals: amplitude @ normals if amplitude.ndim == 2 else amplitude * normals
+
+    def euler(self, x: Row, dt: float) -> Step:
+        kick = self._kicks_at(x, dt)(self._normals())
+        return Step(x + (self._force(x) * dt + kick), kick)
+
+    def lm(self, x: Row, dt: float) -> Step:
+        """Leimkuhler–Matthews. Where the noise depends on the state, the half kick leaves it be."""
+        kick = self._kicks_at(x, dt)(self._normals())
+        return Step(x + (self._force(x + kick * 0.5) * dt + kick), kick)
+
+    def rk4(self, x: Row, dt: float) -> Step:
+        """Half the noise, the drift alone by Runge–Kutta, and the other half: weak order 2.
+
+        The flow being nearly exact, no oscillator is heated, and stiff modes keep their variance.
+        """
+        normals = self._normals(), self._normals()
+        first = self._noise_alone(x, dt / 2, normals[0])
+        flowed = self._flow(x + first, dt)
+        second = self._noise_alone(flowed, dt / 2, normals[1])
+        step = Step(flowed + second, first + second)
+        if not (self._drift.may_be_nan or self._noise.may_be_nan):
+            return step
+        # An inner stage may lie beyond the edge of a square root although the step does not.
+        kick = self._kicks_at(x, dt / 2)(normals[0] + normals[1])
+        lost = elementary.is_nan(values.total(step.state))
+        plain = x + (self._force(x) * dt + kick)
+        return Step(np.where(lost, plain, step.state), np.where(lost, kick, step.kick))
+
+    def _flow(self, x: Row, dt: float) -> Row:
+        first = self._force(x)
+        second = self._force(x + first * (dt / 2))
+        third = self._force(x + second * (dt / 2))
+        fourth = self._force(x + third * dt)
+        return (x + (first + (second + third) * 2) * (dt / 6)) + fourth * (dt / 6)
+
+    def _noise_alone(self, x: Row, dt: float, normals: Row) -> Row:
+        """The change of dx = noise(x) dW, with the noise's own slope and curvature by differences.
+
+        Random signs stand in for the sums over all pairs of Wiener processes, so five evaluations
+        do for any number. Only the area between processes that do not commute is left out.
+        """
+        here = self._kicks_at(x, dt)
+        kick = here(normals)
+        if self._noise.is_constant:
+            return kick
+        single = self._sounds.sum() == 1
+        signs = self._sounds * 1.0 if single else np.where(self._normals() < 0, -1.0, 1.0)
+        ahead, behind = (self._kicks_at(x + side * kick, dt) for side in (1, -1))
+        left, right = (self._kicks_at(x + side * here(signs), dt) for side in (1, -1))
+        slope = (ahead(normals) - behind(normals)) - (left(signs) - right(signs))
+        return kick * 0.5 + (left(normals) + right(normals) + slope) * 0.25

@@ -1,0 +1,112 @@
+"""The per-realisation and per-path arrays of a sweep, filled in one point at a time."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+import zarr
+
+from rarefield.execution.survey import FRAMES, SURVEYED_PATHS, SURVEYED_REALISATIONS
+from rarefield.models.setup import CHECK_KINDS
+from rarefield.planning.plan import SweepPlan
+from rarefield.planning.point import Point
+from rarefield.statistics.estimate import checks_of
+from rarefield.statistics.step_error import CHECK_ITEMS
+from rarefield.storage import datasets
+from rarefield.storage.store import Record
+
+_PER_REALISATION = (
+    "log_alpha", "cycle_time", "trials", "iterations", "clones", "reactive_paths",
+    "duration_mean", "duration_std",
+)  # fmt: skip
+_REALISATIONS_PER_CHUNK = 64
+
+
+class SweepArrays:
+    def __init__(self, sweep: SweepPlan, ams: zarr.Group, paths: zarr.Group) -> None:
+        grid = {name: len(values) for name, values in sweep.axes.items()}
+        self.dims, self.shape, ones = list(grid), tuple(grid.values()), (1,) * len(grid)
+        count = max(point.realisations for point in sweep.points)
+        replicas = max(point.sampling.replicas for point in sweep.points)
+        sites = max(point.forecast.sites for point in sweep.points)
+        self.outcomes = np.full((len(_PER_REALISATION), *self.shape, count), np.nan)
+        # Format 1 gave `fronts` to every model.
+        self.absent: dict[str, Any] = {"fronts": -1}
+        if measure := sweep.knowledge.measure:
+            self.absent[measure.variable] = measure.absent
+        surveyed = *self.shape, SURVEYED_REALISATIONS, SURVEYED_PATHS
+        self.measured = {
+            name: np.full(surveyed, none, object) for name, none in self.absent.items()
+        }
+        chunk = _REALISATIONS_PER_CHUNK if any(p.target_error for p in sweep.points) else count
+        self.durations = datasets.add_empty_array(
+            ams, "duration", grid | {"realisation": count, "path": replicas},
+            (*ones, min(chunk, _REALISATIONS_PER_CHUNK), replicas), "f4",
+        )  # fmt: skip
+        self._checks: dict[tuple, np.ndarray] = {}
+        self._path = {
+            name: datasets.add_empty_array(paths, name, grid | own, (*ones, *own.values()), dtype)
+            for name, own, dtype in [
+                ("field", {"frame": FRAMES, "site": sites}, sweep.knowledge.path_precision),
+                ("time", {"frame": FRAMES}, "f8"),
+                ("x", {"site": sites}, "f8"),
+            ]
+        }
+
+    def _add_path(self, index: tuple[Any, ...], typical: dict[str, np.ndarray]) -> None:
+        if (sites := typical["path_field"].shape[1]) > self._path["x"].shape[-1]:
+            for name in "field", "x":  # set-up chose the grid
+                self._path[name].resize((*self._path[name].shape[:-1], sites))
+        for name, array in self._path.items():
+            if (values := typical.get(f"path_{name}")) is not None:
+                array[index + tuple(map(slice, values.shape))] = values
+
+    def _make_room(self, count: int) -> None:
+        """A target error decides the number of realisations only as they are read."""
+        if (lacking := count - self.outcomes.shape[-1]) > 0:
+            widths = [(0, 0)] * (self.outcomes.ndim - 1) + [(0, lacking)]
+            self.outcomes = np.pad(self.outcomes, widths, constant_values=np.nan)
+            self.durations.resize((*self.shape, count, self.durations.shape[-1]))
+
+    def add(self, index: tuple[Any, ...], point: Point, records: dict[int, Record]) -> None:
+        if not records:
+            return
+        self._make_room(max(records) + 1)
+        durations = np.full((max(records) + 1, point.sampling.replicas), np.nan, np.float32)
+        for number, record in records.items():
+            for name, array in zip(_PER_REALISATION, self.outcomes, strict=True):
+                array[(*index, number)] = getattr(record.outcome, name)
+            if record.outcome.checks:
+                self._checks[(*index, number)] = checks_of(record.outcome)
+            steps = record.genealogy.reactive_steps
+            durations[number, : len(steps)] = steps * record.choices.dt
+            for name, array in self.measured.items():
+                if (values := record.arrays.get(name)) is not None:
+                    array[index][number, : len(values)] = values
+        self.durations[index + tuple(map(slice, durations.shape))] = durations
+        if typical := next((r.arrays for r in records.values() if "path_field" in r.arrays), None):
+            self._add_path(index, typical)
+
+    def as_dataset(self) -> xr.Dataset:
+        """The arrays that are not in the stores already."""
+        variables: dict[str, Any] = {
+            name: ([*self.dims, "realisation"], array)
+            for name, array in zip(_PER_REALISATION, self.outcomes, strict=True)
+        }
+        for name, array in self.measured.items():
+            kind = str if isinstance(self.absent[name], str) else np.int16
+            variables[name] = (
+                [*self.dims, "surveyed_realisation", "surveyed_path"],
+                array.astype(kind),
+            )
+        coordinates: dict[str, Any] = {"realisation": np.arange(self.outcomes.shape[-1])}
+        if self._checks:
+            coordinates |= {
+                "step_check_kind": list(CHECK_KINDS),
+                "step_check_item": list(CHECK_ITEMS),
+            }
+            checks = datasets.on_grid(
+                self.outcomes.shape[1:], [*self._checks], [*self._checks.values()]
+            )
+            variables["step_check"] = [*self.dims, *coordinates], checks
+        return xr.Dataset(variables, coordinates)

@@ -1,0 +1,72 @@
+"""Passage times of continuous time, by methods that share nothing with rarefield's."""
+
+import math
+
+import numpy as np
+from scipy import integrate, sparse, special
+from scipy.sparse import linalg
+
+from rarefield import SDE
+
+
+def log_mfpt_on_a_line(drift, noise, wall, start, end, nodes=400_001):
+    """By quadrature, for an Itô equation that is held in at `wall`, on either side of the start."""
+    x = np.linspace(wall, end, nodes)
+    diffusion = noise(x) ** 2 / 2 + 0 * x
+    potential = -integrate.cumulative_trapezoid(drift(x) / diffusion, x, initial=0)
+    log_step = math.log(abs(x[1] - x[0]))
+    log_mass = np.logaddexp.accumulate(-potential - np.log(diffusion)) + log_step
+    beyond = (x - start) * (end - start) >= 0
+    return float(special.logsumexp((potential + log_mass)[beyond]) + log_step)
+
+
+def on_a_line(drift, noise, wall, start, end):
+    """A model that leaves A where it starts, and its ln T."""
+    sign = math.copysign(1, end - start)
+    model = SDE(
+        drift=lambda x, p: drift(x),
+        noise=(lambda x, p: noise(x)) if callable(noise) else noise,
+        start=start,
+        score=lambda x, p: sign * x,
+        in_a=lambda x, p: sign * x <= sign * start,
+        in_b=lambda x, p: sign * x >= sign * end,
+    )
+    strength = noise if callable(noise) else lambda x: noise
+    return model, log_mfpt_on_a_line(drift, strength, wall, start, end)
+
+
+def _generator(drift, noises, axes):
+    """Scharfetter–Gummel rates between the neighbours of a grid."""
+    points = np.stack(np.meshgrid(*axes, indexing="ij"))
+    index, rates = np.arange(points[0].size).reshape(points[0].shape), 0
+    for axis, (noise, nodes) in enumerate(zip(noises, axes, strict=True)):
+        low, high = (np.take(index, np.arange(len(nodes) - 1) + s, axis).ravel() for s in (0, 1))
+        flat, step = points.reshape(len(axes), -1), nodes[1] - nodes[0]
+        diffusion = noise**2 / 2
+        peclet = np.clip(
+            drift((flat[:, low] + flat[:, high]) / 2)[axis] * step / diffusion, -30, 30
+        )
+        for source, target, sign in (low, high, -1), (high, low, 1):
+            rate = diffusion / step**2 / special.exprel(sign * peclet)
+            rates = rates + sparse.csr_array((rate, (source, target)), shape=(index.size,) * 2)
+    return rates, points.reshape(len(axes), -1)
+
+
+def _on_one_grid(drift, noises, box, start, in_b, nodes):
+    rates, points = _generator(drift, noises, [np.linspace(*side, nodes) for side in box])
+    widths = np.ptp(points, axis=1, keepdims=True)
+    home = (((points - np.c_[list(start)]) / widths) ** 2).sum(axis=0).argmin()
+    arrived = in_b(points)
+    free = np.flatnonzero(~arrived & (np.arange(len(arrived)) != home))
+    inner = rates[free]
+    solve = linalg.splu((sparse.diags_array(inner.sum(axis=1)) - inner[:, free]).tocsc()).solve
+    leaving = rates[[home]][:, free].toarray().ravel()
+    # The mean excursion from one node, over its chance of reaching B, is well conditioned.
+    excursion = 1 + leaving @ solve(np.ones(len(free)))
+    return math.log(excursion / (leaving @ solve(inner @ arrived.astype(float))))
+
+
+def log_mfpt_on_a_plane(drift, noises, box, start, in_b, nodes=300):
+    """By the backward equation on two grids, extrapolated. Returns the value and its error."""
+    coarse, fine = (_on_one_grid(drift, noises, box, start, in_b, n) for n in (nodes, 2 * nodes))
+    return fine + (fine - coarse) / 3, abs(fine - coarse) / 3
