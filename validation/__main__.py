@@ -2,19 +2,24 @@
 
 import sys
 
-from validation import accuracy, error_bars, shortcuts
+from validation import accuracy, error_bars, own_models, shortcuts
 
 CHECKS = {
     "reference": accuracy.reference,
     "theory": accuracy.between_references,
     "direct": accuracy.against_direct,
     "verdict": error_bars.poor_scores,
+    "own-step": own_models.own_step,
+    "given-step": own_models.given_step,
+    "own-score": own_models.own_score,
+    "step-bias": own_models.step_bias,
+    "own-coverage": own_models.own_coverage,
     "coverage": error_bars.coverage,
     "stopping": error_bars.stopping,
     "resolution": shortcuts.resolution,
     "giving-up": shortcuts.giving_up,
 }
-DEFAULT = ["reference", "theory", "direct", "verdict"]
+DEFAULT = ["reference", "theory", "direct", "verdict", "own-step", "given-step", "own-score"]
 
 
 def main(names: list[str]) -> int:

@@ -114,6 +114,17 @@ FIELD = ReactionDiffusion(
     parameters={"beta": 20, "L": 5},
 )
 
+
+def unscored(model, target):
+    return replace(model, score=None, target=target)
+
+
+OWN_FIELD = replace(
+    unscored(FIELD, -1.0), in_b=lambda mean, p: mean < -0.65, parameters={"beta": 60, "L": 10}
+)
+TARGETS = {WELL: 1, STATE_NOISE: 1, THRESHOLD: 5, DUFFING: (1, 0), MAIER_STEIN: (1, 0)}
+TARGETS[MULLER_BROWN] = _SHALLOW
+
 # Name: the model, its parameters, ln T and its error. The first three are by quadrature. Duffing's
 # are by finite elements (mar1akc/transition_path_theory_FEM_distmesh) and by Kramers' formula, and
 # the rest by the backward equation.

@@ -10,7 +10,7 @@ __version__ = "0.2.0"
 
 if TYPE_CHECKING:
     from rarefield import theory
-    from rarefield.api import rate
+    from rarefield.api import instanton, rate
     from rarefield.equations.reaction_diffusion import ReactionDiffusion
     from rarefield.equations.sde import SDE
     from rarefield.errors import InputError, RarefieldError, SimulationError, StorageError
@@ -26,6 +26,7 @@ __all__ = [
     "ReactionDiffusion",
     "SimulationError",
     "StorageError",
+    "instanton",
     "rate",
     "reactive_path",
     "theory",
@@ -35,7 +36,7 @@ __all__ = [
 
 # Imported on first use, so that each command loads only the libraries it needs.
 _HOMES = {
-    "api": ["rate"],
+    "api": ["instanton", "rate"],
     "errors": ["InputError", "RarefieldError", "SimulationError", "StorageError"],
     "equations.reaction_diffusion": ["ReactionDiffusion"],
     "equations.sde": ["SDE"],

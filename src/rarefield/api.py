@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from rarefield.errors import InputError, SimulationError
 from rarefield.execution.conditions import conditions_of
@@ -21,6 +21,9 @@ from rarefield.planning.plan import Share
 from rarefield.planning.point import Point, resolve
 from rarefield.statistics.estimate import Realisations
 from rarefield.statistics.summary import Rate, summarise
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 
 def available_cores() -> int:
@@ -59,6 +62,24 @@ def rate(
         "dx": dx, "dt": dt,
     }  # fmt: skip
     return sample_point(*single_point(model, settings), cores)
+
+
+def instanton(
+    model: Model | str,
+    parameters: Mapping[str, float] | None = None,
+    *,
+    beta: float | None = None,
+    length: float | None = None,
+    dx: float | None = None,
+) -> "xr.Dataset":
+    """What small-noise theory says of your own model at one point. Nothing in it is sampled.
+
+    For each channel to B it has the most probable `path`, each `saddle` on it, its `action` and
+    its `share` of the rate; and `log_mfpt_eyring_kramers`, which is NaN where that does not hold.
+    """
+    settings = {"beta": beta, "L": length, "parameters": parameters, "dx": dx}
+    chosen, point = single_point(model, settings)
+    return chosen.knowledge.instanton(point.parameters, point.numerics.dx)
 
 
 def single_point(model: Model | str | None, settings: dict[str, Any]) -> tuple[Model, Point]:

@@ -18,7 +18,6 @@ _LOWEST_B = 0.85
 LONG_NAMES = {
     "barrier": "potential barrier ΔV",
     "lambda_s": "negative eigenvalue λ_s at the saddle",
-    "log_mfpt_eyring_kramers": "ln T by Eyring–Kramers",
     "log_mfpt_uniform": "ln T by the uniform formula",
     "gumbel_scale_theory": "Gumbel scale of instantons, 1/|λ_s|",
     "duration_mean_diffusive": "mean duration of a freely diffusing front",

@@ -96,6 +96,9 @@ class AllenCahn:
             informed=True,
         )
 
+    def trial(self, parameters: Parameters, numerics: Numerics, method: Method) -> Forecast:
+        return self.forecast(parameters, numerics)
+
     def set_up(self, parameters: Parameters, numerics: Numerics, method: Method = "ams") -> Setup:
         beta, length = parameters["beta"], parameters["L"]
         resolution = _checked_resolution(beta, length, numerics)

@@ -1,5 +1,6 @@
 """The mean first-passage time at each point, beside what the model's theory says."""
 
+import numpy as np
 import xarray as xr
 
 from rarefield.analysis.points import Row, SampledPoint, map_points
@@ -7,10 +8,17 @@ from rarefield.models.knowledge import Knowledge
 
 
 def analyse(ams: xr.Dataset, knowledge: Knowledge) -> xr.Dataset:
+    channels = ams.sizes.get("channel", 0)
+
     def analyse_point(point: SampledPoint) -> Row:
         # Timing stays out of the datasets, so that equal seeds give equal datasets.
         row = {key: value for key, value in vars(point.rate).items() if key != "cpu_seconds"}
         row["corrected"] = point.conditions.choices.corrected
+        shares = row.pop("channel_shares")
+        if channels:
+            row["channel_share"] = np.r_[shares, np.full(channels - len(shares), np.nan)]
         return row | knowledge.rate_columns(point.conditions)
 
-    return map_points(ams, knowledge, analyse_point)
+    return map_points(
+        ams, knowledge, analyse_point, {"channel": np.arange(channels)} if channels else {}
+    )

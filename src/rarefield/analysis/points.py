@@ -1,7 +1,7 @@
 """Going through a sweep's points, and turning a row a point back into a dataset."""
 
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import Any
 
 import numpy as np
@@ -40,11 +40,15 @@ def _rows(dataset: xr.Dataset) -> Iterator[tuple[datasets.Index, dict[str, float
 
 
 def sampled_points(ams: xr.Dataset, knowledge: Knowledge) -> Iterator[SampledPoint]:
-    names = "log_alpha", "cycle_time", "trials", "duration_mean", "duration_std", "step_check"
-    arrays = [ams[name].values for name in names if name in ams]
+    variables = {field.name: field.name for field in fields(Realisations)}
+    variables |= {"checks": "step_check", "channels": "channel_share"}
+    arrays = {field: ams[name].values for field, name in variables.items() if name in ams}
     for index, where, row in _rows(ams):
-        present, conditions = ~np.isnan(arrays[0][index]), Conditions.of_columns(where, row)
-        sample = Realisations(*(array[index][present] for array in arrays))
+        present, conditions = (
+            ~np.isnan(arrays["log_alpha"][index]),
+            Conditions.of_columns(where, row),
+        )
+        sample = Realisations(**{field: array[index][present] for field, array in arrays.items()})
         rate = summarise(conditions, sample, knowledge)
         yield SampledPoint(index, conditions, present, sample, rate)
 

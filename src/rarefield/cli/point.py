@@ -10,6 +10,8 @@ from rarefield.errors import InputError
 from rarefield.formatting import from_logarithm, with_error
 
 if TYPE_CHECKING:
+    import xarray as xr
+
     from rarefield.statistics.summary import Rate
 
 
@@ -20,7 +22,13 @@ def _option(metavar: str, text: str, *names: str) -> Any:
 # Numbers come in as text, so that the config's reader takes 1/6 and 2pi, and words the errors.
 Beta = Annotated[str | None, _option("B", "Inverse temperature.")]
 Length = Annotated[str | None, _option("L", "Length of the domain, above π.", "--length", "-L")]
+OwnModel = Annotated[str | None, _option("FILE.py:NAME", "A model of your own.")]
+Parameter = Annotated[list[str] | None, _option("NAME=VALUE", "One of its parameters.")]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
+
+
+def _named(parameters: list[str] | None) -> dict[str, Any]:
+    return {name: value for name, _, value in (text.partition("=") for text in parameters or [])}
 
 
 def rate(
@@ -38,16 +46,15 @@ def rate(
     scheme: Annotated[str | None, _option("lm|euler|rk4", "The model's own by default.")] = None,
     dx: Annotated[str | None, _option("DX", "Grid spacing, used uncorrected.", "--dx")] = None,
     dt: Annotated[str | None, _option("DT", "Time step.", "--dt")] = None,
-    model: Annotated[str | None, _option("FILE.py:NAME", "A model of your own.")] = None,
-    parameter: Annotated[list[str] | None, _option("NAME=VALUE", "One of its parameters.")] = None,
+    model: OwnModel = None,
+    parameter: Parameter = None,
     json: Json = False,
 ) -> None:
     """Compute the mean first-passage time at one point. Settings left out are chosen for you."""
     from rarefield import api
 
-    pairs = [text.partition("=") for text in parameter or []]
     settings = {
-        "beta": beta, "L": length, "parameters": {name: value for name, _, value in pairs},
+        "beta": beta, "L": length, "parameters": _named(parameter),
         "replicas": replicas, "realisations": realisations, "target_error": target_error,
         "time_budget": time_budget, "seed": seed, "killed": killed, "method": method,
         "score": score, "scheme": scheme, "dx": dx, "dt": dt,
@@ -85,19 +92,56 @@ def _print_rate(label: str, result: "Rate") -> None:
     lines["grid"] = f"dx = {result.dx:.4g}, " * (result.dx > 0) + f"dt = {result.dt:g}"
     if abs(result.log_correction) > 0:
         lines["grid"] += f"; corrected by {result.log_correction:+.3f} to the continuum"
+    if len(result.channel_shares) > 1:
+        lines["channels"] = ", ".join(f"{share:.0%}" for share in result.channel_shares)
     if not math.isnan(result.step_error):
         lines["step error"] = with_error(result.step_error, result.step_error_uncertainty)
     lines["verdict"] = "reliable" if result.reliable else f"NOT RELIABLE: {result.verdict}"
     print(label, *(f"  {name:<11} {text}" for name, text in lines.items()), sep="\n")
 
 
+def _print_instanton(found: "xr.Dataset", as_json: bool) -> None:
+    channels = [found.isel(channel=number) for number in range(found.sizes["channel"])]
+    paths, saddles = (
+        [channel[name].dropna(along, how="all").values for channel in channels]
+        for name, along in [("path", "node"), ("saddle", "passed")]
+    )
+    formula = found["log_mfpt_eyring_kramers"].item()
+    if as_json:
+        lists = {f"{name}s": found[name].values.tolist() for name in ("action", "share")}
+        lists |= {"saddles": [s.tolist() for s in saddles], "paths": [p.tolist() for p in paths]}
+        output.print_json(found.attrs | {"log_mfpt_eyring_kramers": formula} | lists)
+        return
+    print(
+        "ln T by Eyring–Kramers:", "does not hold here" if math.isnan(formula) else f"{formula:.6g}"
+    )
+    for number, (channel, passed) in enumerate(zip(channels, saddles, strict=True)):
+        print(f"channel {number}: action {channel['action']:.4g}, share {channel['share']:.0%}")
+        for saddle in passed:
+            if "x" in found.dims:
+                print(f"  saddle with u from {saddle.min():.6g} to {saddle.max():.6g}")
+            else:
+                print("  saddle at", ", ".join(f"{value:.6g}" for value in saddle))
+    if found.attrs["doubt"]:
+        print("NOT RELIABLE:", found.attrs["doubt"])
+
+
 def theory(
     beta: Beta = None,
     length: Length = None,
     dx: Annotated[str | None, _option("DX", "A grid in place of the continuum.", "--dx")] = None,
+    model: OwnModel = None,
+    parameter: Parameter = None,
     json: Json = False,
 ) -> None:
     """Print what small-noise theory says at one point."""
+    if model is not None or parameter:
+        from rarefield.api import instanton
+        from rarefield.models.built_in import DEFAULT
+
+        settings: dict[str, Any] = {"beta": beta, "length": length, "dx": dx}
+        _print_instanton(instanton(model or DEFAULT, _named(parameter), **settings), json)
+        return
     from rarefield.models.contract import MAX_SITES
     from rarefield.planning.values import read_number
     from rarefield.theory import summary

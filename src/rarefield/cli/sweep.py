@@ -66,15 +66,17 @@ def run(
 
 def plan(config: ConfigFile) -> None:
     """Print the CPU time and memory that a config will need, and its costliest points."""
+    from rarefield.planning.forecasts import informed
+
     planned = read_plan(config)
-    points = sorted((share.point for share in planned.shares), key=lambda point: -point.cpu_seconds)
+    points = informed([share.point for share in planned.shares])
+    points.sort(key=lambda point: -point.cpu_seconds)
+    seconds = sum(point.cpu_seconds for point in points)
     count = sum(point.expected_realisations for point in points)
     print(f"{len(points):,} points, {count:,} realisations")
-    print(f"CPU hours: {planned.cpu_seconds / 3600:.3g}  ({output.as_time(planned.cpu_seconds)})")
+    print(f"CPU hours: {seconds / 3600:.3g}  ({output.as_time(seconds)})")
     print(f"memory: {planned.memory_mb(1):,} MB on one core, {planned.memory_mb(2):,} MB on two")
     print(f"SLURM profile: {planned.cluster_batch_count} jobs")
-    if not all(point.forecast.informed for point in points):
-        print("The time is a guess, as the model has no forecast; try a point with rarefield rate.")
     print("costliest points:")
     for point in points[:_LISTED_POINTS]:
         size = f"{point.expected_realisations} × {point.sampling.replicas} replicas"

@@ -8,18 +8,20 @@ from dataclasses import dataclass, field
 from functools import cache, cached_property
 from typing import Any
 
-import numpy as np
-from threadpoolctl import threadpool_limits
-
 from rarefield.equations.knowledge import OwnKnowledge
+from rarefield.equations.setup.pilot import forecast_by_pilot
+from rarefield.equations.setup.runs import reproducible
 from rarefield.equations.setup.survey import Wish
 from rarefield.equations.systems import binding, functions
 from rarefield.equations.systems.functions import Function, Setting
 from rarefield.equations.systems.system import System
 from rarefield.errors import InputError
+from rarefield.kernels.compilation import working_seconds
 from rarefield.models.contract import Forecast, Method, Numerics, Parameters, Quantity
 from rarefield.models.dynamics import Dynamics
 from rarefield.models.setup import Setup
+
+_USUAL_SETUP_SECONDS = 1.0
 
 
 @cache
@@ -33,6 +35,7 @@ class Equation:
 
     noise: Any
     score: Function | None = None
+    target: Any = None
     in_a: Function
     in_b: Function
     dt: Setting | None = None
@@ -57,10 +60,9 @@ class Equation:
 
     @cached_property
     def knowledge(self) -> OwnKnowledge:
-        tolerance = self.reference_tolerance
-        return OwnKnowledge(self._named, self.quantity, self.reference, tolerance, self.label)
+        return OwnKnowledge(self)
 
-    def _named(self, parameters: Parameters) -> Any:
+    def named(self, parameters: Parameters) -> Any:
         given: dict[str, Any] = {**self.parameters, **parameters}
         return self.blank_parameters._make(float(given[name]) for name in self.parameters)
 
@@ -78,7 +80,11 @@ class Equation:
     def forecast(self, parameters: Parameters, numerics: Numerics) -> Forecast:
         if numerics.score is not None:
             raise InputError(f"score = {numerics.score}: this model has its own; leave score out")
-        p = self._named(parameters)
+        if self.score is None and self.target is None:
+            raise InputError(
+                "the model needs a target, which is any state in B, or a score; give one"
+            )
+        p = self.named(parameters)
         try:
             self.knowledge.reference_at(parameters)
             if self.label is not None:
@@ -90,18 +96,25 @@ class Equation:
         except InputError as error:
             where = ", ".join(f"{name}={value:g}" for name, value in p._asdict().items())
             raise InputError(f"at {where}: {error}" if where else str(error)) from error
-        return Forecast(system.size, dt or math.nan)
+        return Forecast(system.size, dt or math.nan, setup_seconds=_USUAL_SETUP_SECONDS)
 
     def _set_up(self, p: Any, numerics: Numerics, wish: Wish) -> Setup:
         raise NotImplementedError
 
     def set_up(self, parameters: Parameters, numerics: Numerics, method: Method = "ams") -> Setup:
-        p = self._named(parameters)
-        # Threads would change the order of sums, and so the last digits of what is chosen.
-        with threadpool_limits(1), np.errstate(all="ignore"):
+        p = self.named(parameters)
+        with reproducible():
             return self._set_up(
                 p, numerics, Wish(self._given_step(p, numerics), numerics.scheme, method)
             )
+
+    def trial(self, parameters: Parameters, numerics: Numerics, method: Method) -> Forecast:
+        began = working_seconds()
+        setup = self.set_up(parameters, numerics, method)
+        return forecast_by_pilot(self.dynamics(setup), self.quantity, working_seconds() - began)
+
+    def system_for_theory(self, parameters: Parameters, dx: float | None) -> System:
+        return self._system(self.named(parameters), Numerics(dx, scheme=self.default_scheme))
 
     def dynamics(self, setup: Setup) -> Dynamics:
         return binding.bind(setup, lambda: self)

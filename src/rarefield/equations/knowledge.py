@@ -1,20 +1,26 @@
-"""What users tell of their own equation: a reference value, and a label for each path."""
+"""What is known of a user's equation: their reference and labels, and what set-up found."""
 
 import math
-from collections.abc import Callable, Mapping
-from typing import Any
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
 
+from rarefield.equations.setup.runs import reproducible
 from rarefield.errors import InputError
-from rarefield.models.contract import Parameters, Quantity
+from rarefield.models.contract import Parameters
 from rarefield.models.knowledge import Analysis, Conditions, Knowledge, Law, Measure, Reference
 from rarefield.models.reactive_path import ReactivePath
 
+if TYPE_CHECKING:
+    import xarray as xr
+
+    from rarefield.equations.base import Equation
+
 _LONGEST_LABEL = 60
+# A channel that theory expects counts as missed below this share of the paths.
+_LEAST_SHARE = 0.02
 
 
 class OwnKnowledge(Knowledge):
-    """`named` turns the parameters of a point into the `p` of users' functions."""
-
     path_precision = "f8"
     long_names: Mapping[str, str] = {
         "log_reference": "the model's own reference for ln T, or for ln α",
@@ -23,29 +29,23 @@ class OwnKnowledge(Knowledge):
         "regime_share": "share of the paths with a given label",
     }
 
-    def __init__(
-        self,
-        named: Callable[[Parameters], Any],
-        quantity: Quantity,
-        reference: Any,
-        tolerance: float,
-        label: Callable[[Any, Any], Any] | None,
-    ) -> None:
-        self._named, self._quantity = named, quantity
-        self._reference, self._tolerance, self._label = reference, tolerance, label
-        if reference is not None:
-            self.laws = (Law("log_reference", "reference", "ref", tabulated=True),)
-        if label is not None:
+    def __init__(self, model: "Equation") -> None:
+        self._model = model
+        if model.reference is not None:
+            self.laws += (Law("log_reference", "reference", "ref", tabulated=True),)
+        if model.target is not None and model.quantity == "mfpt":
+            self.laws += (Law("log_mfpt_eyring_kramers", "Eyring–Kramers", "EK", "--", True),)
+        if model.label is not None:
             self.measure, self.analyses = Measure("path_label", "", self._labels), ("phases",)
 
     def reference_at(self, parameters: Parameters) -> float:
         """NaN where there is none."""
-        p = self._named(parameters)
+        p = self._model.named(parameters)
         try:
-            value = self._reference(p) if callable(self._reference) else self._reference
+            value = given(p) if callable(given := self._model.reference) else given
             return math.nan if value is None else float(value)
         except Exception as error:
-            answer = "ln T" if self._quantity == "mfpt" else "ln α"
+            answer = "ln T" if self._model.quantity == "mfpt" else "ln α"
             raise InputError(
                 f"the model's reference fails: {error!r}; write it as a function of p that "
                 f"returns {answer}, or None where it does not hold"
@@ -53,24 +53,67 @@ class OwnKnowledge(Knowledge):
 
     def reference(self, point: Conditions) -> Reference | None:
         value = self.reference_at(point.parameters)
-        if not math.isfinite(value):
+        if math.isfinite(value):
+            remedy = "check the score and the reference, or raise reference_tolerance"
+            return Reference(
+                value, self._model.reference_tolerance, "the model's reference", remedy
+            )
+        choices = point.choices
+        if not math.isfinite(choices.log_mfpt_eyring_kramers) or self._model.discrete:
             return None
-        remedy = "check the score and the reference, or raise reference_tolerance"
-        return Reference(value, self._tolerance, "the model's reference", remedy)
+        # Its next order is a few times 1/action, and a given step adds an error of its own.
+        tolerance = 0.25 + 3 / choices.least_action
+        remedy = "use more replicas, and check any dt or score that you gave"
+        return Reference(choices.log_mfpt_eyring_kramers, tolerance, "Eyring–Kramers", remedy)
+
+    def score_advice(self, point: Conditions) -> str:
+        if self._model.score is None:
+            return (
+                "the automatic score follows the most probable paths, which say little where the "
+                "well is not a point, the friction is weak or the way is wide: "
+                "try a score of your own"
+            )
+        return (
+            "leave score out"
+            + " and give a target" * (self._model.target is None)
+            + ", to have one built"
+        )
+
+    def channel_doubts(self, point: Conditions, shares: Sequence[float]) -> list[str]:
+        expected = shares[: point.choices.main_channels]
+        if not (unused := [n for n, share in enumerate(expected) if share < _LEAST_SHARE]):
+            return []
+        return [
+            f"next to no path took channel {unused[0]}, which theory finds as likely as any; "
+            + self.score_advice(point)
+        ]
 
     def rate_columns(self, point: Conditions) -> dict[str, float]:
-        return {law.column: self.reference_at(point.parameters) for law in self.laws}
+        columns = {}
+        if self._model.reference is not None:
+            columns["log_reference"] = self.reference_at(point.parameters)
+        if self._model.target is not None:
+            columns |= {
+                n: getattr(point.choices, n) for n in ("least_action", "log_mfpt_eyring_kramers")
+            }
+        return columns
 
     def _labels(self, parameters: Parameters, paths: list[ReactivePath]) -> list[str]:
-        assert self._label is not None
-        p = self._named(parameters)
+        assert self._model.label is not None
+        p = self._model.named(parameters)
         try:
-            return [_as_text(self._label(path.as_array(), p)) for path in paths]
+            return [_as_text(self._model.label(path.as_array(), p)) for path in paths]
         except Exception as error:
             raise InputError(
                 f"the model's label fails: {error!r}; write it as label(path, p), which is handed "
                 "an xarray.DataArray over time, and returns a short text"
             ) from error
+
+    def instanton(self, parameters: Parameters, dx: float | None) -> "xr.Dataset":
+        from rarefield.equations.instanton import instanton_of
+
+        with reproducible():
+            return instanton_of(self._model.system_for_theory(parameters, dx))
 
     def analysis(self, name: str) -> Analysis:
         from rarefield.analysis.labels import analyse

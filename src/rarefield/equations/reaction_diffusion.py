@@ -16,6 +16,8 @@ from rarefield.models.dynamics import Dynamics
 from rarefield.models.setup import Setup
 
 Boundary = Literal["dirichlet", "neumann", "periodic"]
+# In units of the reaction's length: the spacing that stands for the continuum in theory.
+_FINE = 0.15
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -24,8 +26,9 @@ class ReactionDiffusion(Equation):
 
     The ends have u = 0 (dirichlet) or u' = 0 (neumann), or are joined (periodic). `score`, `in_a`
     and `in_b` take (m, p), where m is the spatial mean of `observable(u, p)`, by default of u.
-    `start` is a number or a function of (x, p). The other numbers may be functions of p. With `dx`
-    and `dt` left out, the answer is that of the continuum.
+    `start` and `target` are numbers or functions of (x, p), and the other numbers may be functions
+    of p. With `score` left out, one is built that sees the whole field. With `dx` and `dt` left
+    out, the answer is that of the continuum.
     """
 
     reaction: Function
@@ -63,7 +66,12 @@ class ReactionDiffusion(Equation):
             self._system(p, numerics), wish, self._given_spacing(p, numerics) is None
         )
 
+    def system_for_theory(self, parameters: Parameters, dx: float | None) -> FieldSystem:
+        p, numerics = self.named(parameters), Numerics(dx)
+        system = self._system(p, numerics)
+        return system if self._given_spacing(p, numerics) else grids.at_spacing(system, _FINE)
+
     def format_1_dynamics(self, parameters: Parameters, numerics: Numerics) -> Dynamics:
         from rarefield.equations.format_1.dynamics import of_field
 
-        return of_field(self, self._named(parameters), numerics, self.observable is not itself)
+        return of_field(self, self.named(parameters), numerics, self.observable is not itself)

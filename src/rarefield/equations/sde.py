@@ -23,8 +23,9 @@ class SDE(Equation):
 
     The state x is a number if `start` is one, and otherwise a row to unpack or to use as an array.
     `noise` is one amplitude, one a component, or a matrix; it may be a function of p, or of (x, p)
-    in Itô's sense. `score(x, p)` rises from A to B, and `in_a(x, p)` and `in_b(x, p)` say whether
-    x lies in each. With `dt` left out, the answer is that of continuous time.
+    in Itô's sense. `in_a(x, p)` and `in_b(x, p)` say whether x lies in A and B. `target` is any
+    state in B, from which a score is built; or give `score(x, p)`, which rises from A to B. With
+    `dt` left out, the answer is that of continuous time.
     """
 
     drift: Function
@@ -48,4 +49,4 @@ class SDE(Equation):
     def format_1_dynamics(self, parameters: Parameters, numerics: Numerics) -> Dynamics:
         from rarefield.equations.format_1.dynamics import of_sde
 
-        return of_sde(self, self._named(parameters), numerics)
+        return of_sde(self, self.named(parameters), numerics)

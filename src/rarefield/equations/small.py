@@ -61,6 +61,9 @@ class TwoSaddle:
     def forecast(self, parameters: Parameters, numerics: Numerics) -> Forecast:
         return self._chosen(numerics).forecast(parameters, replace(numerics, score=None))
 
+    def trial(self, parameters: Parameters, numerics: Numerics, method: Method) -> Forecast:
+        return self._chosen(numerics).trial(parameters, replace(numerics, score=None), method)
+
     def set_up(self, parameters: Parameters, numerics: Numerics, method: Method = "ams") -> Setup:
         setup = self._chosen(numerics).set_up(parameters, replace(numerics, score=None), method)
         return replace(setup, choices=replace(setup.choices, score=numerics.score or "norm"))

@@ -44,6 +44,7 @@ class SweepArrays:
             (*ones, min(chunk, _REALISATIONS_PER_CHUNK), replicas), "f4",
         )  # fmt: skip
         self._checks: dict[tuple, np.ndarray] = {}
+        self._channels: dict[tuple, list[float]] = {}
         self._path = {
             name: datasets.add_empty_array(paths, name, grid | own, (*ones, *own.values()), dtype)
             for name, own, dtype in [
@@ -78,6 +79,8 @@ class SweepArrays:
                 array[(*index, number)] = getattr(record.outcome, name)
             if record.outcome.checks:
                 self._checks[(*index, number)] = checks_of(record.outcome)
+            if shares := record.outcome.channel_shares:
+                self._channels[(*index, number)] = shares
             steps = record.genealogy.reactive_steps
             durations[number, : len(steps)] = steps * record.choices.dt
             for name, array in self.measured.items():
@@ -109,4 +112,11 @@ class SweepArrays:
                 self.outcomes.shape[1:], [*self._checks], [*self._checks.values()]
             )
             variables["step_check"] = [*self.dims, *coordinates], checks
+        if count := max(map(len, self._channels.values()), default=0):
+            padded = [
+                shares + [np.nan] * (count - len(shares)) for shares in self._channels.values()
+            ]
+            grid = datasets.on_grid(self.outcomes.shape[1:], [*self._channels], padded)
+            variables["channel_share"] = [*self.dims, "realisation", "channel"], grid
+            coordinates["channel"] = np.arange(count)
         return xr.Dataset(variables, coordinates)

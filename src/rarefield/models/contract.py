@@ -43,6 +43,9 @@ class Forecast:
     prefers_direct: bool = False
     # Whether the sizes come from the model's own theory, and not from the defaults above.
     informed: bool = False
+    # What a step costs in site updates, if the sites do not tell; and the set-up in CPU seconds.
+    step_cost: float | None = None
+    setup_seconds: float = 0.0
 
 
 @runtime_checkable
@@ -70,6 +73,9 @@ class Model(Protocol):
 
     def forecast(self, parameters: Parameters, numerics: Numerics) -> Forecast:
         """Check the settings, raising InputError, and guess the sizes. Must be quick."""
+
+    def trial(self, parameters: Parameters, numerics: Numerics, method: Method) -> Forecast:
+        """A forecast that may take seconds, for costs alone."""
 
     def set_up(self, parameters: Parameters, numerics: Numerics, method: Method = "ams") -> Setup:
         """Choose the grid, sets and score. It may be costly, and depends on the arguments alone."""

@@ -34,6 +34,8 @@ class Dynamics:
     step_cost: int | None = None
     # Why a lane of a block has no number.
     explain_fault: Callable[[Floats, int], str] | None = None
+    # The share of some paths, each by frame and site, that took each channel.
+    channel_shares: Callable[[list[np.ndarray]], list[float]] | None = None
     checks: tuple[tuple[Check, "Dynamics"], ...] = ()
     # What the addresses point into.
     kept_alive: Any = None

@@ -1,9 +1,10 @@
 """What a model knows of its own results: doubts, theory, what to measure on a path, analyses."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict, dataclass, fields
 from typing import TYPE_CHECKING, Any, Self
 
+from rarefield.errors import InputError
 from rarefield.models.reactive_path import ReactivePath
 from rarefield.models.setup import Choices
 
@@ -102,11 +103,23 @@ class Knowledge:
         """Reasons of the model's own not to trust a point, each with its remedy."""
         return []
 
+    def score_advice(self, point: Conditions) -> str:
+        """What more to do when the realisations scatter as with a poor score."""
+        return ""
+
+    def channel_doubts(self, point: Conditions, shares: Sequence[float]) -> list[str]:
+        return []
+
     def rate_columns(self, point: Conditions) -> dict[str, float]:
         return {}
 
     def duration_columns(self, point: Conditions) -> dict[str, float]:
         return {}
+
+    def instanton(self, parameters: Mapping[str, float], dx: float | None) -> "xr.Dataset":
+        raise InputError(
+            "this model has its theory elsewhere; use rarefield.theory, or leave --model out"
+        )
 
     def analysis(self, name: str) -> Analysis:
         """One of `analyses`. Import its code here: workers and Snakemake have no use for it."""

@@ -25,6 +25,10 @@ class Choices:
     # Added to ln T to make it the continuum equation's.
     log_correction: float = 0.0
     linear_at_b: float = math.nan
+    least_action: float = math.nan
+    log_mfpt_eyring_kramers: float = math.nan
+    # How many of the first channels theory expects the paths to take.
+    main_channels: int = 0
     # A reason not to trust the result, with its remedy.
     setup_doubt: str = ""
 

@@ -21,6 +21,9 @@ LONG_NAMES = {
     "log_correction": "ln T of the continuum less ln T of the grid",
     "linear_at_b": "value of the linear score at which B begins",
     "setup_doubt": "what the set-up found to doubt, if anything",
+    "least_action": "action of the most probable path: the exponent of T at weak noise",
+    "log_mfpt_eyring_kramers": "ln T by Eyring–Kramers",
+    "main_channels": "channels to which theory gives over a fifth of the rate",
     "site_updates": "site updates made",
     "realisation_folder": "name of the point's folder under realisations/",
     # Realisations
@@ -35,6 +38,8 @@ LONG_NAMES = {
     "step_check": "a run beside the realisation, on another time step or grid",
     "step_check_kind": "what the run has another of: dt or dx",
     "step_check_item": "a result of the run, or how it is weighed",
+    "channel": "a way to B, numbered from the least action up",
+    "channel_share": "share of the reactive paths that took a channel",
     # Rates
     "step_error": "estimated error of the answer's logarithm that dt and dx leave",
     "step_error_uncertainty": "standard error of that estimate",
@@ -74,5 +79,5 @@ LONG_NAMES = {
 # Parameters become coordinates and columns, so they cannot take these names.
 RESERVED_NAMES = set(LONG_NAMES) - {"beta", "L"} | {
     "path", "frame", "frames", "site", "count", "spread", "largest_share", "cpu_seconds", "sweep",
-    "model",
+    "model", "channel_shares",
 }  # fmt: skip

@@ -86,9 +86,8 @@ class Point:
 
     @property
     def cpu_seconds(self) -> float:
-        return min(
-            self.realisation_seconds * self.expected_realisations, self.time_budget or math.inf
-        )
+        sampling = self.realisation_seconds * self.expected_realisations
+        return self.forecast.setup_seconds + min(sampling, self.time_budget or math.inf)
 
     @property
     def realisation_bytes(self) -> float:
@@ -108,7 +107,11 @@ def _replica_seconds(forecast: Forecast, method: str) -> float:
     steps = forecast.replica_steps
     if method == "direct" and forecast.log_mfpt is not None:
         steps = math.exp(min(forecast.log_mfpt, 200)) / forecast.dt
-    return steps * (forecast.sites + _SITES_OF_OVERHEAD) * _SECONDS_PER_SITE_UPDATE
+    return (
+        steps
+        * (forecast.step_cost or forecast.sites + _SITES_OF_OVERHEAD)
+        * _SECONDS_PER_SITE_UPDATE
+    )
 
 
 def _automatic_method(forecast: Forecast, settings: Settings) -> Method:

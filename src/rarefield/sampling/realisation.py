@@ -25,6 +25,7 @@ from rarefield.sampling.splitting import SplittingState
 Arrays = dict[str, Table]
 
 _SPARSEST_CHECKS, _MOST_CHECK_REPLICAS = 8, 3
+_CHANNEL_FRAMES = 200
 
 
 @dataclass(frozen=True)
@@ -63,6 +64,8 @@ class Outcome:
     site_updates: int
     cpu_seconds: float
     checks: dict[str, CheckOutcome] = field(default_factory=dict)
+    # Of a few of the reactive paths; empty if the model tells no channels apart.
+    channel_shares: list[float] = field(default_factory=list)
 
     @classmethod
     def of(cls, values: dict[str, Any]) -> Self:
@@ -180,6 +183,13 @@ class Sampler:
             self._checks[check.kind] = Sampler(dynamics, sampling, key)  # with no progress to keep
         return CheckOutcome(*estimates, replicas, check.weight, check.sigmas)
 
+    def _channel_shares(self, recipes: genealogy.Genealogy) -> list[float]:
+        if self.dynamics.channel_shares is None or not len(recipes.leaves):
+            return []
+        chosen = np.linspace(0, len(recipes.leaves) - 1, LANES).astype(int).tolist()
+        found = self.regenerate(recipes, chosen, _CHANNEL_FRAMES)
+        return self.dynamics.channel_shares([path.field for path in found])
+
     def run(self, index: int | None = None) -> Outcome:
         """The realisation's index decides which of the point's checks run beside it."""
         method = self._run_ams if self.sampling.method == "ams" else self._run_direct
@@ -204,8 +214,9 @@ class Sampler:
             duration_mean=float(durations.mean()) if len(durations) else math.nan,
             duration_std=float(durations.std()) if len(durations) else math.nan,
             site_updates=lane_steps * self.dynamics.sites,
-            cpu_seconds=self.cpu_seconds,
+            channel_shares=[] if index is None else self._channel_shares(self.genealogy),
             checks=checks,
+            cpu_seconds=self.cpu_seconds,
         )
 
     def regenerate(

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import astuple, dataclass, fields
+from dataclasses import astuple, dataclass, fields, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -31,6 +31,8 @@ class Realisations:
     duration_std: Array
     # By realisation, kind of check and field of `CheckOutcome`; NaN where none ran.
     checks: Array | None = None
+    # By realisation and channel; NaN where no path reached B.
+    channels: Array | None = None
 
     @classmethod
     def of(cls, outcomes: Sequence[Outcome]) -> "Realisations":
@@ -40,7 +42,19 @@ class Realisations:
         checks = (
             np.array([checks_of(o) for o in outcomes]) if any(o.checks for o in outcomes) else None
         )
-        return cls(*np.array(rows, float).reshape(-1, 5).T, checks)  # type: ignore[call-arg]
+        sample = cls(*np.array(rows, float).reshape(-1, 5).T)
+        if count := max((len(o.channel_shares) for o in outcomes), default=0):
+            shares = np.array([o.channel_shares or [math.nan] * count for o in outcomes])
+            sample = replace(sample, channels=shares)
+        return replace(sample, checks=checks)
+
+    @property
+    def channel_shares(self) -> tuple[float, ...]:
+        if self.channels is None:
+            return ()
+        known = np.isfinite(self.channels).any(axis=0)
+        shares = self.weights @ np.nan_to_num(self.channels[:, known])
+        return tuple((shares / shares.sum()).tolist())
 
     @property
     def weights(self) -> Array:

@@ -31,6 +31,11 @@ class StepError:
     def is_corrected(self) -> bool:
         return math.isinf(self.sigmas)
 
+    def exceeds(self, limit: float) -> bool:
+        """A coarser check overstates the error, by its higher orders, and so must pass it clearly."""
+        doubt = self.sigmas * self.uncertainty
+        return abs(self.value) > (max(limit, doubt) if self.weight > 0 else limit + doubt)
+
 
 def _step_error(kind: str, rows: Array, result: Estimate, replicas: int) -> StepError:
     runs = CheckOutcome(*rows[~np.isnan(rows[:, 0])].T)

@@ -45,6 +45,7 @@ class Rate:
     cpu_seconds: float = math.nan
     step_error: float = math.nan
     step_error_uncertainty: float = math.nan
+    channel_shares: tuple[float, ...] = ()
 
 
 def summarise(point: Conditions, sample: Realisations, knowledge: Knowledge) -> Rate:
@@ -53,6 +54,7 @@ def summarise(point: Conditions, sample: Realisations, knowledge: Knowledge) -> 
     found = [point.status_message] if point.status_message else []
     if point.status != "failed":
         found += point_doubts(result, errors, point, knowledge)
+        found += knowledge.channel_doubts(point, sample.channel_shares)
     (shift, error), timed = correction(errors, result), not math.isnan(result.log_mfpt)
     shift += point.choices.log_correction
     answer = "log_mfpt" if timed else "log_alpha"
@@ -66,6 +68,7 @@ def summarise(point: Conditions, sample: Realisations, knowledge: Knowledge) -> 
         "log_correction": shift,
         "step_error": sum(one.value for one in left_in) if left_in else math.nan,
         "step_error_uncertainty": math.hypot(*(one.uncertainty for one in left_in)) or math.nan,
+        "channel_shares": sample.channel_shares,
         "log_mfpt_low": low,
         "log_mfpt_high": high,
         "log_mfpt_raw": result.log_mfpt,

@@ -56,7 +56,7 @@ def step_doubts(result: Estimate, errors: list[StepError], point: Conditions) ->
             found.append(
                 "no run on the second grid reached B, so the grid's error is left in; give dx"
             )
-        elif abs(one.value) > max(_MOST_STEP_ERROR, error, one.sigmas * one.uncertainty):
+        elif one.exceeds(max(_MOST_STEP_ERROR, error)):
             found.append(
                 f"{given} makes {name} too {'large' if one.value > 0 else 'small'} by about "
                 f"{with_error(abs(one.value), one.uncertainty)}; choose a smaller {one.kind}"
@@ -70,8 +70,13 @@ def point_doubts(
 ) -> list[str]:
     if result.count == 0:
         return doubts(result, point.method)
+    # With enough realisations and no reference, every doubt that is left is one of the score.
+    poorly_scored = (
+        point.method == "ams" and result.count >= FEWEST_REALISATIONS and doubts(result, "ams")
+    )
     return [
         *doubts(result, point.method, knowledge.reference(point)),
+        *filter(None, [knowledge.score_advice(point) if poorly_scored else ""]),
         *step_doubts(result, errors, point),
         *filter(None, [point.choices.setup_doubt]),
         *knowledge.doubts(point),

@@ -42,6 +42,8 @@ def _along_rays(system: System, well: np.ndarray) -> np.ndarray | None:
 
 
 def states_in_b(system: System, recipe: Recipe, well: np.ndarray) -> np.ndarray | None:
+    if system.target is not None:
+        return system.target[None]
     found = _by_heating(system, recipe)
     return _along_rays(system, well) if found is None else found
 

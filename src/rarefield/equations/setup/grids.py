@@ -6,49 +6,42 @@ from dataclasses import replace
 import numpy as np
 
 from rarefield.equations.setup import preparation, well
-from rarefield.equations.setup.survey import Survey, Wish, explore
-from rarefield.equations.systems.field_system import FEWEST_CELLS, FieldSystem
+from rarefield.equations.setup.survey import Survey, Wish
+from rarefield.equations.systems.field_system import COARSE_SPACING, FEWEST_CELLS, FieldSystem
 from rarefield.equations.systems.recipe import Reach, Recipe
 from rarefield.models.setup import Check, Setup
 
 FIRST_CELLS = 16
-_FEWEST_OWN_CELLS = 12
-# In units of the reaction's length √(diffusion/rate): the spacing of a survey, and of a result. The
-# second grid takes out the error in dx²; that in dx⁴ stays under 1% up to the depth given.
-_SURVEY_SPACING, _SPACING, _DEPTH = 0.5, 0.3, 50.0
-
-
-def _regridded(system: FieldSystem, cells: int, end_weight: int) -> FieldSystem:
-    return FieldSystem(system.model, system.p, cells, end_weight)  # type: ignore[arg-type]
+# Our own spacing, in units of the reaction's length. The second grid takes out the error in dx²,
+# and that in dx⁴ stays under 1% up to this depth of ln α.
+_SPACING, _DEPTH = 0.3, 50.0
 
 
 def _cells_for(system: FieldSystem, states: np.ndarray, dt: float, spacing: float) -> int:
-    """An even number, so that half of it is a grid too."""
-    rates = system.reaction_rates(states, well.widths_of(system, states, dt))
-    lengths = system.length * math.sqrt(np.quantile(rates, 0.6) / system.diffusion)
-    return max(_FEWEST_OWN_CELLS, 2 * math.ceil(lengths / spacing / 2))
+    return system.cells_for(states, well.widths_of(system, states, dt), spacing)
+
+
+def at_spacing(system: FieldSystem, spacing: float) -> FieldSystem:
+    recipe, _, nearby = well.explore(system, Recipe(well.first_step(system), system.scheme), 0.0)
+    return system.regridded(_cells_for(system, nearby, recipe.dt, spacing), 1)
 
 
 def _own_grid(system: FieldSystem, wish: Wish) -> Survey:
-    recipe, _, nearby = explore(system, Recipe(well.first_step(system), system.scheme), 0.0)
-    system = _regridded(system, _cells_for(system, nearby, recipe.dt, _SURVEY_SPACING), 1)
+    system = at_spacing(system, COARSE_SPACING)
     rough = preparation.first_survey(system, wish)
     spacing = _SPACING * min(1.0, (_DEPTH / max(rough.pilot.depth, 1.0)) ** 0.25)
     cells = _cells_for(system, rough.states, rough.recipe.dt, spacing)
-    return (
-        rough
-        if cells <= system.cells
-        else preparation.first_survey(_regridded(system, cells, 1), wish)
-    )
+    if cells <= system.cells:
+        return rough
+    return preparation.first_survey(system.regridded(cells, 1), wish, rough.ways)
 
 
-def _moved(recipe: Recipe, system: FieldSystem, other: FieldSystem) -> Recipe:
-    def on_other(values: np.ndarray) -> np.ndarray:
-        period = system.length if system.boundary == "periodic" else None
-        return np.interp(other.x, system.x, values, period=period)
-
-    reach = recipe.reach
-    return replace(recipe, reach=reach and Reach(on_other(reach.centre), on_other(reach.margin)))
+def _moved(found: Survey, recipe: Recipe, other: FieldSystem) -> Recipe:
+    if reach := recipe.reach:
+        margin = np.full(other.size, reach.margin.max())
+        reach = Reach(found.system.carried(reach.centre, other), margin)
+    guide = found.ways.guide_on(other) if found.ways and recipe.guide else None
+    return replace(recipe, reach=reach, guide=guide)
 
 
 def _check_of_grid(found: Survey, recipe: Recipe, main: Setup, own: bool, cost: float) -> Check:
@@ -58,8 +51,8 @@ def _check_of_grid(found: Survey, recipe: Recipe, main: Setup, own: bool, cost: 
     coarser = system.cells >= 2 * FEWEST_CELLS + 2
     # A mean that leaves fixed ends out errs as dx. It is made to err as dx² would between the two.
     end_weight = 1 if own else -1 if coarser and system.cells >= 16 else 0
-    other = _regridded(system, (system.cells + 1) // 2 if coarser else 2 * system.cells, end_weight)
-    recipe = replace(_moved(recipe, system, other), dt=recipe.dt / (1 if coarser else 4))
+    other = system.regridded((system.cells + 1) // 2 if coarser else 2 * system.cells, end_weight)
+    recipe = replace(_moved(found, recipe, other), dt=recipe.dt / (1 if coarser else 4))
     if recipe.well is not None:
         # The well lies a little elsewhere on the other grid, and its sets with it.
         recipe = replace(

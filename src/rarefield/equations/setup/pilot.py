@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rarefield.equations.setup.runs import steps_for
+from rarefield.equations.setup.runs import SECOND, steps_for
 from rarefield.kernels import noise
 from rarefield.kernels.lanes import SNAPSHOT_STATE
 from rarefield.kernels.simd import LANES
-from rarefield.models.contract import Quantity
+from rarefield.models.contract import Forecast, Quantity
 from rarefield.models.dynamics import Dynamics
 from rarefield.sampling.genealogy import Genealogy
 from rarefield.sampling.realisation import Sampler, Sampling
@@ -18,6 +18,8 @@ _REPLICAS, _FRAMES = 64, 64
 # Past this depth no affordable number of replicas gives a reliable answer.
 DEEPEST = 3000.0
 _STRETCHES_OF_THE_CLIMB = 6
+# A pilot has too few replicas to keep its lanes full: about this share of them is at work.
+_BUSY_LANES = 0.6
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,4 +101,20 @@ def run_pilot(dynamics: Dynamics, quantity: Quantity, work: float, attempt: int 
         steps_to_b=float(recipes.reactive_steps.mean()),
         cycle_time=outcome.cycle_time,
         steps_a_replica=steps_a_replica,
+    )
+
+
+def forecast_by_pilot(dynamics: Dynamics, quantity: Quantity, setup_seconds: float) -> Forecast:
+    pilot = run_pilot(dynamics, quantity, 10 * SECOND)
+    checks = sum(min(c.share, 1) * other.cost / other.dt for c, other in dynamics.checks)
+    timed = pilot.arrived and quantity == "mfpt"
+    return Forecast(
+        sites=dynamics.sites,
+        dt=dynamics.dt,
+        log_alpha=-max(pilot.depth, 1.0),
+        replica_steps=pilot.steps_a_replica * _BUSY_LANES,
+        log_mfpt=pilot.depth + math.log(pilot.cycle_time) if timed else None,
+        informed=True,
+        step_cost=dynamics.cost + checks * dynamics.dt,
+        setup_seconds=setup_seconds,
     )

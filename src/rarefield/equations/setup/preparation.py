@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from rarefield.equations.paths.ways import Ways
 from rarefield.equations.setup import well
 from rarefield.equations.setup.runs import SECOND, first_meetings
 from rarefield.equations.setup.step import OwnStep, measured_step
@@ -18,12 +19,14 @@ CHECKS_COST, GUARD_COST = 0.35, 0.2
 # A step error counts from this many of its own errors: fewer where there is reason to expect one.
 EXPECTED, UNEXPECTED = 2.0, 4.0
 _STRAIGHT_TO_B = 0.03
+# Sampled paths must take every channel to which theory gives this share of the rate.
+_MAIN_SHARE = 0.2
 
 
-def first_survey(system: System, wish: Wish) -> Survey:
+def first_survey(system: System, wish: Wish, ways: Ways | None = None) -> Survey:
     if system.model.discrete and wish.dt:
-        return survey(system, wish, Recipe(wish.dt, wish.scheme, continuous=False))
-    return survey(system, wish, Recipe(well.first_step(system), system.scheme))
+        return survey(system, wish, Recipe(wish.dt, wish.scheme, continuous=False), ways)
+    return survey(system, wish, Recipe(well.first_step(system), system.scheme), ways)
 
 
 def _rounded(dt: float) -> float:
@@ -82,8 +85,20 @@ def doubt_of_start(found: Survey) -> str:
 
 
 def finished(setup: Setup, found: Survey, wish: Wish, checks: list[Check]) -> Setup:
-    doubt = doubt_of_start(found) if wish.method == "ams" else ""
-    return replace(setup, choices=replace(setup.choices, setup_doubt=doubt), checks=tuple(checks))
+    doubts = [doubt_of_start(found)] if wish.method == "ams" else []
+    choices, tables = setup.choices, dict(setup.tables)
+    if (ways := found.ways) is not None:
+        theory = ways.theory_on(found.system)
+        choices = replace(
+            choices,
+            least_action=min(theory.actions),
+            log_mfpt_eyring_kramers=theory.log_mfpt,
+            main_channels=int(np.cumprod(theory.shares > _MAIN_SHARE).sum()),
+        )
+        tables |= ways.map_on(found.system).as_tables()
+        doubts += [ways.doubt] if wish.method == "ams" and found.recipe.guide else []
+    choices = replace(choices, setup_doubt=". ".join(filter(None, doubts)))
+    return replace(setup, choices=choices, tables=tables, checks=tuple(checks))
 
 
 def of_sde(system: System, wish: Wish) -> Setup:

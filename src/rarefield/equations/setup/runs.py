@@ -1,8 +1,11 @@
 """Short runs from Python, with which set-up gets to know an equation. Their streams are fixed."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from rarefield.kernels import lanes, noise, simd
 from rarefield.kernels.lanes import ARRIVAL, STOP_BELOW
@@ -12,6 +15,13 @@ from rarefield.sampling import driver
 
 # Work is counted in site updates of a block of lanes. This many take about a second.
 SECOND = 1e8
+
+
+@contextmanager
+def reproducible() -> Iterator[None]:
+    """Threads would change the order of sums, and so the last digits of what is chosen."""
+    with threadpool_limits(1), np.errstate(all="ignore"):
+        yield
 
 
 def steps_for(dynamics: Dynamics, work: float) -> int:

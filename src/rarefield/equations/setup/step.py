@@ -21,12 +21,12 @@ from rarefield.statistics.estimate import Realisations, estimate
 # The error of ln T that is aimed at: half of what is promised.
 _AIM = 0.015
 # Pilots are repeated to this error, as far as this work goes.
-_PRECISION, _WORK = 0.02, 1.5 * SECOND
+_PRECISION, _WORK = 0.025, SECOND
 _FEWEST_RUNS, _FEWEST_REPLICAS = 6, 160
 # A gap counts as seen from this many errors, and as too wide to extrapolate from at this size.
 _SEEN, _TOO_WIDE = 2.5, 0.3
 # Pilots that can tell no better than this are taken to have told this much.
-_WORST_ERROR = 0.12
+_WORST_ERROR = 0.1
 _MOST_HALVINGS = 5
 # The way between two states is cut into this many parts, to look for a jump in the drift.
 _PARTS, _MOST_NUMBERS = 32, 4_000_000
@@ -93,5 +93,5 @@ def measured_step(found: Survey, recipe: Recipe) -> OwnStep:
         dt, coarse = dt / 2, fine
     else:
         return OwnStep(dt, 1)
-    bound = (min(gap, _TOO_WIDE) if seen else min(gap, 2 * _WORST_ERROR)) + min(error, _WORST_ERROR)
+    bound = min(max(gap, error), _TOO_WIDE) if seen else min(max(gap, error), _WORST_ERROR)
     return OwnStep(dt * min(1.0, _AIM * (2**order - 1) / bound) ** (1 / order), order)

@@ -5,9 +5,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from rarefield.equations.paths.ways import Ways, find_ways
 from rarefield.equations.setup import diagnosis, well
 from rarefield.equations.setup.pilot import DEEPEST, Pilot, run_pilot
-from rarefield.equations.setup.runs import SECOND, FreeRun, first_meetings
+from rarefield.equations.setup.runs import SECOND, first_meetings
 from rarefield.equations.setup.well import Rest
 from rarefield.equations.systems.recipe import Reach, Recipe
 from rarefield.equations.systems.system import System
@@ -15,13 +16,13 @@ from rarefield.errors import SimulationError
 from rarefield.models.contract import Method
 
 # The most that a step may climb in −ln α: more is a rare event that splitting cannot help with.
-_STEEPEST_CLIMB = 0.4
+_STEEPEST_CLIMB = 0.6
 # A path to B takes at least this many steps, and the usual one from a start outside A this many.
 _FEWEST_TO_B, _FEWEST_FROM_START = 40, 15
 # The share of arrivals that looking once a step may miss.
 _MOST_MISSED, _NOTICEABLY_MISSED = 0.2, 0.01
 # A survey stands if it calls for a step no shorter than this share of its own.
-_CLOSE_ENOUGH, _MOST_ROUNDS = 0.5, 7
+_CLOSE_ENOUGH, _MOST_ROUNDS = 0.5, 8
 # One that calls for this many times its own, or more, is made again too.
 _FAR_TOO_SHORT = 4
 _TRIALS = 256
@@ -49,6 +50,8 @@ class Survey:
     missed: float
     # The steps from such a start to A or B.
     steps_from_start: float
+    # If the model has a target.
+    ways: Ways | None
 
     @property
     def states(self) -> np.ndarray:
@@ -85,32 +88,6 @@ class Survey:
         return Reach(centre, np.where(kicks > 0, 4 * (high - low) + 40 * kicks, np.inf))
 
 
-def explore(system: System, recipe: Recipe, least: float) -> tuple[Recipe, Rest | None, np.ndarray]:
-    """A step that the well allows, no shorter than `least`, and states near the start."""
-    for _ in range(_MOST_ROUNDS):
-        try:
-            if system.model.quantity == "mfpt":
-                rest = well.settle(system, recipe)
-                nearby = rest.states
-            else:
-                rest, nearby = (
-                    None,
-                    np.concatenate(FreeRun(system.dynamics(recipe), tolerant=True).frames(8, 1)),
-                )
-        except SimulationError as error:
-            if recipe.dt <= least or "blew up" not in str(error):
-                raise
-            failure, recipe = error, replace(recipe, dt=max(recipe.dt / 8, least))
-            continue
-        widths = well.widths_of(system, nearby, recipe.dt)
-        allowed = max(system.longest_step(nearby, widths, system.scheme, 1.0, False), least)
-        if allowed >= _CLOSE_ENOUGH * recipe.dt:
-            return recipe, rest, nearby
-        failure = SimulationError("the drift grows stiffer however short the step; give dt")
-        recipe = replace(recipe, dt=allowed)
-    raise failure
-
-
 def _pilot(system: System, recipe: Recipe, nearby: np.ndarray, method: Method) -> Pilot:
     dynamics, quantity = system.dynamics(recipe), system.model.quantity
     pilot = run_pilot(dynamics, quantity, _QUICK_WORK)
@@ -141,11 +118,18 @@ def _missed(system: System, recipe: Recipe, pilot: Pilot) -> float:
     )
 
 
-def survey(system: System, wish: Wish, recipe: Recipe) -> Survey:
-    """Pilots are run at ever shorter steps, until one calls for about its own."""
+def survey(system: System, wish: Wish, recipe: Recipe, ways: Ways | None) -> Survey:
+    """Pilots are run at ever shorter steps, until one calls for about its own.
+
+    `ways` may come from a survey on another grid.
+    """
     # A given step bounds the cost. The reference that it is checked against is no finer than this.
     least = recipe.dt if system.model.discrete and wish.dt else (wish.dt or 0.0) / 2
-    recipe, rest, nearby = explore(system, replace(recipe, dt=max(recipe.dt, least)), least)
+    recipe, rest, nearby = well.explore(system, replace(recipe, dt=max(recipe.dt, least)), least)
+    if ways is None and system.target is not None:
+        ways = find_ways(system, recipe, nearby, system.target)
+    if ways is not None and system.users_score is None:
+        recipe = replace(recipe, guide=ways.guide_on(system))
     recipe = well.gauged(system, recipe, nearby)
     if rest is not None:
         recipe = replace(recipe, well=well.place_sets(system, recipe, rest))
@@ -165,7 +149,7 @@ def survey(system: System, wish: Wish, recipe: Recipe) -> Survey:
                 np.median(first_meetings(system.dynamics(recipe), starts, SECOND).steps)
             )
         found = Survey(
-            system, recipe, rest, nearby, pilot, _missed(system, recipe, pilot), from_start
+            system, recipe, rest, nearby, pilot, _missed(system, recipe, pilot), from_start, ways
         )
         if pilot.depth >= DEEPEST and wish.dt is None:
             raise SimulationError(

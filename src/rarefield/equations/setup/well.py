@@ -8,11 +8,11 @@ import numpy as np
 from rarefield.equations.setup.runs import SECOND, FreeRun, steps_for
 from rarefield.equations.systems.recipe import Recipe, Well
 from rarefield.equations.systems.system import System
-from rarefield.errors import InputError
+from rarefield.errors import InputError, SimulationError
 from rarefield.kernels.simd import LANES
 
 _TRIED_STEPS = 4.0 ** np.arange(-100, 101)
-_FRAMES = 48
+_FRAMES, _MOST_ROUNDS = 48, 7
 # Frames count as independent below this correlation, which is that of one relaxation time.
 _SETTLED = 0.45
 _C_QUANTILE = 0.9
@@ -21,7 +21,7 @@ _LEAST_IN_A, _LEAST_IN_C = 0.1, 0.04
 # Our own A is this share of the well by distance from its centre, and this by score.
 _CORE_BY_DISTANCE, _CORE_BY_SCORE = 0.8, 0.5
 # The user's A is cut to this share: its far parts may hold rare states that would dominate α.
-_TYPICAL = 0.95
+_TYPICAL, _BY_OWN_SCORE = 0.95, 0.6
 # A lane runs at least this many cycles; they are to span this many times the slowest relaxation.
 _CYCLES, _RELAXATIONS = 8, 4
 
@@ -109,6 +109,32 @@ def settle(system: System, recipe: Recipe) -> Rest:
         stride *= 3
 
 
+def explore(system: System, recipe: Recipe, least: float) -> tuple[Recipe, Rest | None, np.ndarray]:
+    """A step that the well allows, no shorter than `least`, and states near the start."""
+    for _ in range(_MOST_ROUNDS):
+        try:
+            if system.model.quantity == "mfpt":
+                rest = settle(system, recipe)
+                nearby = rest.states
+            else:
+                rest, nearby = (
+                    None,
+                    np.concatenate(FreeRun(system.dynamics(recipe), tolerant=True).frames(8, 1)),
+                )
+        except SimulationError as error:
+            if recipe.dt <= least or "blew up" not in str(error):
+                raise
+            failure, recipe = error, replace(recipe, dt=max(recipe.dt / 8, least))
+            continue
+        widths = widths_of(system, nearby, recipe.dt)
+        allowed = max(system.longest_step(nearby, widths, system.scheme, 1.0, False), least)
+        if allowed >= 0.5 * recipe.dt:
+            return recipe, rest, nearby
+        failure = SimulationError("the drift grows stiffer however short the step; give dt")
+        recipe = replace(recipe, dt=allowed)
+    raise failure
+
+
 def gauged(system: System, recipe: Recipe, states: np.ndarray) -> Recipe:
     """With the score measured in its own fluctuations."""
     scores = system.score(states, recipe)
@@ -127,17 +153,25 @@ def place_sets(system: System, recipe: Recipe, rest: Rest) -> Well:
     spread = np.where(rest.settled & (high > low), high - low, np.inf)
     distances = np.linalg.norm((seen - centre) / spread, axis=1)
 
-    def well(share: float, highest_score: float | None) -> Well:
+    def well(share: float, by_score: float, within_a: bool) -> Well:
         widths = spread * (np.quantile(distances, share) or 1.0)
-        return Well(centre, widths, highest_score, float(np.quantile(scores, _C_QUANTILE)))
+        highest, at_c = np.quantile(scores, [by_score, _C_QUANTILE]).tolist()
+        return Well(centre, widths, highest, at_c, within_a)
 
-    chosen, in_a = well(_TYPICAL, None), system.lies_in(system.in_a, states)
-    if seen.shape[1] == 1 and recipe.guide is None:
-        chosen = replace(chosen, widths=np.array([np.inf]))  # a line has no far side that matters
-    in_c = ~in_a & (scores >= chosen.score_at_c)
-    if in_a.mean() < _LEAST_IN_A or in_c.mean() < _LEAST_IN_C:
-        chosen = well(_CORE_BY_DISTANCE, float(np.quantile(scores, _CORE_BY_SCORE)))
-    return chosen
+    in_a = system.lies_in(system.in_a, states)
+    if recipe.guide is not None:
+        # Our score sees what A may not, such as a nucleus, and leaves room for C beside it.
+        chosen = well(_TYPICAL, _BY_OWN_SCORE, True)
+        if (in_a & (scores <= chosen.highest_score)).mean() >= _LEAST_IN_A:
+            return chosen
+    elif (
+        in_a.mean() >= _LEAST_IN_A
+        and (~in_a & (scores >= np.quantile(scores, _C_QUANTILE))).mean() >= _LEAST_IN_C
+    ):
+        chosen = replace(well(_TYPICAL, 1, True), highest_score=math.inf)
+        # A line has no far side that matters.
+        return replace(chosen, widths=np.array([np.inf])) if seen.shape[1] == 1 else chosen
+    return well(_CORE_BY_DISTANCE, _CORE_BY_SCORE, False)
 
 
 def with_slow_parts(well: Well, rest: Rest, cycle_time: float) -> Well:

@@ -9,6 +9,7 @@ import numpy as np
 
 from rarefield.equations.systems import faults, kernel
 from rarefield.equations.systems.callbacks import Callback
+from rarefield.equations.systems.channel_map import ChannelMap
 from rarefield.kernels import lanes
 from rarefield.kernels.compilation import address_of
 from rarefield.models.dynamics import Dynamics
@@ -50,6 +51,7 @@ def bind(setup: Setup, model: Callable[[], Any]) -> Dynamics:
     rows = kernel.layout(sizes[kernel.STATE_ROWS], sizes[kernel.EXTRA_ROWS])
     scratch_rows += rows.scratch - rows.verdicts
     dynamics = Dynamics.of(setup, address_of(advance, lanes.KERNEL_SIGNATURE), scratch_rows)
+    channels = ChannelMap.among(setup.tables)
     return replace(
         dynamics,
         integers=np.array(sizes + addresses, np.int64),
@@ -58,5 +60,6 @@ def bind(setup: Setup, model: Callable[[], Any]) -> Dynamics:
         step_cost=sizes[kernel.STEP_COST],
         explain_fault=partial(faults.explain, rows, setup),
         checks=tuple((check, bind(check.setup, model)) for check in setup.checks),
+        channel_shares=channels.shares if channels else None,
         kept_alive=kept,
     )

@@ -5,6 +5,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from scipy import interpolate
 
 from rarefield.equations.systems import binding, faults, functions, kernel
 from rarefield.equations.systems.functions import StateFunction
@@ -21,7 +22,9 @@ from rarefield.programs.values import where
 if TYPE_CHECKING:
     from rarefield.equations.reaction_diffusion import ReactionDiffusion
 
-FEWEST_CELLS = 3
+FEWEST_CELLS, _FEWEST_OWN_CELLS = 3, 12
+# In units of the reaction's length √(diffusion/rate): the spacing that does for exploring.
+COARSE_SPACING = 0.5
 _ENDS = {
     "dirichlet": (kernel.FIXED, "constant"),
     "neumann": (kernel.MIRRORED, "edge"),
@@ -63,8 +66,34 @@ class FieldSystem(System):
         self._observable = StateFunction("observable", model.observable, p, middle)
         self._transformed, self.end_weight = model.observable is not itself, end_weight * fixed
         self._at_ends = self.end_weight * self._observable.plain(0.0) if self.end_weight else 0.0
-        seen = self._mean(self._at_each(self._observable, start).sum())
-        super().__init__(model, p, start, np.array(seen))
+        super().__init__(model, p, start, self._seen_plainly(start))
+        if model.target is not None:
+            self.target = self.profile("target", model.target, p)
+
+    def regridded(self, cells: int, end_weight: int) -> "FieldSystem":
+        return FieldSystem(self.model, self.p, cells, end_weight)  # type: ignore[arg-type]
+
+    def cells_for(self, states: np.ndarray, widths: np.ndarray, spacing: float) -> int:
+        """At a spacing in units of the reaction's length. Even, so that half is a grid too."""
+        rate = np.quantile(self.reaction_rates(states, widths), 0.8)
+        cells = self.length * math.sqrt(rate / self.diffusion) / spacing
+        return max(_FEWEST_OWN_CELLS, 2 * math.ceil(cells / 2))
+
+    def coarsened(self, nearby: np.ndarray, dt: float) -> "FieldSystem":
+        assert self.target is not None
+        between = np.linspace(np.median(nearby, axis=0), self.target, 8)
+        cells = self.cells_for(np.r_[nearby[:8], between], np.array(self.kick(dt)), COARSE_SPACING)
+        return self if 1.3 * cells > self.cells else self.regridded(cells, self.end_weight)
+
+    def carried(self, states: np.ndarray, other: System) -> np.ndarray:
+        if other is self:
+            return states
+        # One site beyond each end holds the boundary condition.
+        x = np.r_[self.x[0] - self.dx, self.x, self.x[-1] + self.dx]
+        return interpolate.make_interp_spline(x, self._padded(states), axis=-1)(other.x)
+
+    def _seen_plainly(self, state: np.ndarray) -> np.ndarray:
+        return np.array(self._mean(self._at_each(self._observable, state).sum()))
 
     def profile(self, name: str, given: Any, p: Any) -> np.ndarray:
         if callable(given):
@@ -109,9 +138,20 @@ class FieldSystem(System):
     def reaction(self, fields: np.ndarray) -> np.ndarray:
         return self._reaction.evaluate(fields[..., None]).reshape(fields.shape)
 
+    def _padded(self, fields: np.ndarray) -> np.ndarray:
+        mode: Any = _ENDS[self.boundary][1]
+        return np.pad(fields, [(0, 0)] * (fields.ndim - 1) + [(1, 1)], mode)
+
     def _curvature(self, fields: np.ndarray) -> np.ndarray:
-        widths = [(0, 0)] * (fields.ndim - 1) + [(1, 1)]
-        return np.diff(np.pad(fields, widths, _ENDS[self.boundary][1]), 2)  # type: ignore[call-overload]
+        return np.diff(self._padded(fields), 2)
+
+    def jacobians(self, states: np.ndarray, widths: np.ndarray) -> np.ndarray:
+        slopes = (self.reaction(states + widths) - self.reaction(states - widths)) / (2 * widths)
+        identity = np.eye(self.size)
+        return self.coupling * self._curvature(identity) + slopes[:, :, None] * identity
+
+    def noise_matrices(self, states: np.ndarray) -> np.ndarray:
+        return self.kick(1.0) * np.eye(self.size)[None]
 
     def drift(self, states: np.ndarray) -> np.ndarray:
         return self.reaction(states) + self.coupling * self._curvature(states)
@@ -176,16 +216,12 @@ class FieldSystem(System):
             [self._mean(program.load(row) * float(unit) + float(zero) * self.size)]
             for row in (kernel.SUM, kernel.SUM_AHEAD)
         )
-        basis = np.zeros((0, self.size))
+        basis, features = np.zeros((0, self.size)), []
         if (guide := recipe.guide) is not None:
             basis = np.pad(guide.basis, [(0, -len(guide.basis) % 4), (0, 0)])
-            features = enumerate((guide.basis @ guide.centre).tolist())
-            score = guide.score(
-                [program.load(kernel.FEATURES + i) - at for i, at in features]
-            ).item()
-        else:
-            assert self.users_score is not None
-            score = self.users_score.formula(seen).item()
+            offsets = enumerate((guide.basis @ guide.centre).tolist())
+            features = [program.load(kernel.FEATURES + row) - offset for row, offset in offsets]
+        score = self._scored(recipe, seen, features)
         sound = values.less_equal(program.load(kernel.OVERSHOOT), 0)
         fault = where(sound, elementary.is_nan(seen[0]) * faults.OBSERVABLE, faults.BLOW_UP)
         results = {

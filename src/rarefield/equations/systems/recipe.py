@@ -22,12 +22,14 @@ AHEAD_BY_NOISE, AHEAD_BY_DRIFT = 0.4623, 0.5
 class Well:
     """A and C as they are used. T does not depend on them, but the cost and the variance do."""
 
-    # A lies within an ellipsoid of what the sets see, whose widths are infinite where it is open.
+    # A lies within an ellipsoid of what the sets see, whose widths are infinite where it is open,
+    # and below a score.
     centre: np.ndarray
     widths: np.ndarray
-    # It is there the user's A, or if this is given, all of it up to this score.
-    highest_score: float | None
+    highest_score: float
     score_at_c: float
+    # Whether it also lies within the user's A.
+    within_a: bool
     cycle_stride: int = 1
 
 
@@ -46,6 +48,8 @@ class Guide:
     centre: np.ndarray
     basis: np.ndarray
     score: Formula
+    # States that are to count as B too.
+    arrived: Formula | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,17 +80,23 @@ def _in_well(well: Well, seen: Any, score: Any, in_users_a: Any) -> Any:
     bounded = np.flatnonzero(np.isfinite(well.widths))
     offsets = [(seen[i] - float(well.centre[i])) * (1 / float(well.widths[i])) for i in bounded]
     inside = less_equal(values.total(offset * offset for offset in offsets), 1.0)
-    low = in_users_a if well.highest_score is None else less_equal(score, well.highest_score)
-    return where(inside, low, 0.0)
+    low = well.highest_score == math.inf or less_equal(score, well.highest_score)
+    return where(inside, where(low, in_users_a if well.within_a else 1.0, 0.0), 0.0)
 
 
 def verdicts(
-    recipe: Recipe, sets: tuple[Formula, Formula], seen: Any, ahead: Any, score: Any, fault: Any
+    recipe: Recipe,
+    sets: tuple[Formula, Formula],
+    seen: Any,
+    ahead: Any,
+    scored: tuple[Any, Any],
+    fault: Any,
 ) -> list[Any]:
     """The rows from SCORE to MET_AHEAD. The sets see `seen`, and further on `ahead`."""
     in_a, in_b = (formula(seen).item() for formula in sets)
     a_ahead, b_ahead = (formula(ahead).item() if recipe.continuous else 0.0 for formula in sets)
-    arrived = where(in_b, 1.0, b_ahead)
+    score, as_good_as_b = scored
+    arrived = where(in_b, 1.0, where(as_good_as_b, 1.0, b_ahead))
     if recipe.well is None:
         escape = where(where(in_a, 1.0, a_ahead), -1.0, 1.0)
     else:

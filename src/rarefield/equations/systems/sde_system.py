@@ -34,6 +34,12 @@ class SDESystem(System):
             raise InputError(f"the model's start must be 1 to {MAX_DIMENSION:,} numbers in a row")
         super().__init__(model, p, start, start)
         size = start.size
+        if model.target is not None:
+            self.target = functions.value_of("target", model.target, p).ravel()
+            if self.target.size != size:
+                raise InputError(
+                    f"the model's target must be written like its start, with {size} numbers"
+                )
         wanted = f"{size} numbers, as a tuple, a list or an array" if start.ndim else "one number"
         self._drift = StateFunction(
             "drift",
@@ -43,11 +49,11 @@ class SDESystem(System):
             lambda shape: shape in [(size,), ()][: 1 + (size == 1)],
             wanted,
         )
-        self._varies = callable(model.noise) and not functions.takes(model.noise, 1)
-        constant = None if self._varies else functions.value_of("noise", model.noise, p)
+        self.noise_varies = callable(model.noise) and not functions.takes(model.noise, 1)
+        constant = None if self.noise_varies else functions.value_of("noise", model.noise, p)
         self._noise = StateFunction(
             "noise",
-            cast(Function, model.noise) if self._varies else lambda x, p: constant,
+            cast(Function, model.noise) if self.noise_varies else lambda x, p: constant,
             p,
             start,
             lambda shape: shape in ((), (size,)) or (len(shape) == 2 and shape[0] == size),
@@ -57,7 +63,7 @@ class SDESystem(System):
     def check_start(self) -> None:
         assert self._drift.at_start is not None
         amplitude = self._noise.at_start
-        if not self._varies and (
+        if not self.noise_varies and (
             not amplitude.any() or (amplitude.ndim < 2 and amplitude.min() < 0)
         ):
             raise InputError(f"the model's noise is {amplitude}; give {self._noise.wanted}")
@@ -90,11 +96,15 @@ class SDESystem(System):
 
     def _amplitudes(self, states: np.ndarray) -> np.ndarray:
         """Of a flat array of states; of one alone if they are all the same."""
-        return self._noise.evaluate(states) if self._varies else self._noise.at_start[None]
+        return self._noise.evaluate(states) if self.noise_varies else self._noise.at_start[None]
 
     def noise(self, states: np.ndarray) -> np.ndarray:
         flat = states.reshape(-1, self.size)
         return np.broadcast_to(_strength(self._amplitudes(flat)), flat.shape).reshape(states.shape)
+
+    def noise_matrices(self, states: np.ndarray) -> np.ndarray:
+        found = self._amplitudes(states)
+        return found if found.ndim == 3 else found.reshape(len(found), -1, 1) * np.eye(self.size)
 
     def observe(self, states: np.ndarray) -> np.ndarray:
         return states
@@ -104,7 +114,7 @@ class SDESystem(System):
 
     @cached_property
     def _noise_formula(self) -> Formula:
-        given = self._noise.formula if self._varies else Formula(self._noise.at_start)
+        given = self._noise.formula if self.noise_varies else Formula(self._noise.at_start)
         items = np.array(given.results, object).reshape(given.shape)
         return Formula(items if items.ndim == 2 else np.broadcast_to(items, self.size))
 
@@ -114,12 +124,6 @@ class SDESystem(System):
 
     def _formulas(self) -> tuple[Formula, Formula]:
         return self._drift_formula, self._noise_formula
-
-    def jacobians(self, states: np.ndarray, widths: np.ndarray) -> np.ndarray:
-        """By differences over the widths, and in units of them: kinks count as paths feel them."""
-        nudges = np.diag(widths)
-        change = self.drift(states[:, None] + nudges) - self.drift(states[:, None] - nudges)
-        return change.transpose(0, 2, 1) / (2 * widths[:, None])
 
     def _rates(self, states: np.ndarray, widths: np.ndarray) -> np.ndarray:
         count = int(np.clip(_EIGENVALUE_WORK / self.size**3, _FEWEST_STATES, _MOST_STATES))

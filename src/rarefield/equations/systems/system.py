@@ -48,6 +48,9 @@ class System(ABC):
     dx = math.nan
     # The scheme that the automatic step is chosen for.
     scheme = "rk4"
+    boundary = ""
+    noise_varies = False
+    target: np.ndarray | None = None
 
     def __init__(self, model: "Equation", p: Any, start: np.ndarray, seen: np.ndarray) -> None:
         """`seen` is what the score and the sets see of the start."""
@@ -70,6 +73,24 @@ class System(ABC):
     @abstractmethod
     def noise(self, states: np.ndarray) -> np.ndarray:
         """The strength of the noise on each component, as the factor of one dW."""
+
+    @abstractmethod
+    def noise_matrices(self, states: np.ndarray) -> np.ndarray:
+        """A column for each Wiener process; of one state alone, if they are all the same."""
+
+    def jacobians(self, states: np.ndarray, widths: np.ndarray) -> np.ndarray:
+        """By differences over the widths, and in units of them: kinks count as paths feel them."""
+        nudges = np.diag(widths)
+        change = self.drift(states[:, None] + nudges) - self.drift(states[:, None] - nudges)
+        return change.transpose(0, 2, 1) / (2 * widths[:, None])
+
+    def coarsened(self, nearby: np.ndarray, dt: float) -> "System":
+        """On the coarsest grid that still has the same paths."""
+        return self
+
+    def carried(self, states: np.ndarray, other: "System") -> np.ndarray:
+        """On another system's grid."""
+        return states
 
     @abstractmethod
     def observe(self, states: np.ndarray) -> np.ndarray:
@@ -99,9 +120,17 @@ class System(ABC):
     def _seen(self, state: Any) -> Any:
         """`observe`, as a formula."""
 
+    def _seen_plainly(self, state: np.ndarray) -> np.ndarray:
+        """`observe` for one state, with nothing to compile."""
+        return state
+
     def check_start(self) -> None:
         if self.users_score:
             assert self.users_score.at_start is not None
+        if self.target is not None and not self.in_b.plain(self._seen_plainly(self.target)):
+            raise InputError(
+                "the model's target lies outside B; give any state for which in_b is true"
+            )
         if self.in_b.at_start:
             raise InputError("the model's start lies in B; move the start, or shrink B")
         if self.model.quantity == "mfpt" and not self.in_a.at_start:
@@ -161,6 +190,15 @@ class System(ABC):
             drawn
         )
 
+    def _scored(self, recipe: Recipe, seen: Any, features: Any) -> tuple[Any, Any]:
+        """The score, and whether the guide takes the state for B."""
+        if (guide := recipe.guide) is None:
+            # The well is explored before there is any score.
+            return self.users_score.formula(seen).item() if self.users_score else 0.0, 0.0
+        return guide.score(features).item(), guide.arrived(
+            features
+        ).item() if guide.arrived else 0.0
+
     def _doubles(self, row: int) -> Any:
         return traced(objects(program.load_doubles(row, self.size)))
 
@@ -169,11 +207,8 @@ class System(ABC):
             self._doubles, (STATE, rows.before, rows.ahead, rows.work)
         )
         seen, blamed = self._seen(state), program.load(rows.verdicts + kernel.FAULT)
-        if (guide := recipe.guide) is not None:
-            score = guide.score(guide.basis @ (state - guide.centre)).item()
-        else:
-            assert self.users_score is not None
-            score = self.users_score.formula(seen).item()
+        guide = recipe.guide
+        score = self._scored(recipe, seen, guide and guide.basis @ (state - guide.centre))
         fault = where(values.less(abs(values.total(state)), math.inf), faults.NONE, blamed)
         if (reach := recipe.reach) is not None:
             watched = np.isfinite(reach.margin)

@@ -1,0 +1,164 @@
+"""Relaxing a path to a local minimum of the Freidlin–Wentzell action.
+
+The action is a sum of squares, a term a segment, once each segment is given the time that suits it
+best. Gauss–Newton steps minimise it, which stiff drifts and fields do not slow down.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+from scipy import linalg
+
+from rarefield.equations.paths.terrain import Terrain
+
+# The noise that a degenerate equation is lent: much at first, which lets the path find its turns.
+_SOFTNESS, _SOFTNESS_IF_DEGENERATE = (1e-4,), (0.5, 0.05, 0.01)
+_MOST_STEPS, _PATIENCE = 150, 6
+_NUDGE, _PINNED = 1e-3, 1e9
+
+
+@dataclass(frozen=True, eq=False)
+class Route:
+    """Nodes in the terrain's units. Momenta and costs belong to the segments between them."""
+
+    nodes: np.ndarray
+    momenta: np.ndarray
+    costs: np.ndarray
+
+    @property
+    def middles(self) -> np.ndarray:
+        return (self.nodes[1:] + self.nodes[:-1]) / 2
+
+    @property
+    def action(self) -> float:
+        return float(self.costs.sum())
+
+    @property
+    def climb(self) -> np.ndarray:
+        """The nodes up to the top of the last barrier."""
+        return self.nodes[: np.searchsorted(np.cumsum(self.costs), 0.98 * self.action) + 2]
+
+
+def resampled(nodes: np.ndarray, count: int, weights: np.ndarray | None = None) -> np.ndarray:
+    """At even steps of length, in which each component counts by how far it ranges."""
+    ranges = np.maximum(np.ptp(nodes, axis=0), 6.0) if weights is None else weights
+    arc = np.r_[0, np.cumsum(np.linalg.norm(np.diff(nodes, axis=0) / ranges, axis=1) + 1e-12)]
+    places = np.interp(np.linspace(0, arc[-1], count), arc, np.arange(len(nodes)))
+    first = np.minimum(places.astype(int), len(nodes) - 2)
+    return nodes[first] + (places - first)[:, None] * (nodes[first + 1] - nodes[first])
+
+
+def _apply(matrices: np.ndarray, vectors: np.ndarray) -> np.ndarray:
+    return (
+        vectors @ matrices[0].T if len(matrices) == 1 else (matrices @ vectors[..., None])[..., 0]
+    )
+
+
+class _Segments:
+    def __init__(
+        self, terrain: Terrain, nodes: np.ndarray, softness: float, times: np.ndarray | None = None
+    ) -> None:
+        self.terrain, self.nodes, self.softness = terrain, nodes, softness
+        self.middles, self.steps = (nodes[1:] + nodes[:-1]) / 2, np.diff(nodes, axis=0)
+        self.whiteners, drift = (
+            terrain.whiteners(self.middles, softness),
+            terrain.drift(self.middles),
+        )
+        steps, pushes = _apply(self.whiteners, self.steps), _apply(self.whiteners, drift)
+        if times is None:
+            lengths, speeds = np.linalg.norm(steps, axis=1), np.linalg.norm(pushes, axis=1)
+            times = (lengths + 1e-9 * lengths.max()) / (
+                speeds + 1e-4 * terrain.slowest_rate * lengths.max()
+            )
+        self.times, self.roots = times, np.sqrt(times)[:, None]
+        self.gaps = self.steps - times[:, None] * drift
+        self.residuals = (steps - times[:, None] * pushes) / self.roots
+        self.costs = (self.residuals**2).sum(axis=1) / 2
+        self.action = float(np.nan_to_num(self.costs.sum(), nan=np.inf))
+
+    def route(self) -> Route:
+        momenta = _apply(self.whiteners.transpose(0, 2, 1), self.residuals / self.roots)
+        return Route(self.nodes, momenta, self.costs)
+
+    def slopes(self) -> tuple[np.ndarray, np.ndarray]:
+        """Of each residual, by the segment's first node and by its second."""
+        terrain, roots = self.terrain, self.roots[:, :, None]
+        by_middle = -(self.whiteners @ terrain.jacobian(self.middles)) * roots
+        if terrain.system.noise_varies:
+            for part, nudge in enumerate(_NUDGE * np.eye(terrain.size)):
+                change = terrain.whiteners(self.middles + nudge, self.softness) - self.whiteners
+                by_middle[:, :, part] += _apply(change, self.gaps) / (_NUDGE * self.roots)
+        return by_middle / 2 - self.whiteners / roots, by_middle / 2 + self.whiteners / roots
+
+
+@cache
+def _band_places(size: int) -> tuple[np.ndarray, np.ndarray]:
+    columns = np.arange(size)[:, None]
+    return columns + np.arange(2 * size), columns
+
+
+def _solve(diagonal: np.ndarray, below: np.ndarray, right_side: np.ndarray) -> np.ndarray:
+    """A symmetric system of blocks on three diagonals."""
+    count, size = right_side.shape
+    stacked = np.zeros((count, 3 * size, size))
+    stacked[:, :size], stacked[:-1, size : 2 * size] = diagonal, below
+    band = stacked[:, *_band_places(size)].reshape(count * size, 2 * size).T
+    return linalg.solveh_banded(band, right_side.ravel(), lower=True, check_finite=False).reshape(
+        count, size
+    )
+
+
+def _improved(now: _Segments, damping: float, wall: np.ndarray | None) -> tuple[np.ndarray, float]:
+    """Levenberg–Marquardt. The ends are pinned, or the last slides on a wall with this normal."""
+    first, second = now.slopes()
+    size, flipped = now.terrain.size, (first.transpose(0, 2, 1), second.transpose(0, 2, 1))
+    diagonal, gradient = np.zeros((len(now.nodes), size, size)), np.zeros_like(now.nodes)
+    diagonal[:-1] += flipped[0] @ first
+    diagonal[1:] += flipped[1] @ second
+    gradient[:-1] += (flipped[0] @ now.residuals[..., None])[..., 0]
+    gradient[1:] += (flipped[1] @ now.residuals[..., None])[..., 0]
+    below, pin = flipped[1] @ first, _PINNED * (1 + np.abs(diagonal).max())
+    diagonal[0] += pin * np.eye(size)
+    diagonal[-1] += pin * np.eye(size) if wall is None else 1e-3 * pin * np.outer(wall, wall)
+    while damping < 1e6:
+        try:
+            nodes = now.nodes - _solve(diagonal + damping * np.eye(size), below, gradient)
+            if _Segments(now.terrain, nodes, now.softness, now.times).action <= now.action:
+                return nodes, max(damping / 4, 1e-5)
+        except np.linalg.LinAlgError:
+            pass
+        damping *= 8
+    return now.nodes, damping
+
+
+def _softness(terrain: Terrain) -> tuple[float, ...]:
+    return _SOFTNESS_IF_DEGENERATE if terrain.is_degenerate else _SOFTNESS
+
+
+def priced(terrain: Terrain, nodes: np.ndarray) -> Route:
+    return _Segments(terrain, nodes, _softness(terrain)[-1]).route()
+
+
+def relax(
+    terrain: Terrain,
+    nodes: np.ndarray,
+    count: int,
+    wall: np.ndarray | None = None,
+    is_known: Callable[[Route], bool] = lambda route: False,
+) -> Route | None:
+    """None if the path leaves the drift's domain, or settles into a known one."""
+    weights = np.ones(terrain.size) if terrain.system.x is not None else None
+    for softness in _softness(terrain)[-1 if wall is not None else 0 :]:
+        damping, actions, last = 0.1, [], softness == _softness(terrain)[-1]
+        for _ in range(_MOST_STEPS):
+            now = _Segments(terrain, resampled(nodes, count, weights), softness)
+            actions.append(now.action)
+            if not np.isfinite(now.action) or (last and is_known(now.route())):
+                return None
+            recent = actions[-_PATIENCE:]
+            if len(actions) > _PATIENCE and np.ptp(recent) < 0.01 + 2e-4 * now.action:
+                break
+            nodes, damping = _improved(now, min(damping, 1e3), wall)
+    return now.route()
