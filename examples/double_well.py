@@ -10,10 +10,9 @@ model = rarefield.SDE(
     drift=lambda x, p: x - x**3,
     noise=lambda p: math.sqrt(2 / p.beta),
     start=-1.0,
-    score=lambda x, p: x,
+    target=1.0,
     in_a=lambda x, p: x <= -1,
     in_b=lambda x, p: x >= 1,
-    dt=0.005,
     parameters={"beta": 40},
 )
 

@@ -14,10 +14,9 @@ model = rarefield.SDE(
     drift=drift,
     noise=lambda p: math.sqrt(2 / p.beta),
     start=(-1.0, 0.0),
-    score=lambda s, p: s[0],
+    target=(1.0, 0.0),
     in_a=lambda s, p: s[0] <= -0.95,
     in_b=lambda s, p: s[0] >= 0.9,
-    dt=0.01,
     parameters={"beta": 20, "gamma": 5},
 )
 

@@ -10,11 +10,10 @@ model = rarefield.ReactionDiffusion(
     length=lambda p: p.L,
     boundary="neumann",
     start=1.0,
-    score=lambda mean, p: -mean,
+    target=-1.0,
     in_a=lambda mean, p: mean >= 0.9,
     in_b=lambda mean, p: mean <= -0.9,
     dx=0.25,
-    dt=0.01,
     parameters={"beta": 30, "L": 2, "tilt": 0.1},
 )
 

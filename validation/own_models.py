@@ -57,7 +57,7 @@ def given_step() -> Rows:
     """A result is right, or flagged."""
     well, threshold, duffing = (KNOWN[name] for name in ("well", "threshold", "Duffing, β = 20"))
     cases = [
-        (f"well in x = {offset} + {scale:g} y", textbook.well_in_units(offset, scale), well, dt, None)
+        (f"well in {offset} + {scale:g} y", textbook.well_in_units(offset, scale), well, dt, None)
         for offset, scale, dt in [
             (288, 0.1, 1e-3), (288, 1, 1e-4), (10_000, 1, 5e-3), (101_325, 10, 1e-3), (0, 1e6, 5e-3)
         ]

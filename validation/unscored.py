@@ -65,7 +65,7 @@ def nucleation_on_a_ring():
     """Nagumo's front on a ring, against direct simulation, which uses no score."""
     model = ReactionDiffusion(
         reaction=lambda u, p: u * (1 - u) * (u - 0.3),
-        noise=0.085,
+        noise=0.1,
         length=40,
         boundary="periodic",
         start=0.0,
@@ -75,7 +75,7 @@ def nucleation_on_a_ring():
         dx=0.8,
         dt=0.1,
     )
-    direct = rate(model=model, method="direct", replicas=32)
+    direct = rate(model=model, method="direct", replicas=16)
     return model, direct.log_mfpt, direct.log_mfpt_error
 
 

@@ -17,7 +17,7 @@ from rarefield.equations.systems.functions import Function, Setting
 from rarefield.equations.systems.system import System
 from rarefield.errors import InputError
 from rarefield.kernels.compilation import working_seconds
-from rarefield.models.contract import Forecast, Method, Numerics, Parameters, Quantity
+from rarefield.models.contract import Forecast, Method, Numerics, Parameters, Quantity, Scheme
 from rarefield.models.dynamics import Dynamics
 from rarefield.models.setup import Setup
 
@@ -57,6 +57,10 @@ class Equation:
     @property
     def version(self) -> int:
         return 2
+
+    @property
+    def default_scheme(self) -> Scheme:
+        raise NotImplementedError
 
     @cached_property
     def knowledge(self) -> OwnKnowledge:

@@ -88,8 +88,9 @@ class Assembly:
             return f"{name} = call {D} @lanes_{function}({typed})"
         table = f"{name}t = getelementptr double, ptr %constants, i64 {data[0]}"
         if op == "nearest":
-            self._helpers[f"nearest{len(operands)}"] = operations.nearest(len(operands))
-            call = f"@nearest_{len(operands)}(ptr {name}t, i32 {data[1]}, {typed})"
+            function = f"nearest_{len(operands)}_{bool(data[2])}"
+            self._helpers[function] = operations.nearest(len(operands), bool(data[2]))
+            call = f"@{function}(ptr {name}t, i32 {data[1]}, {typed})"
             return f"{table}\n{name} = call {D} {call}"
         given, self._slot_of[at] = self._reserve(len(operands)), self._reserve(data[1])
         lines = [self._access(given + index, operand, True) for index, operand in enumerate(names)]

@@ -32,7 +32,7 @@ class StepError:
         return math.isinf(self.sigmas)
 
     def exceeds(self, limit: float) -> bool:
-        """A coarser check overstates the error, by its higher orders, and so must pass it clearly."""
+        """A coarser check overstates the error by its higher orders, so it must pass clearly."""
         doubt = self.sigmas * self.uncertainty
         return abs(self.value) > (max(limit, doubt) if self.weight > 0 else limit + doubt)
 

@@ -18,7 +18,8 @@ from rarefield.programs import tracing, values
 from rarefield.programs.tracing import Formula
 from rarefield.programs.values import Table, Value
 
-_NODES, _NODES_IF_MANY = 48, 24
+# Nodes a path: fewer once the paths have more than so many components in all.
+_NODES, _NODES_IF_MANY, _FEW = 48, 24, 24
 # Where nothing is climbed the score still rises, by this much over the whole path.
 _RISE, _RISE_PER_ACTION = 2.0, 0.03
 # Early on a worse channel, the better way is back: its action counts by this share only.
@@ -27,6 +28,8 @@ _EARLY = 0.15
 _LOST_PLACE, _LOST_GRADIENT, _MOST_FEATURES = 0.5, 0.12, 48
 # Nodes are dropped within this many fluctuations of a better path, or this of one as good.
 _TOGETHER, _ALIKE, _CLEARLY_WORSE = 2.5, 0.5, 0.5
+# Up to this many nodes, working out every plane is quicker than looking up the nearest one's.
+_MOST_VALUED = 150
 # Channels are told apart between these shares of their climb.
 _TELLING = 0.4, 0.9
 
@@ -92,22 +95,22 @@ def _apart(places: np.ndarray, copy_of: np.ndarray, actions: np.ndarray) -> np.n
 
 
 def _score(places: np.ndarray, scores: np.ndarray, gradients: np.ndarray) -> Formula:
-    count, size = places.shape
-    seen = tracing.inputs(size)
-    forms = np.c_[-(places**2).sum(axis=1) / 2, places].astype(np.float32).ravel()
-    nearest = Value("nearest", seen, (Table(np.pad(forms, (0, len(forms) % 2)).view(float)), count))
-    columns = [scores - (gradients * places).sum(axis=1), *gradients.T]
-    return Formula(
-        values.total(
-            values.lookup(Table(c), nearest) * f for c, f in zip(columns, [1.0, *seen], strict=True)
-        )
-    )
+    seen, valued = tracing.inputs(places.shape[1]), len(places) <= _MOST_VALUED
+    nearness = np.c_[-(places**2).sum(axis=1) / 2, places]
+    planes = np.c_[scores - (gradients * places).sum(axis=1), gradients]
+    forms = (np.c_[nearness, planes] if valued else nearness).astype(np.float32).ravel()
+    table = Table(np.pad(forms, (0, len(forms) % 2)).view(float))
+    nearest = Value("nearest", seen, (table, len(places), int(valued)))
+    if valued:
+        return Formula(nearest)
+    terms = zip(planes.T, [1.0, *seen], strict=True)
+    return Formula(values.total(values.lookup(Table(c), nearest) * term for c, term in terms))
 
 
 def guide_along(terrain: Terrain, channels: list[Channel]) -> tuple[Guide, ChannelMap]:
     least = min(channel.route.action for channel in channels)
     routes = [(number, route) for number, c in enumerate(channels) for route in c.copies]
-    count = _NODES if len(routes) <= 4 else _NODES_IF_MANY
+    count = _NODES if len(routes) * terrain.size <= _FEW else _NODES_IF_MANY
     parts = []
     for number, route in routes:
         length = np.linalg.norm(np.diff(channels[number].route.nodes, axis=0), axis=1).sum()

@@ -4,12 +4,14 @@ So a later climb counts only as far as it rises above the way back: on a potenti
 highest saddle counts.
 """
 
+from itertools import pairwise
+
 import numpy as np
 
 from rarefield.equations.paths.action import Route, relax
 from rarefield.equations.paths.terrain import Terrain
 
-# A path climbs where a segment costs this share of the dearest, and a climb counts from this action.
+# A path climbs where a segment costs this share of the dearest, and counts from this action.
 _CLIMBING, _LEAST_CLIMB = 0.02, 0.3
 # Leaving by the far exit, when both are alike, halves the chance: about this much action.
 _EVEN_ODDS = 0.7
@@ -37,7 +39,7 @@ def _way_back(terrain: Terrain, nodes: np.ndarray) -> float:
 def with_stopovers(terrain: Terrain, route: Route) -> Route:
     """The route with the costs and momenta that decide the chance of reaching B."""
     climbs, weights, credit = _climbs(route.costs), np.ones(len(route.costs)), 0.0
-    for before, climb in zip(climbs, climbs[1:], strict=False):
+    for before, climb in pairwise(climbs):
         credit += _way_back(terrain, route.nodes[before.stop : climb.start + 1])
         costs = route.costs[climb]
         free = np.clip(credit - (np.cumsum(costs) - costs), 0, costs)

@@ -51,6 +51,13 @@ class Ways:
     channel_map: ChannelMap
     doubt: str
 
+    @property
+    def steepest(self) -> float:
+        """The most action that the best path climbs in unit time."""
+        route = self.routes[0]
+        squares = self.terrain.diffusion(route.middles)
+        return float(np.nanmax(route.momenta[:, None] @ squares @ route.momenta[..., None]) / 2)
+
     def _carried(self, seeing: Guide | ChannelMap, system: System) -> dict[str, np.ndarray]:
         found_on = self.terrain.system
         if found_on.x is None or found_on is system:

@@ -67,10 +67,12 @@ def _check_of_grid(found: Survey, recipe: Recipe, main: Setup, own: bool, cost: 
 def set_up(system: FieldSystem, wish: Wish, own_grid: bool) -> Setup:
     found = _own_grid(system, wish) if own_grid else preparation.first_survey(system, wish)
     recipe = preparation.final_recipe(found, wish)
+    # Looking between steps costs a field a second pass, which only an uphill B repays.
+    recipe = replace(recipe, continuous=recipe.continuous and found.is_sharp)
     main, checks = found.system.setup(recipe), []
     if not system.model.discrete:
         doubted = wish.dt is not None and preparation.is_suspect(found, recipe)
-        cost = preparation.CHECKS_COST / (1 + doubted)
+        cost = preparation.CHECKS_COST / (1 if own_grid else 2)
         checks.append(_check_of_grid(found, recipe, main, own_grid, cost))
         if doubted:
             checks.append(preparation.check_of_step(found, recipe, main, cost))

@@ -16,7 +16,7 @@ from rarefield.errors import SimulationError
 from rarefield.models.contract import Method
 
 # The most that a step may climb in −ln α: more is a rare event that splitting cannot help with.
-_STEEPEST_CLIMB = 0.6
+_STEEPEST_CLIMB, _PEAK_OVER_AVERAGE = 0.75, 1.25
 # A path to B takes at least this many steps, and the usual one from a start outside A this many.
 _FEWEST_TO_B, _FEWEST_FROM_START = 40, 15
 # The share of arrivals that looking once a step may miss.
@@ -66,9 +66,13 @@ class Survey:
         """The step that gives the answer of continuous time."""
         system, dt, pilot = self.system, self.recipe.dt, self.pilot
         widths = well.widths_of(system, self.nearby, dt)
+        # A pilot tells it roughly, and as an average over a stretch, which is the lower.
+        steepest = _PEAK_OVER_AVERAGE * pilot.climb / dt
+        if self.ways is not None:
+            steepest = min(self.ways.steepest, 2 * steepest)
         limits = [
             system.longest_step(self.states, widths, scheme, max(pilot.depth, 1.0), self.is_sharp),
-            dt * _STEEPEST_CLIMB / max(pilot.climb, 1e-9),
+            _STEEPEST_CLIMB / max(steepest, 1e-300),
             dt * min(pilot.steps_to_b / _FEWEST_TO_B, self.steps_from_start / _FEWEST_FROM_START),
             dt * (_MOST_MISSED / max(self.missed, 1e-9)) ** 2,
             _FAR_TOO_SHORT * dt,

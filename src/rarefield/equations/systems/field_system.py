@@ -218,7 +218,7 @@ class FieldSystem(System):
         )
         basis, features = np.zeros((0, self.size)), []
         if (guide := recipe.guide) is not None:
-            basis = np.pad(guide.basis, [(0, -len(guide.basis) % 4), (0, 0)])
+            basis = np.pad(guide.basis, [(0, -len(guide.basis) % kernel.GROUP), (0, 0)])
             offsets = enumerate((guide.basis @ guide.centre).tolist())
             features = [program.load(kernel.FEATURES + row) - offset for row, offset in offsets]
         score = self._scored(recipe, seen, features)
@@ -250,7 +250,7 @@ class FieldSystem(System):
             AHEAD_BY_DRIFT,
             reach.centre.mean() if reach else 0.0,
             reach.margin.max() + np.ptp(reach.centre) * 2 if reach else math.inf,
-            *basis.reshape(-1, 4, self.size).transpose(0, 2, 1).flat,
+            *basis.reshape(-1, kernel.GROUP, self.size).transpose(0, 2, 1).flat,
         ]
         flags = _ENDS[self.boundary][0], self._transformed, recipe.continuous
         return Setup(

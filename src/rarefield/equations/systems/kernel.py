@@ -22,8 +22,10 @@ STATE_ROWS, EXTRA_ROWS, CYCLE_STRIDE, STEP_COST = range(4)
 # Of `advance_field` alone.
 ENDS, HAS_OBSERVABLE, LOOKS_AHEAD, ADDRESSES = range(4, 8)
 FIXED, MIRRORED, JOINED = range(3)
-# Its `reals`: these, and then for each feature a weight a site, in groups of four features.
+# Its `reals`: these, and then for each feature a weight a site, in groups of features whose sums
+# need not wait for one another.
 COUPLING, KICK, PROBE, KICK_AHEAD, MOVE_AHEAD, CENTRE, REACH, WEIGHTS = range(8)
+GROUP = 8
 # What it hands to the sets, after which come the features.
 SUM, SUM_AHEAD, OVERSHOOT, FEATURES = range(4)
 
@@ -122,13 +124,13 @@ def _sum(field: Pointer, sites: int, integers: Pointer, work: Pointer, scratch: 
 
 @inlined
 def _project(state: Pointer, sites: int, weights: Pointer, target: Pointer, count: int) -> None:
-    for first in range(0, count, 4):
-        a = b = c = d = splat(0.0)
+    for first in range(0, count, GROUP):
+        a = b = c = d = e = f = g = h = splat(0.0)
         for site in range(sites):
-            value, at = load(state, site), first * sites + 4 * site
-            a, b = fma(value, weights[at], a), fma(value, weights[at + 1], b)
-            c, d = fma(value, weights[at + 2], c), fma(value, weights[at + 3], d)
-        for index, feature in enumerate((a, b, c, d)):
+            u, w = load(state, site), simd.offset(weights, first * sites + GROUP * site)
+            a, b, c, d = fma(u, w[0], a), fma(u, w[1], b), fma(u, w[2], c), fma(u, w[3], d)
+            e, f, g, h = fma(u, w[4], e), fma(u, w[5], f), fma(u, w[6], g), fma(u, w[7], h)
+        for index, feature in enumerate((a, b, c, d, e, f, g, h)):
             store(target, FEATURES + first + index, feature)
 
 

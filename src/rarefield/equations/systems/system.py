@@ -35,7 +35,7 @@ _TRUTH = "one truth value; use np.all or np.any on several"
 def cost_of(given: Program) -> float:
     cost = 0.0
     for op, operands, data in program.instructions(given.code):
-        loops = {"product": 1.5, "nearest": 0.5}
+        loops = {"product": 1.5, "nearest": 0.5 + 0.5 * (op == "nearest" and data[2])}
         cost += COST_OF_INSTRUCTION * (loops[op] * data[1] * len(operands) if op in loops else 1)
         cost += _COST_OF_CALLBACK * (op in ("callback", "libm"))
     return cost
