@@ -5,12 +5,15 @@ import sys
 import llvmlite.binding
 import numba
 
-from benchmarks import answers, kernels, scaling
+from benchmarks import answers, kernels, own_models, scaling
 
 MEASURES = {
     "kernel": kernels.kernel,
     "haswell": kernels.without_avx512,
     "own-model": kernels.own_model,
+    "styles": own_models.styles,
+    "step-check": own_models.step_check,
+    "own-score": own_models.automatic_score,
     "peers": kernels.peers,
     "ams": answers.whole_ams,
     "plain-ams": answers.against_plain_ams,

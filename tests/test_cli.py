@@ -80,9 +80,11 @@ def test_ctrl_c_stops_a_long_point(tmp_path):
 
 
 @pytest.mark.slow
-def test_another_cpu_type_gives_the_same_bits():
+@pytest.mark.parametrize("own", [False, True])
+def test_another_cpu_type_gives_the_same_bits(own):
+    point = (*POINT, "--model", ROOT / "examples" / "tilted_field.py") if own else POINT
     environment = os.environ | {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": ""}
-    native, haswell = (json.loads(rarefield(*POINT, env=env).stdout) for env in (None, environment))
+    native, haswell = (json.loads(rarefield(*point, env=env).stdout) for env in (None, environment))
     assert native | {"cpu_seconds": 0} == haswell | {"cpu_seconds": 0}
 
 

@@ -70,6 +70,12 @@ def test_python_snippets_run(page, tiny_results, monkeypatch, capsys):
     assert "nan" not in capsys.readouterr().out
 
 
+def test_the_readmes_own_equation_is_short_and_has_no_score():
+    (example,) = (snippet for snippet in snippets("README.md", "python") if "SDE(" in snippet)
+    assert len(example.splitlines()) <= 12
+    assert "score" not in example
+
+
 def test_the_readmes_commands_run():
     lines = "".join(snippets("README.md", "sh")).splitlines()
     quick = [line for line in lines if re.match("rarefield (rate|theory|plan|status)", line)]

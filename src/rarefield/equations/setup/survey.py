@@ -1,5 +1,6 @@
 """All that set-up learns of an equation by running it, and the time step that follows from that."""
 
+import logging
 import math
 from dataclasses import dataclass, replace
 
@@ -15,6 +16,8 @@ from rarefield.equations.systems.system import System
 from rarefield.errors import SimulationError
 from rarefield.models.contract import Method
 
+log = logging.getLogger(__name__)
+
 # The most that a step may climb in −ln α: more is a rare event that splitting cannot help with.
 _STEEPEST_CLIMB, _PEAK_OVER_AVERAGE = 0.75, 1.25
 # A path to B takes at least this many steps, and the usual one from a start outside A this many.
@@ -26,7 +29,7 @@ _CLOSE_ENOUGH, _MOST_ROUNDS = 0.5, 8
 # One that calls for this many times its own, or more, is made again too.
 _FAR_TOO_SHORT = 4
 _TRIALS = 256
-_QUICK_WORK, _PATIENT_WORK = 1.5 * SECOND, 60 * SECOND
+_QUICK_WORK, _PATIENT_WORK = 1.5 * SECOND, 30 * SECOND
 
 
 @dataclass(frozen=True)
@@ -96,9 +99,9 @@ def _pilot(system: System, recipe: Recipe, nearby: np.ndarray, method: Method) -
     dynamics, quantity = system.dynamics(recipe), system.model.quantity
     pilot = run_pilot(dynamics, quantity, _QUICK_WORK)
     in_b = pilot.ends if pilot.arrived else diagnosis.states_in_b(system, recipe, nearby)
-    if in_b is None and system.size > 10 and pilot.out_of_work:
+    if in_b is None and system.x is None and system.size > 10 and pilot.out_of_work:
         # In many dimensions a small B is easily missed, and the pilot may only have been slow.
-        pilot = run_pilot(dynamics, quantity, _PATIENT_WORK / 4)
+        pilot = run_pilot(dynamics, quantity, _PATIENT_WORK / 3)
         in_b = pilot.ends if pilot.arrived else None
     if in_b is None:
         raise diagnosis.no_b(system, recipe, pilot)
@@ -106,6 +109,11 @@ def _pilot(system: System, recipe: Recipe, nearby: np.ndarray, method: Method) -
         diagnosis.require_rising_score(system, recipe, in_b)
     if pilot.arrived or method == "direct" or pilot.depth >= DEEPEST:
         return pilot
+    if pilot.out_of_work:
+        log.warning(
+            "paths are slow to end, and linger near %s; setting up may take minutes",
+            system.in_words(np.nanmedian(pilot.ends, axis=0)),
+        )
     return run_pilot(dynamics, quantity, _PATIENT_WORK, attempt=1)
 
 
