@@ -75,7 +75,7 @@ def nucleation_on_a_ring():
         dx=0.8,
         dt=0.1,
     )
-    direct = rate(model=model, method="direct", replicas=16)
+    direct = rate(model=model, method="direct", replicas=64)
     return model, direct.log_mfpt, direct.log_mfpt_error
 
 

@@ -9,6 +9,10 @@ def with_error(value: float, error: float) -> str:
         return "–"
     if not 0 < error < math.inf:
         return f"{value:.4g} ± ?"
+    if not 1e-6 < error < 1e6:
+        power = math.floor(math.log10(max(abs(value), error)))
+        if abs(power) > 5:
+            return f"({with_error(value / 10**power, error / 10**power)})e{power:+d}"
     digits = max(0, 1 - math.floor(math.log10(error)))
     return f"{value:.{digits}f} ± {error:.{digits}f}"
 

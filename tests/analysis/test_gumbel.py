@@ -46,3 +46,10 @@ def test_another_law_is_rejected():
 
 def test_equal_durations_have_no_fit():
     assert math.isnan(fit_families(np.ones((10, 10))).scale)
+
+
+def test_the_fit_is_the_same_in_any_unit_of_time():
+    values, family = np.random.default_rng(0).gumbel(5, 1, 400), np.arange(400) % 10
+    plain, tiny = (fit_gumbel(values * unit, np.full(400, 1 / 400), family) for unit in (1, 1e-18))
+    assert tiny.scale * 1e18 == pytest.approx(plain.scale)
+    assert tiny.p_value == pytest.approx(plain.p_value)

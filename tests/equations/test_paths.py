@@ -132,6 +132,39 @@ def test_passes_whose_order_changes_with_the_noise(beta, commonest):
     assert ("by the third well" if taken > 1 else "direct") == commonest
 
 
+@slow
+def test_a_lower_pass_far_from_the_straight_line_and_round_a_bend():
+    def drift(s, p=None):
+        x, y = s
+        gap = 0.9 * np.exp(-((y - 3) ** 2) / 0.08)
+        return (x - x**3) * (1 - gap), -0.02 * y - (x * x - 1) ** 2 / 4 * gap * (y - 3) / 0.04
+
+    def in_b(s, p=None):
+        return (s[0] - 1) ** 2 + s[1] ** 2 < 0.04
+
+    noise, box = math.sqrt(2 / 160), [(-1.5, 1.5), (-4, 4.5)]
+    model = SDE(
+        drift=drift, noise=noise, start=(-1, 0), target=(1, 0), in_b=in_b,
+        in_a=lambda s, p: in_b((-s[0], s[1])),
+    )  # fmt: skip
+    expected, error = exact.log_mfpt_on_a_plane(drift, [noise] * 2, box, (-1, 0), in_b, 200)
+    result = rate(model=model, target_error=0.1)
+    assert_within_errors(result.log_mfpt, expected, result.log_mfpt_error, error)
+    assert result.reliable
+
+
+def test_a_component_that_is_conserved_or_has_no_noise_does_no_harm():
+    model = SDE(
+        drift=lambda s, p: (s[2] * s[0] - s[0] ** 3, -s[1], 0),
+        noise=[math.sqrt(2 / 40), 0, 0],
+        start=(-1, 1, 1),
+        target=(1.1, 0, 1),
+        in_a=lambda s, p: s[0] <= -1,
+        in_b=lambda s, p: s[0] >= 1,
+    )
+    assert instanton(model)["action"].values == pytest.approx([10], rel=0.01)
+
+
 def test_a_b_that_is_entered_uphill_is_entered_where_that_is_cheapest():
     model = SDE(
         drift=lambda s, p: (-s[0] + 2 * s[1], -s[1]),

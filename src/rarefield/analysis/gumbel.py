@@ -38,7 +38,9 @@ def _maximum_likelihood(values: Array, weights: Array, std: float) -> tuple[floa
         tilted = tilt(scale)
         return float(mean - tilted @ values / tilted.sum() - scale)
 
-    scale = optimize.brentq(excess, 1e-6 * std, 2 * (mean - lowest), rtol=1e-10)
+    scale = optimize.brentq(
+        excess, 1e-6 * std, 2 * (mean - lowest), xtol=min(2e-12, 1e-10 * std), rtol=1e-10
+    )
     return float(lowest - scale * math.log(tilt(scale).sum())), float(scale)
 
 

@@ -70,7 +70,7 @@ class OwnKnowledge(Knowledge):
         if self._model.score is None:
             return (
                 "the automatic score follows the most probable paths, which say little where the "
-                "well is not a point, the friction is weak or the way is wide: "
+                "well is a cycle or chaotic, or the friction is very weak: "
                 "try a score of your own"
             )
         return (

@@ -41,7 +41,12 @@ def reactive_path(
     if set(parameters) != set(ams.attrs["parameters"]):
         raise InputError(f"name the point by exactly these: {', '.join(ams.attrs['parameters'])}")
     try:
-        at = ams.sel(parameters, method="nearest", tolerance=1e-6)
+        at = ams.sel(parameters, method="nearest")
+        # To about the digits that are printed, whatever the parameter's scale.
+        for name, value in parameters.items():
+            largest = float(abs(ams[name]).max())
+            if abs(at[name].item() - value) > max(1e-6 * abs(value), min(1e-6, 1e-3 * largest)):
+                raise KeyError(name)
         paths = int(at["reactive_paths"].sel(realisation=realisation))
     except (KeyError, ValueError):
         raise InputError(

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
-from scipy import linalg
+from scipy import linalg, ndimage
 
 from rarefield.equations.paths.terrain import Terrain
 
@@ -41,10 +41,18 @@ class Route:
         return self.nodes[: np.searchsorted(np.cumsum(self.costs), 0.98 * self.action) + 2]
 
 
-def resampled(nodes: np.ndarray, count: int, weights: np.ndarray | None = None) -> np.ndarray:
-    """At even steps of length, in which each component counts by how far it ranges."""
-    ranges = np.maximum(np.ptp(nodes, axis=0), 6.0) if weights is None else weights
-    arc = np.r_[0, np.cumsum(np.linalg.norm(np.diff(nodes, axis=0) / ranges, axis=1) + 1e-12)]
+def resampled(
+    terrain: Terrain, nodes: np.ndarray, count: int, costs: np.ndarray | None = None
+) -> np.ndarray:
+    """Half the nodes go by the climb, and half by length, each component counting by its range."""
+    ranges = np.maximum(np.ptp(nodes, axis=0), 6.0) if terrain.system.x is None else 1.0
+    lengths = np.linalg.norm(np.diff(nodes, axis=0) / ranges, axis=1) + 1e-12
+    shares = lengths / lengths.sum()
+    if costs is not None and costs.max() > 0:
+        # Smoothed, so that the ends of a climb, which cost nothing, are resolved too.
+        climbs = lengths * ndimage.gaussian_filter1d(np.sqrt(costs / lengths), 1.5)
+        shares = shares + climbs / climbs.sum()
+    arc = np.r_[0, np.cumsum(shares)]
     places = np.interp(np.linspace(0, arc[-1], count), arc, np.arange(len(nodes)))
     first = np.minimum(places.astype(int), len(nodes) - 2)
     return nodes[first] + (places - first)[:, None] * (nodes[first + 1] - nodes[first])
@@ -149,16 +157,17 @@ def relax(
     is_known: Callable[[Route], bool] = lambda route: False,
 ) -> Route | None:
     """None if the path leaves the drift's domain, or settles into a known one."""
-    weights = np.ones(terrain.size) if terrain.system.x is not None else None
+    costs = None
     for softness in _softness(terrain)[-1 if wall is not None else 0 :]:
         damping, actions, last = 0.1, [], softness == _softness(terrain)[-1]
         for _ in range(_MOST_STEPS):
-            now = _Segments(terrain, resampled(nodes, count, weights), softness)
+            now = _Segments(terrain, resampled(terrain, nodes, count, costs), softness)
             actions.append(now.action)
             if not np.isfinite(now.action) or (last and is_known(now.route())):
                 return None
             recent = actions[-_PATIENCE:]
             if len(actions) > _PATIENCE and np.ptp(recent) < 0.01 + 2e-4 * now.action:
+                nodes, costs = now.nodes, now.costs
                 break
-            nodes, damping = _improved(now, min(damping, 1e3), wall)
+            (nodes, damping), costs = _improved(now, min(damping, 1e3), wall), now.costs
     return now.route()

@@ -15,7 +15,7 @@ from rarefield.equations.systems.recipe import Recipe
 
 # A channel is kept if its action is within this of the least, and matters if it is within this.
 KEPT, MATTERS = 5.0, 3.0
-_MOST_CHANNELS = 48
+_MOST_CHANNELS, _PAST_THE_TOP = 48, 6
 # Two paths are one channel if they stay within this many fluctuations, or this share of the climb.
 _SAME, _SAME_SHARE = 1.5, 0.06
 # Paths are sampled with the noise raised until the barrier is this deep: for the search, then for
@@ -99,19 +99,22 @@ class Search:
                 Route(np.roll(route.nodes, s, 1), np.roll(route.momenta, s, 1), route.costs)
                 for s in shifts
             ]
-        padded = np.pad(route.climb - first, [(0, 0), (size, size)], "edge")
-        copies = (
-            priced(terrain, first + padded[:, size - shift : 2 * size - shift])
-            for shift in range(1 - size, size)
-            if abs(shift) > 1
-        )
-        walled = (
-            np.abs(route.climb[-1] - first)[[0, 1, -2, -1]].max()
-            > 0.2 * np.abs(route.climb[-1] - first).max()
-        )
-        return (
-            [] if walled else [copy for copy in copies if -1 < copy.action - route.action < MATTERS]
-        )
+        top = np.abs(route.climb[-1] - first)
+        if top[[0, 1, -2, -1]].max() > 0.2 * top.max():
+            return []  # it leans on a wall
+        cost, climbing = priced(terrain, route.climb).action, len(route.climb)
+        # Past the top a copy is no true path: it goes on a little, with no momentum.
+        padded = np.pad(change[: climbing + _PAST_THE_TOP], [(0, 0), (size, size)], "edge")
+        copies, past = [], len(padded) - climbing
+        for direction in 1, -1:
+            for shift in direction * np.arange(1, size):
+                nodes = first + padded[:, size - shift : 2 * size - shift]
+                climb = priced(terrain, nodes[:climbing])
+                if not -1 < climb.action - cost < MATTERS:
+                    break
+                momenta = np.pad(climb.momenta, [(0, past), (0, 0)])
+                copies.append(Route(nodes, momenta, np.pad(climb.costs, (0, past))))
+        return copies
 
     def _relaxed(self, seed: np.ndarray, known: list[Channel]) -> Route | None:
         """None if it leads to a known channel."""

@@ -59,7 +59,7 @@ def with_free_end(terrain: Terrain, route: Route) -> Route:
     """Cut at B. If the path still climbs there, its end slides to the cheapest place on B."""
     count = len(route.nodes)
     nodes = until_b(terrain, route.nodes)
-    route = priced(terrain, nodes if len(nodes) > 4 else resampled(nodes, count))
+    route = priced(terrain, nodes if len(nodes) > 4 else resampled(terrain, nodes, count))
     for _ in range(_MOST_SLIDES if ends_uphill(route) else 0):
         normal = _normal(terrain, route.nodes[-1])
         slid = relax(terrain, route.nodes, count, normal) if normal.any() else None

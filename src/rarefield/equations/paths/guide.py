@@ -4,6 +4,7 @@ That is minus the action still to go, with the momentum for its gradient. Level 
 to the momentum and not to the path, which differ unless the drift is a gradient and the noise even.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -28,6 +29,8 @@ _EARLY = 0.15
 _LOST_PLACE, _LOST_GRADIENT, _MOST_FEATURES = 0.5, 0.12, 48
 # Nodes are dropped within this many fluctuations of a better path, or this of one as good.
 _TOGETHER, _ALIKE, _CLEARLY_WORSE = 2.5, 0.5, 0.5
+# A byway has a node every so many fluctuations, until it comes this near to others.
+_JOINED = 1.0
 # Up to this many nodes, working out every plane is quicker than looking up the nearest one's.
 _MOST_VALUED = 150
 # Channels are told apart between these shares of their climb.
@@ -53,7 +56,7 @@ def _nodes_of(route: Route, least: float, first: int, count: int, length: float)
     early = _EARLY * climbed > climbed - excess
     scores = np.where(early, _EARLY * climbed, climbed - excess) + rise * arc
     gradients = momenta * np.where(early, _EARLY, 1.0)[:, None] + rise * steps / lengths[:, None]
-    progress = (climbed / max(route.action, 1e-9) + 2 * arc / arc[-1])[first:]
+    progress = (climbed / max(route.action, 1e-9) + arc / arc[-1])[first:]
     chosen = first + np.unique(
         np.searchsorted(progress, np.linspace(progress[0], progress[-1], count)).clip(
             0, len(progress) - 1
@@ -61,6 +64,20 @@ def _nodes_of(route: Route, least: float, first: int, count: int, length: float)
     )
     telling = (climbed > _TELLING[0] * route.action) & (climbed < _TELLING[1] * route.action)
     return _Nodes(*(array[chosen] for array in (route.middles, scores, gradients, telling)))
+
+
+def _nodes_off(byway: Route, least: float, known: list[_Nodes]) -> _Nodes:
+    """Up to where a byway joins what is known."""
+    places = np.concatenate([nodes.places for nodes in known])
+    middles, to_go = byway.middles, byway.action - np.cumsum(byway.costs) + byway.costs / 2
+    distances = spatial.distance.cdist(middles, places)
+    is_off = np.cumprod(distances.min(axis=1) > _JOINED) > 0
+    arc = np.cumsum(np.linalg.norm(np.diff(byway.nodes, axis=0), axis=1))
+    chosen = np.flatnonzero(is_off & (np.diff(np.floor(arc / _JOINED), prepend=-1) > 0))
+    # With about the rise that the channels have added by that height.
+    climbed = least - to_go
+    own = climbed * (1 + (_RISE / 2 + _RISE_PER_ACTION * least / 2) / max(least, 1))
+    return _Nodes(middles[chosen], own[chosen], byway.momenta[chosen], np.zeros(len(chosen), bool))
 
 
 def _first_outside_a(terrain: Terrain, route: Route) -> int:
@@ -107,7 +124,9 @@ def _score(places: np.ndarray, scores: np.ndarray, gradients: np.ndarray) -> For
     return Formula(values.total(values.lookup(Table(c), nearest) * term for c, term in terms))
 
 
-def guide_along(terrain: Terrain, channels: list[Channel]) -> tuple[Guide, ChannelMap]:
+def guide_along(
+    terrain: Terrain, channels: list[Channel], byways: Sequence[Route] = ()
+) -> tuple[Guide, ChannelMap]:
     least = min(channel.route.action for channel in channels)
     routes = [(number, route) for number, c in enumerate(channels) for route in c.copies]
     count = _NODES if len(routes) * terrain.size <= _FEW else _NODES_IF_MANY
@@ -115,6 +134,9 @@ def guide_along(terrain: Terrain, channels: list[Channel]) -> tuple[Guide, Chann
     for number, route in routes:
         length = np.linalg.norm(np.diff(channels[number].route.nodes, axis=0), axis=1).sum()
         parts.append(_nodes_of(route, least, _first_outside_a(terrain, route), count, length))
+    for byway in byways:
+        parts.append(_nodes_off(byway, least, parts))
+        routes.append((-1, byway))
     places, scores, gradients, telling = map(
         np.concatenate, zip(*(vars(p).values() for p in parts), strict=True)
     )
@@ -122,7 +144,9 @@ def guide_along(terrain: Terrain, channels: list[Channel]) -> tuple[Guide, Chann
     places = places - terrain.bottom
     basis = _features(places, gradients)
     places, gradients = places @ basis.T, gradients @ basis.T
-    kept = _apart(places, copy_of, np.array([route.action for _, route in routes])[copy_of])
+    kept = _apart(
+        places, copy_of, np.array([r.action if n >= 0 else least for n, r in routes])[copy_of]
+    )
     centre, basis = terrain.states(terrain.bottom), basis / terrain.scale
     numbers = np.where(telling, np.array([number for number, _ in routes])[copy_of], -1)
     guide = Guide(centre, basis, _score(places[kept], scores[kept], gradients[kept]))

@@ -5,6 +5,7 @@ the noise: gradient flows and fields, and also systems with inertia. Linearising
 """
 
 import math
+import warnings
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -142,8 +143,9 @@ def barriers_and_times(
     ):
         return actions, unknown
     try:
-        gibbs = _Gibbs(terrain)
-    except np.linalg.LinAlgError:
+        with warnings.catch_warnings(action="ignore"):
+            gibbs = _Gibbs(terrain)
+    except (np.linalg.LinAlgError, ValueError):
         return actions, unknown  # some direction does not fluctuate at all
     if not all(gibbs.holds_at(node) for r in routes for node in r.nodes[:: len(r.nodes) // 6 + 1]):
         return actions, unknown

@@ -28,14 +28,19 @@ class Terrain:
         self.system, self.centre, self.scale, self.size = system, centre, scale, system.size
         found = self.rest_point(np.zeros(self.size))
         rates = np.linalg.eigvals(self.jacobian(np.zeros(self.size) if found is None else found))
+        # A conserved quantity has a rate of 0, which tells nothing.
+        self.rates = rates = rates[np.abs(rates) > 1e-9 * np.abs(rates).max()]
+        if not len(rates):  # free diffusion, whose only time is that of the noise
+            self.rates = rates = -np.diag(self.diffusion(np.zeros((1, self.size)))[0]).max(
+                keepdims=True
+            )
+            found = None
+        is_stable = rates.real.max() < 0
         # A well may also be a limit cycle, or worse.
-        self.has_bottom = bool(
-            found is not None and rates.real.max() < 0 and np.abs(found).max() < 4
-        )
+        self.has_bottom = bool(found is not None and is_stable and np.abs(found).max() < 4)
         self.bottom: np.ndarray = (
             found if found is not None and self.has_bottom else self.points(system.start)
         )
-        self.rates = rates
         self._whiteners: dict[float, np.ndarray] = {}
 
     def points(self, states: np.ndarray) -> np.ndarray:

@@ -8,16 +8,18 @@ from scipy import special
 
 from rarefield.equations.paths import kramers
 from rarefield.equations.paths.action import Route
+from rarefield.equations.paths.byways import byways
 from rarefield.equations.paths.channels import Search
 from rarefield.equations.paths.guide import guide_along
 from rarefield.equations.paths.terrain import Terrain, scales
 from rarefield.equations.setup import well
 from rarefield.equations.systems.channel_map import ChannelMap
-from rarefield.equations.systems.recipe import Guide, Recipe
+from rarefield.equations.systems.recipe import Guide, Recipe, Well
 from rarefield.equations.systems.system import System
 from rarefield.errors import SimulationError
 
 _MOST_COMPONENTS, _MOST_FOR_THEORY = 200, 600
+_MOST_LESSONS = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,6 +92,17 @@ class Ways:
         return Theory(paths, actions, [[*map(terrain.states, found)] for found in saddles], times)
 
 
+def _lesson(
+    ways: Ways, copies: list[Route], recipe: Recipe, nearby: np.ndarray, attempt: int
+) -> list[Route]:
+    system, dt = ways.terrain.system, min(recipe.dt, 1 / max(ways.steepest, 1e-300))
+    recipe = well.gauged(system, replace(recipe, dt=dt, guide=ways.guide), nearby)
+    scores, watched = system.score(nearby, recipe), system.observe(nearby[0])
+    low, high = np.quantile(scores, [0.5, 0.9]).tolist()
+    recipe = replace(recipe, well=Well(watched, np.full(watched.shape, np.inf), low, high, False))
+    return byways(ways.terrain, recipe, ways.channel_map, copies, nearby[scores >= high], attempt)
+
+
 def find_ways(system: System, recipe: Recipe, nearby: np.ndarray, target: np.ndarray) -> Ways:
     """`recipe` has a step that suits the well, and `nearby` holds states of it."""
     coarse = system.coarsened(nearby, recipe.dt)
@@ -112,6 +125,18 @@ def find_ways(system: System, recipe: Recipe, nearby: np.ndarray, target: np.nda
     guide, channel_map = guide_along(terrain, channels)
     # One that nowhere parts from a better one, beyond the noise, is no channel of its own.
     distinct = [c for n, c in enumerate(channels) if n == 0 or n in channel_map.numbers]
-    if len(distinct) < len(channels):
-        guide, channel_map = guide_along(terrain, distinct)
-    return Ways(terrain, [channel.route for channel in distinct], guide, channel_map, doubt)
+    routes = [channel.route for channel in distinct]
+    copies = [copy for channel in distinct for copy in channel.copies]
+    learnt: list[Route] = []
+    for attempt in range(_MOST_LESSONS + 1):
+        if attempt or len(distinct) < len(channels):
+            guide, channel_map = guide_along(terrain, distinct, learnt)
+        ways = Ways(terrain, routes, guide, channel_map, doubt)
+        if (
+            attempt == _MOST_LESSONS
+            or system.users_score
+            or not (more := _lesson(ways, copies, recipe, nearby, attempt))
+        ):
+            break
+        learnt += more
+    return ways

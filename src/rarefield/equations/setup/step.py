@@ -18,8 +18,8 @@ from rarefield.kernels.simd import LANES
 from rarefield.sampling.realisation import Outcome, Sampler, Sampling
 from rarefield.statistics.estimate import Realisations, estimate
 
-# The error of ln T that is aimed at: half of what is promised.
-_AIM = 0.015
+# The error of ln T that is aimed at, of the 3% that is promised.
+_AIM = 0.012
 # Pilots are repeated to this error, as far as this work goes.
 _PRECISION, _WORK = 0.025, SECOND
 _FEWEST_RUNS, _FEWEST_REPLICAS = 6, 160
@@ -63,7 +63,7 @@ def _answer(found: Survey, recipe: Recipe, rung: int) -> tuple[float, float]:
 
 
 def _order(found: Survey) -> int:
-    """Two, unless the drift jumps somewhere on the way, or B lies where the noise is another."""
+    """Two, unless the drift jumps somewhere on the way, or B is hard to meet exactly."""
     system, states = found.system, found.states
     states = states[: _MOST_NUMBERS // (_PARTS * system.size)] if system.size > 30 else states
     shares = np.linspace(0, 1, _PARTS + 1)[:, None, None]
@@ -73,7 +73,8 @@ def _order(found: Survey) -> int:
         spikes = changes[1:-1] > np.maximum(8 * (changes[:-2] + changes[2:]), 0.01 * span)
         at_b, at_a = (np.median(system.noise(s), axis=0) for s in (found.pilot.ends, found.nearby))
     dies_out, differs = not (at_b >= 0.3 * at_a).all(), not np.allclose(at_b, at_a, 0.1, 0)
-    return 1 if spikes.any() or dies_out or (differs and found.is_sharp) else 2
+    # Looking ahead allows neither for a curved edge of B, nor for noise that changes across it.
+    return 1 if spikes.any() or dies_out or (found.is_sharp and (differs or system.size > 1)) else 2
 
 
 def measured_step(found: Survey, recipe: Recipe) -> OwnStep:

@@ -1,0 +1,97 @@
+"""States that the score flatters, learnt from pilots, and the true way on from each.
+
+Across a bend, the nearest node may lie far ahead of where a state would really join the path. AMS
+then fills with such states. Each is given the least action from there, and nodes of its own.
+"""
+
+import numpy as np
+from scipy import spatial
+
+from rarefield.equations.paths.action import Route, relax
+from rarefield.equations.paths.stopovers import with_stopovers
+from rarefield.equations.paths.terrain import Terrain
+from rarefield.equations.setup.runs import SECOND, steps_for
+from rarefield.equations.systems.channel_map import ChannelMap
+from rarefield.equations.systems.recipe import Recipe
+from rarefield.errors import SimulationError
+from rarefield.kernels import noise
+from rarefield.kernels.lanes import SNAPSHOT_STATE
+from rarefield.sampling.ams import SplittingRun
+
+_REPLICAS, _WORK = 128, 0.3 * SECOND
+# A state is astray this many fluctuations from any node, beyond what its features' number explains.
+# Any run throws a few that far, which are of no account.
+_ASTRAY, _LEAST_SHARE_ASTRAY = 1.0, 0.02
+# It is flattered if its score is this much too high.
+_FLATTERED = 3.5
+# This many states are tried a round, this many fluctuations apart.
+_TRIED, _SPACING = 10, 1.5
+_NODES = 32
+
+
+def _branch_points(
+    terrain: Terrain, recipe: Recipe, starts: np.ndarray, attempt: int
+) -> np.ndarray:
+    """States from which AMS has branched replicas, at all its levels."""
+    dynamics = terrain.system.dynamics(recipe)
+    snapshots = np.zeros((_REPLICAS, SNAPSHOT_STATE + dynamics.rows), np.float32)
+    snapshots[:, SNAPSHOT_STATE - 1] = -np.inf
+    snapshots[:, SNAPSHOT_STATE:] = dynamics.encode(np.resize(starts, (_REPLICAS, terrain.size)))
+    run, found = (
+        SplittingRun(dynamics, snapshots, _REPLICAS // 4, noise.make_key(0, 4, attempt)),
+        [],
+    )
+    most, seen = steps_for(dynamics, _WORK), 0
+    try:
+        while not run.advance(max(64, run.state.clock[0]["now"] // 50)):
+            if (clock := run.state.clock[0])["now"] > most:
+                break
+            if clock["iterations"] > seen + 1:
+                seen = clock["iterations"]
+                found.append(dynamics.decode(run.state.anchors[::8, SNAPSHOT_STATE:]))
+    except SimulationError:
+        pass  # the survey's own pilot will meet it again, and knows what to do
+    return np.concatenate([starts[:1], *found])
+
+
+def _way_on(terrain: Terrain, point: np.ndarray, routes: list[Route]) -> Route:
+    """The least action from a point, by the nearest route; but never more than by the well."""
+    nearest = min(routes, key=lambda route: np.linalg.norm(route.nodes - point, axis=1).min())
+    joined = int(np.linalg.norm(nearest.nodes - point, axis=1).argmin())
+    best = routes[0]
+    onward = nearest.nodes[min(joined + 1, len(nearest.nodes) - 1) :]
+    if found := relax(terrain, np.r_[[point], onward], len(best.nodes)):
+        found = with_stopovers(terrain, found)
+        if found.action < best.action:
+            return found
+    # Sliding back is free, and the last segment stands for the whole climb from the well.
+    back = np.r_[np.linspace(point, best.nodes[0], _NODES), best.nodes[:1]]
+    return Route(back, np.zeros_like(back[1:]), np.r_[np.zeros(_NODES - 1), best.action])
+
+
+def byways(
+    terrain: Terrain,
+    recipe: Recipe,
+    seen: ChannelMap,
+    routes: list[Route],
+    starts: np.ndarray,
+    attempt: int,
+) -> list[Route]:
+    """`recipe` has the score as it stands, and `seen` its nodes."""
+    least = routes[0].action
+    states = _branch_points(terrain, recipe, starts, attempt)
+    scores, features = terrain.system.score(states, recipe), (states - seen.centre) @ seen.basis.T
+    distances = spatial.distance.cdist(features, seen.places).min(axis=1)
+    climbing = (scores > _FLATTERED) & (scores < least + _FLATTERED)
+    untried, found = climbing & (distances > _ASTRAY + np.sqrt(len(seen.basis))), []
+    for _ in range(_TRIED if untried.mean() > _LEAST_SHARE_ASTRAY else 0):
+        if not untried.any():
+            break
+        # Far, but not the furthest, which may be a fluke.
+        index = np.flatnonzero(untried)[np.argsort(distances[untried])[untried.sum() * 3 // 4]]
+        untried &= np.linalg.norm(features - features[index], axis=1) > _SPACING
+        point = terrain.bottom + features[index] @ (seen.basis * terrain.scale)
+        way = _way_on(terrain, point, routes)
+        if scores[index] - (least - way.action) > _FLATTERED:
+            found.append(way)
+    return found
