@@ -13,5 +13,9 @@ class SimulationError(RarefieldError):
     """A simulation cannot give a number: it blew up, stalled or could not be replayed."""
 
 
+class BlowUpError(SimulationError):
+    """A step threw the state away, which a shorter one might not."""
+
+
 class StorageError(RarefieldError):
     """A result cannot be written, or what is stored cannot be trusted."""

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from rarefield.models.knowledge import Conditions
 from rarefield.models.setup import Choices
 from rarefield.planning.point import Point
-from rarefield.sampling.realisation import Outcome
+from rarefield.sampling.outcome import Outcome
 from rarefield.storage.store import Setback
 
 

@@ -14,7 +14,7 @@ from rarefield.execution.sweep_arrays import SweepArrays
 from rarefield.models.relocation import whereabouts
 from rarefield.planning.plan import Plan, Share
 from rarefield.planning.point import Point
-from rarefield.sampling.realisation import Outcome
+from rarefield.sampling.outcome import Outcome
 from rarefield.storage import datasets
 from rarefield.storage.store import Record, Setback, Store
 

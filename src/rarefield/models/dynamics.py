@@ -33,7 +33,7 @@ class Dynamics:
     # In site updates of the built-in kernel, if the number of sites does not tell it.
     step_cost: int | None = None
     # Why a lane of a block has no number.
-    explain_fault: Callable[[Floats, int], str] | None = None
+    explain_fault: Callable[[Floats, int], Exception] | None = None
     # The share of some paths, each by frame and site, that took each channel.
     channel_shares: Callable[[list[np.ndarray]], list[float]] | None = None
     checks: tuple[tuple[Check, "Dynamics"], ...] = ()

@@ -47,7 +47,7 @@ def raise_on_failure(
 ) -> None:
     if status == BLEW_UP and dynamics.explain_fault:
         lane = int((np.isnan(block[lanes.ARRIVAL]) & simd.lanes_in(active)).argmax())
-        raise SimulationError(dynamics.explain_fault(block, lane))
+        raise dynamics.explain_fault(block, lane)
     if status == BLEW_UP:
         raise SimulationError(
             f"the state blew up, or the model returned NaN, at dt = {dynamics.dt:g}; "

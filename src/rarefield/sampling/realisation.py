@@ -2,8 +2,8 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field, replace
-from typing import Any, Self
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -20,6 +20,7 @@ from rarefield.sampling.ams import SplittingRun
 from rarefield.sampling.cycles import CycleRun
 from rarefield.sampling.direct import DirectRun
 from rarefield.sampling.driver import Table, steps_per_call
+from rarefield.sampling.outcome import CheckOutcome, Outcome
 from rarefield.sampling.splitting import SplittingState
 
 Arrays = dict[str, Table]
@@ -34,44 +35,6 @@ class Sampling:
     quantity: Quantity
     replicas: int
     killed: int
-
-
-@dataclass(frozen=True)
-class CheckOutcome:
-    """A run on the step or grid of a `Check`. Its ln α is NaN if it blew up."""
-
-    log_alpha: Any
-    cycle_time: Any
-    trials: Any
-    replicas: Any
-    weight: Any
-    sigmas: Any
-
-
-@dataclass(frozen=True)
-class Outcome:
-    """A realisation's estimates. T is Σ trials·cycle_time over Σ trials·α."""
-
-    log_alpha: float
-    # The mean time between crossings of C; NaN when only a probability is asked for.
-    cycle_time: float
-    trials: int
-    iterations: int
-    clones: int
-    reactive_paths: int
-    duration_mean: float
-    duration_std: float
-    site_updates: int
-    cpu_seconds: float
-    checks: dict[str, CheckOutcome] = field(default_factory=dict)
-    # Of a few of the reactive paths; empty if the model tells no channels apart.
-    channel_shares: list[float] = field(default_factory=list)
-
-    @classmethod
-    def of(cls, values: dict[str, Any]) -> Self:
-        """The inverse of `asdict`."""
-        checks = {kind: CheckOutcome(**one) for kind, one in values.pop("checks", {}).items()}
-        return cls(**values, checks=checks)
 
 
 def _check_replicas(check: Check, replicas: int, index: int) -> int:

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from scipy import special
 
 from rarefield.models.setup import CHECK_KINDS
-from rarefield.sampling.realisation import CheckOutcome, Outcome
+from rarefield.sampling.outcome import CheckOutcome, Outcome
 
 Array = NDArray[np.float64]
 

@@ -8,7 +8,8 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
-from rarefield.sampling.realisation import Outcome, Sampling
+from rarefield.sampling.outcome import Outcome
+from rarefield.sampling.realisation import Sampling
 from rarefield.statistics.estimate import Realisations, estimate
 from rarefield.statistics.step_error import correction, step_errors
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, fields
 import numpy as np
 
 from rarefield.models.setup import CHECK_KINDS
-from rarefield.sampling.realisation import CheckOutcome
+from rarefield.sampling.outcome import CheckOutcome
 from rarefield.statistics.estimate import Array, Estimate, Realisations, estimate
 
 CHECK_ITEMS = tuple(field.name for field in fields(CheckOutcome))

@@ -13,7 +13,8 @@ from rarefield.errors import StorageError
 from rarefield.models.setup import Choices, Setup
 from rarefield.planning.point import Point
 from rarefield.sampling.genealogy import Genealogy
-from rarefield.sampling.realisation import Arrays, Outcome
+from rarefield.sampling.outcome import Outcome
+from rarefield.sampling.realisation import Arrays
 from rarefield.storage import files, setups
 
 log = logging.getLogger(__name__)

@@ -159,24 +159,33 @@ class Search:
     def _is_symmetric(self) -> bool:
         return all(np.allclose(end, end[::-1], atol=0.5) for end in self._ends)
 
-    def audit(self, channels: list[Channel], attempt: int) -> list[Route]:
-        """Channels that matter and are not among those given, by fresh runs that know of none."""
+    def audit(self, channels: list[Channel], attempt: int) -> list[Route] | None:
+        """Channels that matter and are not among those given, by fresh runs that know of none.
+
+        None if no run reached B, so that nothing was checked.
+        """
         if self.terrain.size == 1:
             return []
         first = 100 * (attempt + 1)
         missed: list[Route] = []
         least = min(channel.route.action for channel in channels)
-        for seed in self._hot(_AUDIT_DEPTH, range(first, first + 2 * self._effort + 1)):
+        sampled = list(self._hot(_AUDIT_DEPTH, range(first, first + 2 * self._effort + 1)))
+        for seed in sampled:
             route = self._relaxed(seed, channels + [Channel(one, [one]) for one in missed])
             if route is not None and route.action < least + MATTERS:
                 missed.append(route)
-        return missed
+        return missed if sampled else None
 
     def run(self) -> tuple[list[Channel], str]:
         """The channels, least action first, and a doubt if an audit of them still finds more."""
         self.explore()
         for attempt in range(_MOST_AUDITS if self._found else 0):
-            if not (missed := self.audit(self.channels, attempt)):
+            if (missed := self.audit(self.channels, attempt)) is None:
+                return self.channels, (
+                    "no run at stronger noise reached B, so nothing checks that every channel was "
+                    "found; compare with a score of your own"
+                )
+            if not missed:
                 break
             lagging = [route for route in missed if _lag(route, self.channels) > _MOST_LAG]
             if lagging and attempt == _MOST_AUDITS - 1:

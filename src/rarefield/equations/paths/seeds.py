@@ -1,5 +1,6 @@
 """First guesses at the way to B: bent lines, and paths sampled at stronger noise."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -7,9 +8,10 @@ import numpy as np
 from scipy import fft, ndimage
 
 from rarefield.equations.paths.terrain import Terrain
+from rarefield.equations.setup import sets
 from rarefield.equations.setup.pilot import run_pilot
 from rarefield.equations.setup.runs import SECOND
-from rarefield.equations.systems.recipe import Guide, Recipe, Well
+from rarefield.equations.systems.recipe import Guide, Recipe
 from rarefield.errors import SimulationError
 from rarefield.programs import tracing, values
 from rarefield.programs.tracing import Formula
@@ -17,7 +19,8 @@ from rarefield.programs.tracing import Formula
 _NODES = 40
 # A field is seen through this many of its longest waves, at most.
 _WAVES = 12
-_PATHS_A_PILOT, _PILOT_WORK = 2, 0.15 * SECOND
+_PATHS_A_PILOT, _MOST_TRIES = 2, 5
+_PILOT_WORK, _MOST_WORK = 0.3 * SECOND, 4 * SECOND
 
 
 def _directions(terrain: Terrain) -> np.ndarray:
@@ -66,11 +69,9 @@ def _blind(
         terrain.states(terrain.bottom), directions / terrain.scale, Formula(distance), Formula(near)
     )
     usual = (((nearby - guide.centre) @ guide.basis.T) ** 2).sum(axis=1) * heat**2
-    low, high = np.quantile(usual, [0.5, 0.9]).tolist()
-    watched = terrain.system.observe(nearby[0])
-    well = Well(watched, np.full(watched.shape, np.inf), low, high, within_a=False)
+    well = sets.by_score_alone(terrain.system, usual)
     dt = recipe.dt / max(1.0, heat / 2)
-    return replace(recipe, dt=dt, guide=guide, well=well, heat=heat, zero=0.0, unit=high)
+    return replace(recipe, dt=dt, guide=guide, well=well, heat=heat, zero=0.0, unit=well.score_at_c)
 
 
 def _without_loops(points: np.ndarray, radius: float) -> np.ndarray:
@@ -90,15 +91,20 @@ def hot_paths(
     heat: float,
     streams: range,
 ) -> Iterator[np.ndarray]:
-    dynamics, directions = (
-        terrain.system.dynamics(_blind(terrain, recipe, nearby, ends[1], heat)),
-        _directions(terrain),
-    )
+    directions, work = _directions(terrain), _PILOT_WORK
     for stream in streams:
-        try:
-            pilot = run_pilot(dynamics, "mfpt", _PILOT_WORK, stream)
-        except SimulationError:
-            continue  # noise this strong may take the state where the model does not hold
+        for _ in range(_MOST_TRIES):
+            dynamics = terrain.system.dynamics(_blind(terrain, recipe, nearby, ends[1], heat))
+            try:
+                pilot = run_pilot(dynamics, "mfpt", work, stream)
+            except SimulationError:
+                heat = math.sqrt(heat)  # it took the state where the model does not hold
+                continue
+            if not pilot.out_of_work or work >= _MOST_WORK:
+                break
+            work *= 4
+        else:
+            continue
         for path in pilot.paths[:: len(pilot.paths) // _PATHS_A_PILOT] if pilot.arrived else ():
             points = ends[0] + (terrain.points(path) - ends[0]) @ directions.T @ directions
             points = _without_loops(ndimage.gaussian_filter1d(points, 0.7, axis=0), heat)

@@ -12,9 +12,9 @@ from rarefield.equations.paths.byways import byways
 from rarefield.equations.paths.channels import Search
 from rarefield.equations.paths.guide import guide_along
 from rarefield.equations.paths.terrain import Terrain, scales
-from rarefield.equations.setup import well
+from rarefield.equations.setup import sets, well
 from rarefield.equations.systems.channel_map import ChannelMap
-from rarefield.equations.systems.recipe import Guide, Recipe, Well
+from rarefield.equations.systems.recipe import Guide, Recipe
 from rarefield.equations.systems.system import System
 from rarefield.errors import SimulationError
 
@@ -96,11 +96,11 @@ def _lesson(
     ways: Ways, copies: list[Route], recipe: Recipe, nearby: np.ndarray, attempt: int
 ) -> list[Route]:
     system, dt = ways.terrain.system, min(recipe.dt, 1 / max(ways.steepest, 1e-300))
-    recipe = well.gauged(system, replace(recipe, dt=dt, guide=ways.guide), nearby)
-    scores, watched = system.score(nearby, recipe), system.observe(nearby[0])
-    low, high = np.quantile(scores, [0.5, 0.9]).tolist()
-    recipe = replace(recipe, well=Well(watched, np.full(watched.shape, np.inf), low, high, False))
-    return byways(ways.terrain, recipe, ways.channel_map, copies, nearby[scores >= high], attempt)
+    recipe = sets.gauged(system, replace(recipe, dt=dt, guide=ways.guide), nearby)
+    scores = system.score(nearby, recipe)
+    placed = sets.by_score_alone(system, scores)
+    recipe, starts = replace(recipe, well=placed), nearby[scores >= placed.score_at_c]
+    return byways(ways.terrain, recipe, ways.channel_map, copies, starts, attempt)
 
 
 def find_ways(system: System, recipe: Recipe, nearby: np.ndarray, target: np.ndarray) -> Ways:
@@ -132,11 +132,8 @@ def find_ways(system: System, recipe: Recipe, nearby: np.ndarray, target: np.nda
         if attempt or len(distinct) < len(channels):
             guide, channel_map = guide_along(terrain, distinct, learnt)
         ways = Ways(terrain, routes, guide, channel_map, doubt)
-        if (
-            attempt == _MOST_LESSONS
-            or system.users_score
-            or not (more := _lesson(ways, copies, recipe, nearby, attempt))
-        ):
+        is_final = attempt == _MOST_LESSONS or system.users_score is not None
+        if is_final or not (more := _lesson(ways, copies, recipe, nearby, attempt)):
             break
         learnt += more
     return ways

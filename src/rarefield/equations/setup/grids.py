@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from rarefield.equations.setup import preparation, well
+from rarefield.equations.setup import preparation, sets, well
 from rarefield.equations.setup.survey import Survey, Wish
 from rarefield.equations.systems.field_system import COARSE_SPACING, FEWEST_CELLS, FieldSystem
 from rarefield.equations.systems.recipe import Reach, Recipe
@@ -57,7 +57,7 @@ def _check_of_grid(found: Survey, recipe: Recipe, main: Setup, own: bool, cost: 
         # The well lies a little elsewhere on the other grid, and its sets with it.
         recipe = replace(
             recipe,
-            well=well.place_sets(other, recipe, well.settle(other, replace(recipe, well=None))),
+            well=sets.place_sets(other, recipe, well.settle(other, replace(recipe, well=None))),
         )
     weight = 1 / (1 - (other.dx / system.dx) ** 2)
     sigmas = math.inf if own else preparation.EXPECTED

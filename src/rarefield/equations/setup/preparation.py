@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from rarefield.equations.paths.ways import Ways
-from rarefield.equations.setup import well
+from rarefield.equations.setup import sets, well
 from rarefield.equations.setup.runs import SECOND, first_meetings
 from rarefield.equations.setup.step import OwnStep, measured_step
 from rarefield.equations.setup.survey import Survey, Wish, survey
@@ -35,15 +35,15 @@ def _rounded(dt: float) -> float:
 
 def final_recipe(found: Survey, wish: Wish) -> Recipe:
     dt = wish.dt or _rounded(found.longest_step(wish.scheme))
-    sets = found.recipe.well
-    if sets is not None and found.rest is not None and found.pilot.arrived:
-        sets = well.with_slow_parts(sets, found.rest, found.pilot.cycle_time)
+    placed = found.recipe.well
+    if placed is not None and found.rest is not None and found.pilot.arrived:
+        placed = sets.with_slow_parts(placed, found.rest, found.pilot.cycle_time)
     return replace(
         found.recipe,
         dt=dt,
         scheme=wish.scheme,
         continuous=wish.dt is None,
-        well=sets,
+        well=placed,
         reach=found.reach,
     )
 

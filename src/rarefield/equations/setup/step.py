@@ -15,7 +15,8 @@ from rarefield.equations.systems.recipe import Recipe
 from rarefield.errors import SimulationError
 from rarefield.kernels import noise
 from rarefield.kernels.simd import LANES
-from rarefield.sampling.realisation import Outcome, Sampler, Sampling
+from rarefield.sampling.outcome import Outcome
+from rarefield.sampling.realisation import Sampler, Sampling
 from rarefield.statistics.estimate import Realisations, estimate
 
 # The error of ln T that is aimed at, of the 3% that is promised.

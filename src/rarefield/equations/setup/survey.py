@@ -7,13 +7,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from rarefield.equations.paths.ways import Ways, find_ways
-from rarefield.equations.setup import diagnosis, well
+from rarefield.equations.setup import diagnosis, sets, well
 from rarefield.equations.setup.pilot import DEEPEST, Pilot, run_pilot
 from rarefield.equations.setup.runs import SECOND, first_meetings
 from rarefield.equations.setup.well import Rest
 from rarefield.equations.systems.recipe import Reach, Recipe
 from rarefield.equations.systems.system import System
-from rarefield.errors import SimulationError
+from rarefield.errors import BlowUpError, SimulationError
 from rarefield.models.contract import Method
 
 log = logging.getLogger(__name__)
@@ -124,10 +124,16 @@ def _missed(system: System, recipe: Recipe, pilot: Pilot) -> float:
     plain = system.dynamics(replace(recipe, continuous=False))
     met = first_meetings(plain, np.resize(pilot.ends, (_TRIALS, system.size)), 0.2 * SECOND)
     delay = (met.steps[~met.in_a] - 1).sum() / _TRIALS * recipe.dt
-    return (
-        float(met.in_a.mean() + np.nan_to_num(delay / pilot.cycle_time * math.exp(-pilot.depth)))
-        / 2
-    )
+    delayed = np.nan_to_num(delay / pilot.cycle_time * math.exp(-pilot.depth))
+    # They start on B's very edge, and so miss it about twice as often as paths that come up to it.
+    return float(met.in_a.mean() + delayed) / 2
+
+
+def _steps_from_start(system: System, recipe: Recipe) -> float:
+    if system.model.quantity == "mfpt":
+        return math.inf
+    starts = np.tile(system.start, (_TRIALS, 1))
+    return float(np.median(first_meetings(system.dynamics(recipe), starts, SECOND).steps))
 
 
 def survey(system: System, wish: Wish, recipe: Recipe, ways: Ways | None) -> Survey:
@@ -142,27 +148,20 @@ def survey(system: System, wish: Wish, recipe: Recipe, ways: Ways | None) -> Sur
         ways = find_ways(system, recipe, nearby, system.target)
     if ways is not None and system.users_score is None:
         recipe = replace(recipe, guide=ways.guide_on(system))
-    recipe = well.gauged(system, recipe, nearby)
+    recipe = sets.gauged(system, recipe, nearby)
     if rest is not None:
-        recipe = replace(recipe, well=well.place_sets(system, recipe, rest))
+        recipe = replace(recipe, well=sets.place_sets(system, recipe, rest))
     may_grow = not system.model.discrete
     for remaining in reversed(range(_MOST_ROUNDS)):
         try:
             pilot = _pilot(system, recipe, nearby, wish.method)
-        except SimulationError as error:
-            if recipe.dt <= least or not remaining or "blew up" not in str(error):
+        except BlowUpError:
+            if recipe.dt <= least or not remaining:
                 raise
             recipe, may_grow = replace(recipe, dt=max(recipe.dt / 4, least)), False
             continue
-        from_start = math.inf
-        if rest is None:
-            starts = np.tile(system.start, (_TRIALS, 1))
-            from_start = float(
-                np.median(first_meetings(system.dynamics(recipe), starts, SECOND).steps)
-            )
-        found = Survey(
-            system, recipe, rest, nearby, pilot, _missed(system, recipe, pilot), from_start, ways
-        )
+        missed, from_start = _missed(system, recipe, pilot), _steps_from_start(system, recipe)
+        found = Survey(system, recipe, rest, nearby, pilot, missed, from_start, ways)
         if pilot.depth >= DEEPEST and wish.dt is None:
             raise SimulationError(
                 f"no path reached B by ln α = −{DEEPEST:g}; check the size of the noise, whose "

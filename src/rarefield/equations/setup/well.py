@@ -1,4 +1,4 @@
-"""The well, with no scale to go by: a first step, its states, and the sets in it."""
+"""The well, with no scale to go by: a first step, and states of it at rest."""
 
 import math
 from dataclasses import dataclass, replace
@@ -6,24 +6,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from rarefield.equations.setup.runs import SECOND, FreeRun, steps_for
-from rarefield.equations.systems.recipe import Recipe, Well
+from rarefield.equations.systems.recipe import Recipe
 from rarefield.equations.systems.system import System
-from rarefield.errors import InputError, SimulationError
+from rarefield.errors import BlowUpError, InputError, SimulationError
 from rarefield.kernels.simd import LANES
 
 _TRIED_STEPS = 4.0 ** np.arange(-100, 101)
 _FRAMES, _MOST_ROUNDS = 48, 7
 # Frames count as independent below this correlation, which is that of one relaxation time.
 _SETTLED = 0.45
-_C_QUANTILE = 0.9
-# The user's A serves if the well lies in it, and in C, this much of the time.
-_LEAST_IN_A, _LEAST_IN_C = 0.1, 0.04
-# Our own A is this share of the well by distance from its centre, and this by score.
-_CORE_BY_DISTANCE, _CORE_BY_SCORE = 0.8, 0.5
-# The user's A is cut to this share: its far parts may hold rare states that would dominate α.
-_TYPICAL, _BY_OWN_SCORE = 0.95, 0.6
-# A lane runs at least this many cycles; they are to span this many times the slowest relaxation.
-_CYCLES, _RELAXATIONS = 8, 4
 
 
 def first_step(system: System) -> float:
@@ -40,9 +31,8 @@ def first_step(system: System) -> float:
             )
             change = np.abs(system.drift(states) - at_start) * dt
             felt |= ((change > 0.5 * kicks) & (kicks > 0)).any(axis=(1, 2))
-            felt |= ~np.isfinite(states).all(axis=(1, 2)) | system.lies_in(system.in_b, states).any(
-                axis=1
-            )
+            felt |= ~np.isfinite(states).all(axis=(1, 2))
+            felt |= system.lies_in(system.in_b, states).any(axis=1)
     if not felt.any():
         raise InputError(
             "nothing holds the state or stops it: the drift never changes and B is never met; "
@@ -111,18 +101,17 @@ def settle(system: System, recipe: Recipe) -> Rest:
 
 def explore(system: System, recipe: Recipe, least: float) -> tuple[Recipe, Rest | None, np.ndarray]:
     """A step that the well allows, no shorter than `least`, and states near the start."""
+    failure: SimulationError
     for _ in range(_MOST_ROUNDS):
         try:
             if system.model.quantity == "mfpt":
                 rest = settle(system, recipe)
                 nearby = rest.states
             else:
-                rest, nearby = (
-                    None,
-                    np.concatenate(FreeRun(system.dynamics(recipe), tolerant=True).frames(8, 1)),
-                )
-        except SimulationError as error:
-            if recipe.dt <= least or "blew up" not in str(error):
+                run = FreeRun(system.dynamics(recipe), tolerant=True)
+                rest, nearby = None, np.concatenate(run.frames(8, 1))
+        except BlowUpError as error:
+            if recipe.dt <= least:
                 raise
             failure, recipe = error, replace(recipe, dt=max(recipe.dt / 8, least))
             continue
@@ -133,48 +122,3 @@ def explore(system: System, recipe: Recipe, least: float) -> tuple[Recipe, Rest 
         failure = SimulationError("the drift grows stiffer however short the step; give dt")
         recipe = replace(recipe, dt=allowed)
     raise failure
-
-
-def gauged(system: System, recipe: Recipe, states: np.ndarray) -> Recipe:
-    """With the score measured in its own fluctuations."""
-    scores = system.score(states, recipe)
-    low, middle, high = np.quantile(
-        np.r_[scores[np.isfinite(scores)], 0.0][: max(np.isfinite(scores).sum(), 1)],
-        [0.1, 0.5, 0.9],
-    )
-    return replace(recipe, zero=float(middle), unit=float(high - low) or float(abs(middle)) or 1.0)
-
-
-def place_sets(system: System, recipe: Recipe, rest: Rest) -> Well:
-    """C is outside A, and above a score that the well exceeds a tenth of the time."""
-    states = rest.states
-    seen, scores = system.observe(states), system.score(states, recipe)
-    low, centre, high = np.quantile(seen, [0.16, 0.5, 0.84], axis=0)
-    spread = np.where(rest.settled & (high > low), high - low, np.inf)
-    distances = np.linalg.norm((seen - centre) / spread, axis=1)
-
-    def well(share: float, by_score: float, within_a: bool) -> Well:
-        widths = spread * (np.quantile(distances, share) or 1.0)
-        highest, at_c = np.quantile(scores, [by_score, _C_QUANTILE]).tolist()
-        return Well(centre, widths, highest, at_c, within_a)
-
-    in_a = system.lies_in(system.in_a, states)
-    if recipe.guide is not None:
-        # Our score sees what A may not, such as a nucleus, and leaves room for C beside it.
-        chosen = well(_TYPICAL, _BY_OWN_SCORE, True)
-        if (in_a & (scores <= chosen.highest_score)).mean() >= _LEAST_IN_A:
-            return chosen
-    elif (
-        in_a.mean() >= _LEAST_IN_A
-        and (~in_a & (scores >= np.quantile(scores, _C_QUANTILE))).mean() >= _LEAST_IN_C
-    ):
-        chosen = replace(well(_TYPICAL, 1, True), highest_score=math.inf)
-        # A line has no far side that matters.
-        return replace(chosen, widths=np.array([np.inf])) if seen.shape[1] == 1 else chosen
-    return well(_CORE_BY_DISTANCE, _CORE_BY_SCORE, False)
-
-
-def with_slow_parts(well: Well, rest: Rest, cycle_time: float) -> Well:
-    """Starting states are thinned out until they span the well's slowest relaxation."""
-    needed = _RELAXATIONS * rest.stride * rest.dt / (_CYCLES * cycle_time)
-    return replace(well, cycle_stride=max(1, round(needed)))

@@ -3,6 +3,7 @@
 import numpy as np
 
 from rarefield.equations.systems import kernel
+from rarefield.errors import BlowUpError, SimulationError
 from rarefield.kernels.lanes import STATE, Floats
 from rarefield.models.setup import Setup
 from rarefield.programs.program import from_rows
@@ -10,7 +11,6 @@ from rarefield.programs.program import from_rows
 # The values of the row FAULT.
 NONE, BLOW_UP, DRIFT, NOISE, SCORE, OBSERVABLE = range(6)
 _LISTED = 6
-_DEFINED = "make it defined wherever a path can go, as with sqrt(max(x, 0)), or put that state in B"
 
 
 def in_words(state: np.ndarray, is_field: bool) -> str:
@@ -21,7 +21,14 @@ def in_words(state: np.ndarray, is_field: bool) -> str:
     return f"x = {numbers[0]}" if len(state) == 1 else f"x = ({', '.join(numbers)})"
 
 
-def explain(rows: kernel.Rows, setup: Setup, block: Floats, lane: int) -> str:
+def _undefined(name: str, where: str) -> SimulationError:
+    return SimulationError(
+        f"the model's {name} returns NaN at {where}; make it defined wherever a path can go, as "
+        "with sqrt(max(x, 0)), or put that state in B"
+    )
+
+
+def explain(rows: kernel.Rows, setup: Setup, block: Floats, lane: int) -> SimulationError:
     count, is_field = len(setup.start), setup.x is not None
     fault = int(block[rows.verdicts + kernel.FAULT, lane])
     before: np.ndarray
@@ -33,11 +40,11 @@ def explain(rows: kernel.Rows, setup: Setup, block: Floats, lane: int) -> str:
         fault = DRIFT
     if fault in (DRIFT, NOISE):
         name = "noise" if fault == NOISE else "reaction" if is_field else "drift"
-        return f"the model's {name} returns NaN at {in_words(before, is_field)}; {_DEFINED}"
+        return _undefined(name, in_words(before, is_field))
     if fault in (SCORE, OBSERVABLE):
         name = "score" if fault == SCORE else "observable"
-        return f"the model's {name} returns NaN at {in_words(after, is_field)}; {_DEFINED}"
-    return (
+        return _undefined(name, in_words(after, is_field))
+    return BlowUpError(
         f"the state blew up from {in_words(before, is_field)}, at dt = {setup.choices.dt:g}; "
         "choose a smaller dt, or check that the drift holds the state in"
     )

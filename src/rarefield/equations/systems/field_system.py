@@ -7,17 +7,16 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from scipy import interpolate
 
-from rarefield.equations.systems import binding, faults, functions, kernel
+from rarefield.equations.systems import functions
+from rarefield.equations.systems.field_programs import in_single_precision
 from rarefield.equations.systems.functions import StateFunction
-from rarefield.equations.systems.recipe import AHEAD_BY_DRIFT, AHEAD_BY_NOISE, Recipe, verdicts
-from rarefield.equations.systems.system import System, cost_of
+from rarefield.equations.systems.recipe import Recipe
+from rarefield.equations.systems.system import System
 from rarefield.errors import InputError
 from rarefield.models.contract import MAX_SITES
 from rarefield.models.setup import Setup
-from rarefield.programs import elementary, program, tracing, values
-from rarefield.programs.program import Program
+from rarefield.programs import tracing, values
 from rarefield.programs.tracing import Formula
-from rarefield.programs.values import where
 
 if TYPE_CHECKING:
     from rarefield.equations.reaction_diffusion import ReactionDiffusion
@@ -25,11 +24,7 @@ if TYPE_CHECKING:
 FEWEST_CELLS, _FEWEST_OWN_CELLS = 3, 12
 # In units of the reaction's length √(diffusion/rate): the spacing that does for exploring.
 COARSE_SPACING = 0.5
-_ENDS = {
-    "dirichlet": (kernel.FIXED, "constant"),
-    "neumann": (kernel.MIRRORED, "edge"),
-    "periodic": (kernel.JOINED, "wrap"),
-}
+_PADDING = {"dirichlet": "constant", "neumann": "edge", "periodic": "wrap"}
 # Single precision does where a step's noise is no finer than this, beside the field and in itself.
 _FINEST_KICK, _WIDEST_SCALE = 5e-4, 1e25
 # Limits on dt times the fastest rate of the grid, and times that of the reaction.
@@ -62,10 +57,10 @@ class FieldSystem(System):
         self.x, self.dx = sites * self.length / cells, self.length / cells
         start = self.profile("start", model.start, p)
         middle = np.array(start[len(start) // 2])
-        self._reaction = StateFunction("reaction", model.reaction, p, middle)
-        self._observable = StateFunction("observable", model.observable, p, middle)
-        self._transformed, self.end_weight = model.observable is not itself, end_weight * fixed
-        self._at_ends = self.end_weight * self._observable.plain(0.0) if self.end_weight else 0.0
+        self.reaction_function = StateFunction("reaction", model.reaction, p, middle)
+        self.observable = StateFunction("observable", model.observable, p, middle)
+        self.transformed, self.end_weight = model.observable is not itself, end_weight * fixed
+        self._at_ends = self.end_weight * self.observable.plain(0.0) if self.end_weight else 0.0
         super().__init__(model, p, start, self._seen_plainly(start))
         if model.target is not None:
             self.target = self.profile("target", model.target, p)
@@ -93,7 +88,7 @@ class FieldSystem(System):
         return interpolate.make_interp_spline(x, self._padded(states), axis=-1)(other.x)
 
     def _seen_plainly(self, state: np.ndarray) -> np.ndarray:
-        return np.array(self._mean(self._at_each(self._observable, state).sum()))
+        return np.array(self.mean(self._at_each(self.observable, state).sum()))
 
     def profile(self, name: str, given: Any, p: Any) -> np.ndarray:
         if callable(given):
@@ -111,7 +106,7 @@ class FieldSystem(System):
         found = np.array([function.plain(level).item() for level in levels])
         return functions.require_finite(function.name, found)[places]
 
-    def _mean(self, total: Any) -> Any:
+    def mean(self, total: Any) -> Any:
         return (total + float(self._at_ends)) * (1 / (len(self.x) + self.end_weight))
 
     @property
@@ -122,13 +117,15 @@ class FieldSystem(System):
         return self.amplitude * math.sqrt(dt / self.dx)
 
     def check_start(self) -> None:
-        assert self._reaction.at_start is not None
-        assert self._observable.at_start is not None
+        assert self.reaction_function.at_start is not None
+        assert self.observable.at_start is not None
         super().check_start()
 
     def check_step(self, dt: float, scheme: str) -> None:
         nudge = max(1e-4 * self.kick(dt), 1e-11 * np.abs(self.start).max())
-        here, there = (self._at_each(self._reaction, self.start + shift) for shift in (0, nudge))
+        here, there = (
+            self._at_each(self.reaction_function, self.start + shift) for shift in (0, nudge)
+        )
         if dt >= (limit := 2 / (4 * self.coupling + max((here - there).max() / nudge, 0.0))):
             raise InputError(
                 f"dt = {dt:g} is unstable for dx = {self.dx:.4g}; choose dt < {limit:.3g}, "
@@ -136,10 +133,10 @@ class FieldSystem(System):
             )
 
     def reaction(self, fields: np.ndarray) -> np.ndarray:
-        return self._reaction.evaluate(fields[..., None]).reshape(fields.shape)
+        return self.reaction_function.evaluate(fields[..., None]).reshape(fields.shape)
 
     def _padded(self, fields: np.ndarray) -> np.ndarray:
-        mode: Any = _ENDS[self.boundary][1]
+        mode: Any = _PADDING[self.boundary]
         return np.pad(fields, [(0, 0)] * (fields.ndim - 1) + [(1, 1)], mode)
 
     def _curvature(self, fields: np.ndarray) -> np.ndarray:
@@ -160,8 +157,8 @@ class FieldSystem(System):
         return np.full(states.shape, self.kick(1.0))
 
     def observe(self, states: np.ndarray) -> np.ndarray:
-        seen = self._observable.evaluate(states[..., None]) if self._transformed else states
-        return self._mean(seen.reshape(states.shape).sum(axis=-1, keepdims=True))
+        seen = self.observable.evaluate(states[..., None]) if self.transformed else states
+        return self.mean(seen.reshape(states.shape).sum(axis=-1, keepdims=True))
 
     def reaction_rates(self, states: np.ndarray, widths: np.ndarray) -> np.ndarray:
         slopes = (self.reaction(states + widths) - self.reaction(states - widths)) / (2 * widths)
@@ -183,7 +180,7 @@ class FieldSystem(System):
     @cached_property
     def _unrolled(self) -> tuple[Formula, Formula]:
         field = np.array(tracing.inputs(self.size), object)
-        reaction = np.array([self._reaction.formula([u]).item() for u in field])
+        reaction = np.array([self.reaction_function.formula([u]).item() for u in field])
         return Formula(reaction + self._curvature(field) * self.coupling), Formula(
             self.noise(self.start)
         )
@@ -192,7 +189,7 @@ class FieldSystem(System):
         return self._unrolled
 
     def _seen(self, state: Any) -> Any:
-        return [self._mean(values.total(self._observable.formula([u]).item() for u in state))]
+        return [self.mean(values.total(self.observable.formula([u]).item() for u in state))]
 
     def setup(self, recipe: Recipe) -> Setup:
         kick = self.kick(recipe.dt) * recipe.heat
@@ -200,66 +197,4 @@ class FieldSystem(System):
             kick > _FINEST_KICK * np.abs(self.start).max()
             and 1 / _WIDEST_SCALE < kick < _WIDEST_SCALE
         )
-        return self._in_single_precision(recipe, kick) if single else super().setup(recipe)
-
-    def _in_single_precision(self, recipe: Recipe, kick: float) -> Setup:
-        u, zero, unit = program.load(0), 0.0, 1.0
-        if self._transformed:  # it may have any scale and offset of its own
-            nearby = self._observable.evaluate(
-                self.start.mean() + kick * np.c_[[0, -10, 10]]
-            ).ravel()
-            zero, unit = (
-                np.nan_to_num(nearby[0]),
-                np.nan_to_num(np.abs(nearby - nearby[0])).max() or 1.0,
-            )
-        seen, ahead = (
-            [self._mean(program.load(row) * float(unit) + float(zero) * self.size)]
-            for row in (kernel.SUM, kernel.SUM_AHEAD)
-        )
-        basis, features = np.zeros((0, self.size)), []
-        if (guide := recipe.guide) is not None:
-            basis = np.pad(guide.basis, [(0, -len(guide.basis) % kernel.GROUP), (0, 0)])
-            offsets = enumerate((guide.basis @ guide.centre).tolist())
-            features = [program.load(kernel.FEATURES + row) - offset for row, offset in offsets]
-        score = self._scored(recipe, seen, features)
-        sound = values.less_equal(program.load(kernel.OVERSHOOT), 0)
-        fault = where(sound, elementary.is_nan(seen[0]) * faults.OBSERVABLE, faults.BLOW_UP)
-        results = {
-            "sets": verdicts(recipe, self._sets, seen, ahead, score, fault),
-            "reaction": [self._reaction.formula([u]).item() * recipe.dt],
-            "observable": [
-                (self._observable.formula([u]).item() - float(zero)) * (1 / float(unit))
-            ],
-        }
-        programs = {
-            name: Program.of([program.store(row, value) for row, value in enumerate(found)])
-            for name, found in results.items()
-        }
-        per_site = (
-            1
-            + cost_of(programs["reaction"])
-            + 2 * cost_of(programs["observable"]) * self._transformed
-        )
-        cost = self.size * (per_site + 0.02 * len(basis)) + cost_of(programs["sets"])
-        reach = recipe.reach
-        reals = [
-            self.coupling * recipe.dt,
-            kick,
-            kick / 2 * (recipe.scheme == "lm"),
-            kick * AHEAD_BY_NOISE * recipe.continuous,
-            AHEAD_BY_DRIFT,
-            reach.centre.mean() if reach else 0.0,
-            reach.margin.max() + np.ptp(reach.centre) * 2 if reach else math.inf,
-            *basis.reshape(-1, kernel.GROUP, self.size).transpose(0, 2, 1).flat,
-        ]
-        flags = _ENDS[self.boundary][0], self._transformed, recipe.continuous
-        return Setup(
-            kernel=binding.FIELD,
-            choices=self._choices(recipe),
-            reals=np.array(reals, np.float32),
-            integers=self._sizes(recipe, self.size, len(basis), cost, *flags),
-            start=self.start.astype(np.float32),
-            max_steps=self.model.max_steps,
-            x=self.x,
-            tables={k: v for name, one in programs.items() for k, v in one.as_tables(name).items()},
-        )
+        return in_single_precision(self, recipe, kick) if single else super().setup(recipe)

@@ -158,13 +158,13 @@ class System(ABC):
         return binding.bind(self.setup(recipe), lambda: self.model)
 
     @cached_property
-    def _sets(self) -> tuple[Formula, Formula]:
+    def sets(self) -> tuple[Formula, Formula]:
         return self.in_a.formula, self.in_b.formula
 
-    def _choices(self, recipe: Recipe) -> Choices:
+    def choices(self, recipe: Recipe) -> Choices:
         return Choices(recipe.dt, self.dx, "automatic" if recipe.guide else "")
 
-    def _sizes(self, recipe: Recipe, rows: int, extra: int, cost: float, *own: int) -> np.ndarray:
+    def sizes(self, recipe: Recipe, rows: int, extra: int, cost: float, *own: int) -> np.ndarray:
         stride = recipe.well.cycle_stride if recipe.well else 1
         sizes = [rows, extra, stride, math.ceil(cost + COST_OF_STEP), *own]
         return np.array(sizes + [0] * (kernel.ADDRESSES - len(sizes)), np.int64)
@@ -190,7 +190,7 @@ class System(ABC):
             drawn
         )
 
-    def _scored(self, recipe: Recipe, seen: Any, features: Any) -> tuple[Any, Any]:
+    def scored(self, recipe: Recipe, seen: Any, features: Any) -> tuple[Any, Any]:
         """The score, and whether the guide takes the state for B."""
         if (guide := recipe.guide) is None:
             # The well is explored before there is any score.
@@ -208,13 +208,13 @@ class System(ABC):
         )
         seen, blamed = self._seen(state), program.load(rows.verdicts + kernel.FAULT)
         guide = recipe.guide
-        score = self._scored(recipe, seen, guide and guide.basis @ (state - guide.centre))
+        score = self.scored(recipe, seen, guide and guide.basis @ (state - guide.centre))
         fault = where(values.less(abs(values.total(state)), math.inf), faults.NONE, blamed)
         if (reach := recipe.reach) is not None:
             watched = np.isfinite(reach.margin)
             excess = abs(drifted[watched]) - 2 * abs(before[watched] - reach.centre[watched])
             fault = where(values.total(excess > reach.margin[watched]), faults.BLOW_UP, fault)
-        found = verdicts(recipe, self._sets, seen, self._seen(ahead), score, fault)
+        found = verdicts(recipe, self.sets, seen, self._seen(ahead), score, fault)
         return Program.of([program.store(rows.verdicts + row, v) for row, v in enumerate(found)])
 
     def setup(self, recipe: Recipe) -> Setup:
@@ -225,9 +225,9 @@ class System(ABC):
         cost = cost_of(step) + cost_of(sets) + COST_OF_NORMAL * normals
         return Setup(
             kernel=binding.WHOLE_STEP,
-            choices=self._choices(recipe),
+            choices=self.choices(recipe),
             reals=np.zeros(0, np.float32),
-            integers=self._sizes(recipe, 2 * self.size, normals, cost),
+            integers=self.sizes(recipe, 2 * self.size, normals, cost),
             start=program.to_rows(self.start),
             max_steps=self.model.max_steps,
             x=self.x,
