@@ -153,6 +153,7 @@ def test_a_lower_pass_far_from_the_straight_line_and_round_a_bend():
     assert result.reliable
 
 
+@slow
 def test_a_component_that_is_conserved_or_has_no_noise_does_no_harm():
     model = SDE(
         drift=lambda s, p: (s[2] * s[0] - s[0] ** 3, -s[1], 0),
@@ -230,6 +231,7 @@ def test_nucleation_anywhere_on_a_ring_or_at_either_wall(boundary, channels):
     assert (len(result.channel_shares), result.reliable) == (channels, True)
 
 
+@slow
 def test_an_estimate_far_from_eyring_kramers_is_flagged():
     verdict = rate(model=unscored(DUFFING, (1, 0)), beta=80, dt=0.05, scheme="euler").verdict
     assert "below Eyring–Kramers" in verdict
@@ -246,6 +248,7 @@ def test_a_sweep_holds_the_theory_and_the_shares_and_replays(workdir):
     assert reactive_path(plan.folder, beta=60, gamma=10)[-1, 0] >= 0.9
 
 
+@slow
 def test_the_command_line_gives_the_theory_and_a_forecast(workdir):
     model = ROOT / "examples" / "non_gradient.py"
     point = "--model", model, "--beta", 60, "--parameter", "gamma=1"

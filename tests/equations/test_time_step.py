@@ -17,8 +17,8 @@ from validation.awkward import AWKWARD
 from validation.textbook import DUFFING, FIELD, KNOWN, THRESHOLD, WELL
 
 slow = pytest.mark.slow
-QUICK = ["well", "state noise", "threshold", "Duffing, β = 20", "Maier–Stein, k = 40"]
-SLOW = ["Duffing, β = 80", "Müller–Brown, β = 0.2", "Maier–Stein, k = 80"]
+QUICK = ["well", "state noise", "threshold", "Duffing, β = 20"]
+SLOW = ["Maier–Stein, k = 40", "Duffing, β = 80", "Müller–Brown, β = 0.2", "Maier–Stein, k = 80"]
 
 
 @pytest.mark.parametrize("name", [*QUICK, *(pytest.param(name, marks=slow) for name in SLOW)])

@@ -59,4 +59,4 @@ def test_runs_that_set_one_point_up_at_once_all_go_on_with_the_same_set_up(workd
     with ThreadPoolExecutor(8) as threads:
         kept = list(threads.map(lambda rival: store.save_setup(point, rival), rivals))
     assert len({setup.fingerprint for setup in kept}) == 1
-    assert kept[0].choices == setup.choices
+    assert repr(kept[0].choices) == repr(setup.choices)

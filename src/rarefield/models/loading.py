@@ -25,8 +25,10 @@ class ModelSource:
 
     @classmethod
     def of(cls, reference: str) -> "ModelSource":
-        _loaded[reference] = _load(reference)  # afresh: it may have been edited since
-        return cls(reference, _loaded[reference][1])
+        model, digest = _load(reference)  # afresh: it may have been edited since
+        if reference not in _loaded or _loaded[reference][1] != digest:
+            _loaded[reference] = model, digest  # else the old one keeps its compiled code
+        return cls(reference, digest)
 
     def load(self) -> Model:
         # A long-lived worker may still hold an earlier version.
