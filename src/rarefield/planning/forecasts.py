@@ -1,11 +1,14 @@
 """Real forecasts for models that can give one only by running, which is too slow for every plan."""
 
+import logging
 from dataclasses import replace
 
 import numpy as np
 
 from rarefield.errors import RarefieldError
 from rarefield.planning.point import Point
+
+log = logging.getLogger(__name__)
 
 _MOST_TRIED = 6
 
@@ -22,15 +25,18 @@ def _far_apart(places: np.ndarray) -> list[int]:
 
 def _of_one_model(points: list[Point]) -> list[Point]:
     values = np.array([list(point.parameters.values()) for point in points])
-    ranks = np.array([np.unique(column, return_inverse=True)[1] for column in values.T], float)
-    places = ranks.T.reshape(len(points), -1) / np.maximum(ranks.max(axis=-1, initial=0), 1)
+    places = np.zeros(values.shape)
+    for place, column in zip(places.T, values.T, strict=True):
+        distinct, ranks = np.unique(column, return_inverse=True)
+        place[:] = ranks / len(distinct)
     model, tried = points[0].source.load(), {}
     for index in _far_apart(places):
         point = points[index]
         try:
             tried[index] = model.trial(point.parameters, point.numerics, point.sampling.method)
         except RarefieldError as error:
-            raise type(error)(f"at {point.label or 'the defaults'}: {error}") from error
+            log.warning("%s will fail: %s", point.label or "the model", error)
+            tried[index] = point.forecast
     nearest = np.linalg.norm(places[:, None] - places[list(tried)], axis=2).argmin(axis=1)
     forecasts = list(tried.values())
     return [replace(p, forecast=forecasts[n]) for p, n in zip(points, nearest, strict=True)]
