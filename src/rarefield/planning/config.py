@@ -1,26 +1,26 @@
 """The typed schema of a config, with every default. docs/config.md describes the keys."""
 
-import difflib
 import re
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self, TypeVar
+from typing import Annotated, Any, TypeVar
 
 import pydantic
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
+from pydantic import AfterValidator, BeforeValidator, Field
 
 from rarefield.errors import InputError
 from rarefield.models import loading
 from rarefield.models.built_in import StudyName
 from rarefield.models.contract import Method, Scheme, Score
+from rarefield.planning.cluster import Cluster
 from rarefield.planning.config_file import read_config_file
+from rarefield.planning.section import Section, Text, Word, as_list, canonical_key
+from rarefield.planning.section import suggestion as suggestion
 from rarefield.planning.values import Axis, Count, Number, Positive, Whole, read_whole_number
 from rarefield.statistics.precision import MAX_REALISATIONS
 
 MAX_REPLICAS = 1_000_000
 MAIN_SWEEP = "main"
-
-_SYNONYMS = {"β": "beta", "l": "L", "length": "L", "realizations": "realisations"}
 
 
 def _check_name(name: str) -> str:
@@ -32,49 +32,8 @@ def _check_name(name: str) -> str:
     return name
 
 
-def _as_list(value: Any) -> Any:
-    return [] if value is None else value if isinstance(value, list) else [value]
-
-
-Text = Annotated[str, BeforeValidator(lambda v: str(v) if isinstance(v, int | float) else v)]
 Name = Annotated[Text, AfterValidator(_check_name)]
-SlurmName = Annotated[Text, Field(pattern=r"^\w[\w@.,:+-]*$")]
-Word = BeforeValidator(lambda v: v.strip().lower() if isinstance(v, str) else v)
 Replicas = Annotated[int, Field(ge=2, le=MAX_REPLICAS), BeforeValidator(read_whole_number)]
-
-
-class Section(BaseModel):
-    model_config = ConfigDict(frozen=True, defer_build=True)
-
-    @pydantic.model_validator(mode="before")
-    @classmethod
-    def _tidy_keys(cls, given: Any) -> Any:
-        if not isinstance(given, Mapping):
-            return given
-        known, tidy = list(cls.model_fields), {}
-        for written, value in given.items():
-            key = canonical_key(written)
-            if key not in known:
-                raise ValueError(f"unknown key {written!r}; {suggestion(key, known)}")
-            if key in tidy:
-                raise ValueError(f"{key} is given twice, once as {written!r}; keep one")
-            tidy[key] = value
-        optional = {key for key in tidy if cls.model_fields[key].default is None}
-        return {k: None if k in optional and _is_auto(v) else v for k, v in tidy.items()}
-
-
-def _is_auto(value: Any) -> bool:
-    return isinstance(value, str) and value == "auto"
-
-
-def canonical_key(written: Any) -> str:
-    key = str(written).strip("\N{BYTE ORDER MARK} ").lower().replace("-", "_")
-    return _SYNONYMS.get(key, key)
-
-
-def suggestion(word: str, known: list[str]) -> str:
-    close = difflib.get_close_matches(word, known, n=1)
-    return f"did you mean {close[0]!r}?" if close else f"choose from {', '.join(known) or 'none'}"
 
 
 class Settings(Section):
@@ -118,36 +77,8 @@ class Grid(Settings):
 class Sweep(Grid):
     """A grid, and further points with settings of their own."""
 
-    points: Annotated[list[Grid], BeforeValidator(_as_list)] = []
+    points: Annotated[list[Grid], BeforeValidator(as_list)] = []
     model: str | None = None
-
-
-class Cluster(Section):
-    """Where the work runs. Nothing here changes a result."""
-
-    backend: Annotated[Literal["local", "slurm", "scheduler"], Word] = "local"
-    jobs: Count = 4
-    cores: Count = 1
-    minutes: Count = 240
-    memory_mb: Count | None = None
-    account: SlurmName | None = None
-    partition: SlurmName | None = None
-    setup: Annotated[list[str], BeforeValidator(_as_list)] = []
-    host: str | None = None
-    tls: bool = True
-    address: str | None = None
-    tls_ca: str | None = None
-    tls_cert: str | None = None
-    tls_key: str | None = None
-    checkpoint_seconds: Positive = 120.0
-
-    @pydantic.model_validator(mode="after")
-    def _check_scheduler(self) -> Self:
-        if (self.backend == "scheduler") != (self.address is not None):
-            raise ValueError("backend: scheduler and address go together; give both or neither")
-        if self.address and self.address.startswith("tls:") != bool(self.tls_ca and self.tls_cert):
-            raise ValueError("a tls:// address goes with tls_ca and tls_cert; give all or none")
-        return self
 
 
 class Config(Sweep):
@@ -155,7 +86,7 @@ class Config(Sweep):
     description: Text = ""
     instanton_tolerance: Annotated[Number, Field(gt=0)] = 0.15
     sweeps: dict[Name, Sweep] = {}
-    studies: dict[StudyName, Annotated[list[Name], BeforeValidator(_as_list)]] = {}
+    studies: dict[StudyName, Annotated[list[Name], BeforeValidator(as_list)]] = {}
     cluster: Cluster = Field(default_factory=Cluster)
 
 
