@@ -1,14 +1,31 @@
 """The `cluster` section of a config."""
 
-from typing import Annotated, Literal, Self
+import re
+from typing import Annotated, Any, Literal, Self
 
 import pydantic
-from pydantic import BeforeValidator, Field
+from pydantic import BeforeValidator
 
+from rarefield.planning.sbatch_options import SbatchOptions
 from rarefield.planning.section import Section, Text, Word, as_list
-from rarefield.planning.values import Count, Positive
+from rarefield.planning.units import Megabytes, Minutes, Seconds
+from rarefield.planning.values import Count
 
-SlurmName = Annotated[Text, Field(pattern=r"^\w[\w@.,:+-]*$")]
+
+def _read_names(value: Any) -> str:
+    """SLURM takes several partitions with commas between them."""
+    names = ",".join(part.strip() for item in as_list(value) for part in str(item).split(","))
+    # sinfo marks the default partition with a star.
+    if not re.fullmatch(r"\w[\w@.,:+-]*", names := re.sub(r"\*(?=,|$)", "", names)):
+        raise ValueError(f"{value!r} is not a name in SLURM; give it as sinfo or sacctmgr shows it")
+    return names
+
+
+def _read_features(value: Any) -> Any:
+    return "&".join(map(str, value)) if isinstance(value, list) else value
+
+
+SlurmName = Annotated[str, BeforeValidator(_read_names)]
 
 
 class Cluster(Section):
@@ -17,10 +34,13 @@ class Cluster(Section):
     backend: Annotated[Literal["local", "slurm", "scheduler"], Word] = "local"
     jobs: Count = 4
     cores: Count = 1
-    minutes: Count = 240
-    memory_mb: Count | None = None
+    minutes: Minutes = 240
+    memory_mb: Megabytes | None = None
     account: SlurmName | None = None
     partition: SlurmName | None = None
+    qos: SlurmName | None = None
+    constraint: Annotated[Text, BeforeValidator(_read_features)] | None = None
+    sbatch_options: SbatchOptions = []
     setup: Annotated[list[str], BeforeValidator(as_list)] = []
     host: str | None = None
     tls: bool = True
@@ -28,7 +48,7 @@ class Cluster(Section):
     tls_ca: str | None = None
     tls_cert: str | None = None
     tls_key: str | None = None
-    checkpoint_seconds: Positive = 120.0
+    checkpoint_seconds: Seconds = 120.0
 
     @pydantic.model_validator(mode="after")
     def _check_scheduler(self) -> Self:
@@ -37,3 +57,7 @@ class Cluster(Section):
         if self.address and self.address.startswith("tls:") != bool(self.tls_ca and self.tls_cert):
             raise ValueError("a tls:// address goes with tls_ca and tls_cert; give all or none")
         return self
+
+    def checkpoint_seconds_within(self, minutes: int) -> float:
+        """A job that never lives to write a checkpoint would leave nothing to the next."""
+        return min(self.checkpoint_seconds, 60 * minutes / 4)

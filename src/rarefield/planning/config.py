@@ -16,7 +16,8 @@ from rarefield.planning.cluster import Cluster
 from rarefield.planning.config_file import read_config_file
 from rarefield.planning.section import Section, Text, Word, as_list, canonical_key
 from rarefield.planning.section import suggestion as suggestion
-from rarefield.planning.values import Axis, Count, Number, Positive, Whole, read_whole_number
+from rarefield.planning.units import Seconds
+from rarefield.planning.values import Axis, Count, Fraction, Positive, Whole, read_whole_number
 from rarefield.statistics.precision import MAX_REALISATIONS
 
 MAX_REPLICAS = 1_000_000
@@ -43,8 +44,8 @@ class Settings(Section):
     realisations: Annotated[Whole, Field(ge=1, le=MAX_REALISATIONS)] = 20
     seed: Annotated[Whole, Field(ge=0)] = 0
     killed: Count | None = None
-    target_error: Annotated[Positive, Field(lt=1)] | None = None
-    time_budget: Positive | None = None
+    target_error: Annotated[Fraction, Field(lt=1)] | None = None
+    time_budget: Seconds | None = None
     method: Annotated[Method, Word] | None = None
     score: Annotated[Score, Word] | None = None
     scheme: Annotated[Scheme, Word] | None = None
@@ -84,7 +85,7 @@ class Sweep(Grid):
 class Config(Sweep):
     name: Name = "default"
     description: Text = ""
-    instanton_tolerance: Annotated[Number, Field(gt=0)] = 0.15
+    instanton_tolerance: Fraction = 0.15
     sweeps: dict[Name, Sweep] = {}
     studies: dict[StudyName, Annotated[list[Name], BeforeValidator(as_list)]] = {}
     cluster: Cluster = Field(default_factory=Cluster)

@@ -2,6 +2,7 @@
 
 import codecs
 import logging
+import re
 from contextlib import suppress
 from itertools import pairwise
 from pathlib import Path
@@ -15,6 +16,8 @@ log = logging.getLogger(__name__)
 
 _NULLS = {"", "~", "null", "Null", "NULL", "None"}
 _TYPOGRAPHY = str.maketrans({"\N{NO-BREAK SPACE}": " ", "\N{NARROW NO-BREAK SPACE}": " "})
+# Where Python's "surrogateescape" puts the bytes that it cannot decode.
+_STRAY_BYTE = re.compile("[\udc80-\udcff]")
 
 
 def _decode(data: bytes, path: Path) -> str:
@@ -26,12 +29,31 @@ def _decode(data: bytes, path: Path) -> str:
     elif b"\0" in data[:2]:
         encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
     try:
-        return data.decode(encoding)
+        return data.decode(encoding, "surrogateescape" if encoding == "utf-8-sig" else "strict")
     except UnicodeDecodeError as error:
         line = data[: error.start].count(b"\n") + 1
         raise InputError(
             f"{path}, line {line}: this is not UTF-8; save the file as UTF-8"
         ) from None
+
+
+def _as_windows_1252(stray: re.Match[str]) -> str:
+    return stray[0].encode(errors="surrogateescape").decode("cp1252", "replace")
+
+
+def _mend_stray_bytes(text: str, path: Path) -> str:
+    """The code page is a guess, which is harmless in a comment and is owned up to elsewhere."""
+    mended = _STRAY_BYTE.sub(_as_windows_1252, text).translate(_TYPOGRAPHY)
+    if strays := [stray.start() for stray in _STRAY_BYTE.finditer(text)]:
+        with suppress(yaml.YAMLError):
+            for token in yaml.scan(mended.replace("\t", " "), yaml.BaseLoader):
+                if any(token.start_mark.index <= at < token.end_mark.index for at in strays):
+                    log.warning(
+                        "%s, line %d: this is not UTF-8, and is read as Windows-1252: %r; if that "
+                        "is wrong, save the file as UTF-8",
+                        path, token.start_mark.line + 1, getattr(token, "value", ""),
+                    )  # fmt: skip
+    return mended
 
 
 def _check_commas(node: yaml.SequenceNode, where: str) -> None:
@@ -90,7 +112,7 @@ def _convert(node: yaml.Node, path: Path, key: str, depth: int = 0) -> Any:
 def read_config_file(path: Path) -> dict[str, Any]:
     """Read YAML or JSON. YAML's own typing is not used: it takes 010 for 8, and 1e-2 for text."""
     try:
-        text = _decode(path.read_bytes(), path).translate(_TYPOGRAPHY).expandtabs(4)
+        text = _mend_stray_bytes(_decode(path.read_bytes(), path), path).expandtabs(4)
         node = yaml.compose(text, yaml.BaseLoader)
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}; check the path") from None

@@ -35,6 +35,8 @@ class Section(BaseModel):
                 raise ValueError(f"{key} is given twice, once as {written!r}; keep one")
             tidy[key] = value
         optional = {key for key in tidy if cls.model_fields[key].default is None}
+        # A key left empty is a key left out, unless empty means an automatic choice.
+        tidy = {key: value for key, value in tidy.items() if value is not None or key in optional}
         return {k: None if k in optional and _is_auto(v) else v for k, v in tidy.items()}
 
 

@@ -2,6 +2,7 @@
 
 import math
 import re
+from decimal import Decimal
 from typing import Annotated, Any
 
 import numpy as np
@@ -53,6 +54,13 @@ def read_whole_number(value: Any) -> int:
     return int(number)
 
 
+def read_fraction(value: Any) -> float:
+    """From 0.05 or "5%". The point is moved in decimal, so that the two are the same float."""
+    if isinstance(value, str) and value.rstrip().endswith("%"):
+        return float(Decimal(repr(read_number(value.rstrip()[:-1]))).scaleb(-2))
+    return read_number(value)
+
+
 def _read_range(spec: dict[str, Any]) -> list[float]:
     if not {"start", "stop", "count"} <= set(spec) <= _RANGE_KEYS:
         raise ValueError(
@@ -83,6 +91,7 @@ def read_axis(value: Any) -> list[float]:
 
 Number = Annotated[float, BeforeValidator(read_number)]
 Positive = Annotated[float, Field(gt=0), BeforeValidator(read_number)]
+Fraction = Annotated[float, Field(gt=0), BeforeValidator(read_fraction)]
 Whole = Annotated[int, BeforeValidator(read_whole_number)]
 Count = Annotated[int, Field(ge=1), BeforeValidator(read_whole_number)]
 Axis = Annotated[list[float], BeforeValidator(read_axis)]
