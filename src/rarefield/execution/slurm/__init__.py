@@ -1,0 +1,1 @@
+"""Jobs on a SLURM cluster, as batches or as Dask workers: submitted, watched and replaced."""
