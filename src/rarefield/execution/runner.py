@@ -4,7 +4,7 @@ import heapq
 import itertools
 import logging
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from dataclasses import dataclass, field
 
@@ -20,6 +20,7 @@ log = logging.getLogger(__name__)
 
 # Quick realisations travel in groups, so that scheduling stays a small part of the cost.
 _TASK_SECONDS, _FEWEST_TASKS = 0.5, 16
+SCHEDULER_GONE = "the Dask scheduler went away; run again: finished work is kept"
 
 
 @dataclass(frozen=True)
@@ -28,6 +29,8 @@ class Pool:
 
     submit: Callable[[Task], Future[Report]]
     capacity: Callable[[], int]
+    # Called every second or so while tasks run, for a pool that must look after its workers.
+    tend: Callable[[], None] = lambda: None
 
 
 def pool_in_this_thread() -> Pool:
@@ -52,17 +55,16 @@ class Campaign:
     held: list[tuple[int, ...]] = field(default_factory=list)
     setback: Setback | None = None
 
-    @property
-    def allowance(self) -> float:
-        spent = sum(outcome.cpu_seconds for outcome in self.outcomes.values())
-        return (self.share.point.time_budget or math.inf) - spent
-
 
 class Runner:
     """Without a store, outcomes are kept in `campaigns` only."""
 
     def __init__(
-        self, shares: list[Share], store: Store | None = None, checkpoint_seconds: float = 120.0
+        self,
+        shares: list[Share],
+        store: Store | None = None,
+        checkpoint_seconds: float = 120.0,
+        reopen: bool = True,
     ) -> None:
         self.store, self.checkpoint_seconds = store, checkpoint_seconds
         self.campaigns = [Campaign(share, rank) for rank, share in enumerate(shares)]
@@ -72,7 +74,7 @@ class Runner:
         self._queue: list[tuple[tuple[float, int], int, Campaign, tuple[int, ...]]] = []
         self._order = itertools.count()
         for campaign in self.campaigns:
-            if store is not None:
+            if store is not None and reopen:
                 store.reopen(campaign.share.point)
             self._request_missing(campaign)
 
@@ -86,11 +88,19 @@ class Runner:
             campaign.outcomes[index] = record.outcome
         return campaign.outcomes.get(index)
 
+    def _wanted(self, campaign: Campaign) -> Sequence[int]:
+        point = campaign.share.point
+        if point.target_error is None:
+            return campaign.share.indices
+        return range(point.ladder.wanted(lambda i: self._outcome(campaign, i)))
+
+    def _allowance(self, campaign: Campaign) -> float:
+        spent = sum(outcome.cpu_seconds for outcome in campaign.outcomes.values())
+        return (campaign.share.point.time_budget or math.inf) - spent
+
     def _request_missing(self, campaign: Campaign) -> None:
-        point, wanted = campaign.share.point, campaign.share.indices
-        if point.target_error is not None:
-            wanted = range(point.ladder.wanted(lambda i: self._outcome(campaign, i)))
-        missing = [i for i in wanted if not self._outcome(campaign, i)]
+        point = campaign.share.point
+        missing = [i for i in self._wanted(campaign) if not self._outcome(campaign, i)]
         campaign.requested.update(missing)
         shared_out = len(missing) * len(self.campaigns) // _FEWEST_TASKS
         size = max(1, min(int(_TASK_SECONDS / point.realisation_seconds), shared_out))
@@ -107,7 +117,12 @@ class Runner:
         point = campaign.share.point
         checkpoints = tuple(self.store.checkpoint(point, i) for i in indices) if self.store else ()
         return Task(
-            point, campaign.setup, indices, campaign.allowance, checkpoints, self.checkpoint_seconds
+            point,
+            campaign.setup,
+            indices,
+            self._allowance(campaign),
+            checkpoints,
+            self.checkpoint_seconds,
         )
 
     def _accept(self, campaign: Campaign, indices: tuple[int, ...], report: Report) -> None:
@@ -152,11 +167,12 @@ class Runner:
                 _, _, campaign, indices = heapq.heappop(self._queue)
                 if campaign.setback:
                     self._accept(campaign, indices, Report({}))
-                elif campaign.allowance <= 0:
+                elif self._allowance(campaign) <= 0:
                     setback = worker.out_of_budget(campaign.share.point)
                     self._accept(campaign, indices, Report({}, setback))
                 elif task := self._next_task(campaign, indices):
                     running[pool.submit(task)] = campaign, task.indices
+            pool.tend()
             for future in wait(running, timeout=1, return_when=FIRST_COMPLETED).done:
                 self._accept(*running.pop(future), _report_of(future))
             on_progress()
@@ -164,7 +180,7 @@ class Runner:
 
 def _report_of(future: Future[Report]) -> Report:
     if future.cancelled():
-        raise SimulationError("the Dask scheduler went away; run again: finished work is kept")
+        raise SimulationError(SCHEDULER_GONE)
     if error := future.exception():
         # Such as a task that kills every worker it is given to: it must not sink the other points.
         return Report({}, Setback("failed", f"{type(error).__name__}: {error}"))

@@ -1,0 +1,110 @@
+"""Sharing a plan out among batch jobs, again and again, until nothing is left to do."""
+
+import itertools
+import math
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+
+from rarefield.execution.slurm.backlog import Backlog
+from rarefield.execution.slurm.batch_job import Bulletin, Order
+from rarefield.execution.slurm.fleet import Fleet
+from rarefield.execution.slurm.job import SILENT_SECONDS
+from rarefield.planning import pieces
+from rarefield.planning.pieces import Piece, seconds_of
+from rarefield.planning.plan import Plan
+from rarefield.storage.store import Store
+
+# A rung that takes a job less than this is not worth another wait in the queue.
+_SHORT_RUNG_SECONDS = 60
+
+
+class Dispatcher:
+    def __init__(self, plan: Plan, config_file: Path) -> None:
+        self._plan, self._config_file, self._store = plan, config_file, Store(plan.folder)
+        self._settings = plan.config.cluster
+        self.backlog = Backlog(plan.shares, self._store)
+        self._ready: list[list[Piece]] = []
+        self._given: dict[str, list[Piece]] = {}
+        self._first_read: dict[str, tuple[Bulletin, float]] = {}
+        self._numbers = itertools.count()
+        # In CPU seconds, for the progress bar.
+        self.work_done = self.work_known = 0.0
+        self.realisations_done = 0
+
+    def run(self, fleet: Fleet, on_progress: Callable[[], None]) -> None:
+        while self.backlog.pieces or self._ready or self._given:
+            while fleet.has_room and (self._ready or self.backlog.pieces):
+                self._submit_next(fleet)
+            time.sleep(0.25)
+            for job in fleet.tend(lambda: self._read_bulletins(fleet)):
+                batch, bulletin = self._given.pop(job.id), Bulletin.read(fleet.tenure, job.id)
+                self.backlog.release(batch, bulletin.setbacks if bulletin else {})
+            on_progress()
+
+    def _read_bulletins(self, fleet: Fleet) -> set[str]:
+        """Returns the jobs that have written one lately."""
+        read = {job: found for job in self._given if (found := Bulletin.read(fleet.tenure, job))}
+        under_way = sum(seconds_of(self._given[job]) * b.fraction_done for job, b in read.items())
+        self.work_done = self.backlog.seconds_done + under_way
+        self.work_known = self.backlog.seconds_done + self._seconds_ahead
+        counts = (bulletin.realisations_done for bulletin in read.values())
+        self.realisations_done = self.backlog.realisations_done + sum(counts)
+        now, known = time.monotonic(), self._first_read
+        self._first_read = {
+            job: known[job] if job in known and known[job][0] == bulletin else (bulletin, now)
+            for job, bulletin in read.items()
+        }
+        return {job for job, (_, at) in self._first_read.items() if now - at < SILENT_SECONDS}
+
+    @property
+    def _seconds_ahead(self) -> float:
+        batches = [list(self.backlog.pieces.values()), *self._ready, *self._given.values()]
+        return sum(map(seconds_of, batches))
+
+    def _submit_next(self, fleet: Fleet) -> None:
+        if not self._ready:
+            left = list(self.backlog.pieces.values())
+            # Each part of what is left gets its part of the jobs.
+            width = round(self._settings.jobs * seconds_of(left) / self._seconds_ahead)
+            self._ready = pieces.into_batches(left, width, self._settings)
+            self.backlog.claim(self._ready)
+        batch = self._ready.pop(0)
+        if not (batch := [piece for piece in batch if self.backlog.is_wanted(piece)]):
+            return
+        settings, file = self._settings, fleet.tenure.folder / f"batch-{next(self._numbers)}.json"
+        minutes = pieces.minutes_for(batch, settings)
+        minutes = settings.minutes if fleet.mishaps.needs_full_time else minutes
+        grain = (self._seconds_ahead + seconds_of(batch)) / (pieces.PIECES_A_BATCH * settings.jobs)
+        rung = max(grain, _SHORT_RUNG_SECONDS * settings.cores)
+        rung = rung if fleet.most_jobs > 1 else math.inf
+        Order(self._plan.digest, batch, settings.checkpoint_seconds_within(minutes), rung).write(
+            file
+        )
+        before = self._work_saved(batch)
+
+        def advanced() -> bool:
+            bulletin = Bulletin.read(fleet.tenure, job.id) if job else None
+            if (bulletin and bulletin.setbacks) or self._work_saved(batch) != before:
+                return True
+            # Another sweep's share of the same point may have left it nothing to do.
+            stored = (self._store.finished(self._plan.shares[p.rank].point) for p in batch)
+            return all(done.issuperset(p.indices) for done, p in zip(stored, batch, strict=True))
+
+        if job := fleet.submit(("batch", self._config_file, file), minutes, advanced):
+            self._given[job.id] = batch
+        else:
+            self._ready.insert(0, batch)
+            file.unlink(missing_ok=True)
+
+    def _work_saved(self, batch: list[Piece]) -> set[object]:
+        """Changes with every set-up, realisation and checkpoint that is stored."""
+        traces: set[object] = set()
+        for rank in {piece.rank for piece in batch}:
+            folder = self._store.folder(self._plan.shares[rank].point.digest)
+            traces.add((rank, len(list(folder.glob("[!.]*.npz")))))
+            for file in folder.glob("[!.]*.checkpoint"):
+                with suppress(OSError):
+                    traces.add((file, file.stat().st_mtime_ns))
+        return traces
