@@ -1,0 +1,134 @@
+"""The worker processes of one job.
+
+Dask's nannies would restart a worker that was killed for its memory, again and again, in a job
+that then never ends and so never gets more.
+"""
+
+import asyncio
+import faulthandler
+import itertools
+import logging
+import multiprocessing
+import os
+import signal
+import tempfile
+from multiprocessing.process import BaseProcess
+from pathlib import Path
+from typing import Self
+from urllib.parse import urlsplit
+
+from rarefield.errors import SimulationError
+
+log = logging.getLogger(__name__)
+
+ANY_LOOPBACK_PORT = "127.0.0.1:0"
+QUIET_DASK = {
+    "distributed.worker.profile.enabled": False,
+    "distributed.admin.system-monitor.gil.enabled": False,
+}
+_CONNECT_SECONDS = 120
+
+
+class WorkerKilledError(SimulationError):
+    """By SIGKILL, which is how a system takes its memory back."""
+
+
+async def _serve(address: str, mark: Path, keys: Path | None) -> None:
+    import dask
+    from distributed import Security, Worker
+    from distributed.core import Status
+    from distributed.utils import get_ip
+
+    dask.config.set(QUIET_DASK)
+    logging.getLogger("distributed").setLevel(logging.ERROR)
+    scheduler = urlsplit(address)
+    security = (
+        None
+        if keys is None
+        else Security(
+            tls_ca_file=str(keys / "cert.pem"),
+            tls_worker_cert=str(keys / "cert.pem"),
+            tls_worker_key=str(keys / "key.pem"),
+            require_encryption=True,
+        )
+    )
+    worker = await Worker(
+        address,
+        # The address that faces the scheduler. Left to itself, a worker listens on all of them.
+        host=get_ip(scheduler.hostname, scheduler.port),
+        name=mark.name,
+        nthreads=1,
+        # Dask would pause a worker near a limit until it sheds data, of which ours have none.
+        memory_limit=0,
+        security=security,
+        death_timeout=_CONNECT_SECONDS,
+        dashboard=False,
+        dashboard_address=ANY_LOOPBACK_PORT,
+        local_directory=str(mark.parent),
+    )
+    mark.touch()
+    parent = multiprocessing.parent_process()
+    while parent and parent.is_alive() and worker.status not in (Status.closing, Status.closed):
+        await asyncio.sleep(0.5)
+    # Dask would wait for the running task, whose result nobody is left to take.
+    os._exit(0)
+
+
+def _work(address: str, mark: Path, keys: Path | None) -> None:
+    faulthandler.enable()
+    asyncio.run(_serve(address, mark, keys))
+
+
+class Crew:
+    """Workers are named `<job>-<number>`. One that never joined its scheduler is not replaced."""
+
+    def __init__(self, address: str, size: int, job: str, keys: Path | None = None) -> None:
+        self._address, self._size, self._keys = address, size, keys
+        self._names = (f"{job}-{number}" for number in itertools.count())
+        self._scratch = tempfile.TemporaryDirectory(prefix="rarefield-", ignore_cleanup_errors=True)
+        self._members: dict[Path, BaseProcess] = {}
+
+    def __enter__(self) -> Self:
+        signal.signal(signal.SIGTERM, self._leave_at_once)
+        self.refill()
+        return self
+
+    def _leave_at_once(self, number: int, frame: object) -> None:
+        self.__exit__()
+        os._exit(128 + number)
+
+    def __exit__(self, *_: object) -> None:
+        for process in self._members.values():
+            process.kill()
+        self._scratch.cleanup()
+
+    def refill(self) -> None:
+        while len(self._members) < self._size:
+            mark = Path(self._scratch.name, next(self._names))
+            arguments = self._address, mark, self._keys
+            process = multiprocessing.get_context("spawn").Process(target=_work, args=arguments)
+            try:
+                process.start()
+            except OSError as error:
+                self._do_without(error.strerror)
+            else:
+                self._members[mark] = process
+
+    def _do_without(self, why: object) -> None:
+        self._size -= 1
+        log.warning("a worker did not start (%s); %d are left", why, self._size)
+        if not self._size:
+            raise SimulationError("no worker could start and join the scheduler")
+
+    def departures(self) -> int:
+        """How many workers have gone since the last call."""
+        gone = {mark: p.exitcode for mark, p in self._members.items() if p.exitcode is not None}
+        for mark, status in gone.items():
+            del self._members[mark]
+            if status == -signal.SIGKILL:
+                raise WorkerKilledError("a worker was killed, most likely for want of memory")
+            if not mark.exists():
+                self._do_without(f"exit status {status}")
+            elif status:
+                log.warning("worker %s died with exit status %d", mark.name, status)
+        return sum(mark.exists() for mark in gone)
