@@ -3,6 +3,7 @@ CONFIG ?= config/config.yaml
 CORES ?=
 BIN := .venv/bin
 READY := .venv/.installed
+OLDEST := .venv-oldest/.installed
 
 .PHONY: sweep setup test test-slow test-slurm lint validate bench bench-peers
 
@@ -17,21 +18,29 @@ $(READY): pyproject.toml
 	$(BIN)/python -m pip install --quiet --editable ".[dev]"
 	touch $@
 
+# Every dependency at the lower bound that pyproject.toml gives it.
+$(OLDEST): pyproject.toml
+	$(PYTHON) -m venv --clear .venv-oldest
+	sed -n '/^dependencies/,/^]/s/ *"\(.*\)>=\(.*\)",/\1==\2/p' $< > .venv-oldest/bounds.txt
+	.venv-oldest/bin/python -m pip install --quiet --constraint .venv-oldest/bounds.txt --editable .
+	touch $@
+
 test: $(READY)
 	$(BIN)/pytest -n 2 --dist worksteal -m "not slow"
 
 test-slow: $(READY)
 	$(BIN)/pytest -m slow
 
-# Needs root on Debian: it starts a one-node SLURM of its own.
-test-slurm: $(READY)
-	tests/local-slurm.sh $(BIN)/pytest -m slurm
+# Needs root on Debian. The tests mostly wait, so two run at a time, each beside a SLURM of its own.
+test-slurm: $(READY) $(OLDEST)
+	tests/local-slurm.sh true
+	$(BIN)/pytest -m slurm --dist worksteal --tx '2*popen//python=tests/local-slurm.sh $(BIN)/python'
 
 lint: $(READY)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
-	$(BIN)/snakemake --lint
+	$(BIN)/python .ci/lint_workflow.py
 
 # `make validate CHECKS="coverage resolution"` runs the longer checks; see docs/validation.md.
 validate: $(READY)

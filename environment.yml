@@ -8,23 +8,22 @@ dependencies:
   - pip:
       - cryptography>=43
       - dask>=2025.1
-      - dask-jobqueue>=0.9
       - distributed>=2025.1
-      - filelock>=3.16
       - jinja2>=3.1
       - matplotlib>=3.9
       - numba>=0.61
       - numpy>=2.0
-      - pandas>=2.2
+      - pandas>=2.2.3
       - platformdirs>=4.2
+      - psutil>=6.0
       - pydantic>=2.9
       - pygments>=2.18
       - pyyaml>=6.0
       - rich>=13.9
       - scipy>=1.14
       - snakemake>=9.10
-      - snakemake-executor-plugin-slurm>=2.0
+      - snakemake-executor-plugin-slurm>=2.1
       - threadpoolctl>=3.5
       - typer>=0.16
-      - xarray>=2025.1
+      - xarray>=2025.1.2
       - zarr>=3.1.1

@@ -18,8 +18,6 @@ for analysis in pipeline.analyses:
             config=pipeline.config_file,
             sweep=lambda wildcards: pipeline.sweep_in(wildcards.folder),
             analysis=analysis,
-        conda:
-            "../../environment.yml"
         shell:
             "{params.python:q} -m rarefield step --log {log:q} analyse {params.config:q} "
             "{params.sweep:q} {params.analysis}"

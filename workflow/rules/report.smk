@@ -10,8 +10,6 @@ rule report:
     params:
         python=sys.executable,
         config=pipeline.config_file,
-    conda:
-        "../../environment.yml"
     shell:
         "{params.python:q} -m rarefield step --log {log:q} report {params.config:q}"
 
@@ -31,7 +29,5 @@ rule sweep_report:
         python=sys.executable,
         config=pipeline.config_file,
         sweep=lambda wildcards: pipeline.sweep_in(wildcards.named),
-    conda:
-        "../../environment.yml"
     shell:
         "{params.python:q} -m rarefield step --log {log:q} report {params.config:q} {params.sweep:q}"

@@ -1,33 +1,33 @@
 rule sample:
-    """One cost-balanced batch of realisations, on a Dask cluster of its own.
+    """The realisations: on a Dask cluster, or in SLURM jobs that this rule submits and watches.
 
     Realisations are kept outside the declared outputs, which Snakemake deletes when a job fails.
     """
     input:
         pipeline.stamp,
     output:
-        pipeline.batch_marker,
+        pipeline.sampling.marker,
     log:
-        pipeline.batch_log,
+        pipeline.sampling.log,
     params:
         python=sys.executable,
         config=pipeline.config_file,
-    threads: pipeline.batch_threads
+        slurm=pipeline.sampling.slurm_arguments,
+    threads: pipeline.sampling.threads
     resources:
-        mem_mb=pipeline.batch_memory_mb,
-        runtime=pipeline.batch_minutes,
-        **pipeline.slurm_resources,
-    conda:
-        "../../environment.yml"
+        mem_mb=pipeline.sampling.memory_mb,
+        runtime=pipeline.sampling.minutes,
+        **pipeline.sampling.slurm_resources,
     shell:
         "{params.python:q} -m rarefield step --log {log:q} sample {params.config:q} "
-        "{wildcards.batch} {wildcards.batches} {threads} {output:q}"
+        "{wildcards.batch} {wildcards.batches} {threads} {output:q} {params.slurm:q}"
 
 
 rule reduce:
+    localrule: True
     input:
         pipeline.stamp,
-        pipeline.batch_markers,
+        pipeline.sampling.markers,
     output:
         directory("{folder}/ams.zarr"),
         directory("{folder}/paths.zarr"),
@@ -37,11 +37,5 @@ rule reduce:
         python=sys.executable,
         config=pipeline.config_file,
         sweep=lambda wildcards: pipeline.sweep_in(wildcards.folder),
-    resources:
-        mem_mb=pipeline.plan.memory_mb(1) + 1000,
-        runtime=lambda wildcards, attempt: min(pipeline.cluster.minutes, 30 * attempt),
-        **pipeline.slurm_resources,
-    conda:
-        "../../environment.yml"
     shell:
         "{params.python:q} -m rarefield step --log {log:q} reduce {params.config:q} {params.sweep:q}"

@@ -16,7 +16,5 @@ for study in pipeline.plan.config.studies:
             python=sys.executable,
             config=pipeline.config_file,
             study=study,
-        conda:
-            "../../environment.yml"
         shell:
             "{params.python:q} -m rarefield step --log {log:q} study {params.config:q} {params.study}"

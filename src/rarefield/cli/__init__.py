@@ -9,13 +9,14 @@ from typing import Annotated
 import typer
 
 from rarefield import __version__
-from rarefield.cli import point, steps, sweep
+from rarefield.cli import jobs, point, steps, sweep
 from rarefield.errors import InputError, RarefieldError
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 for command in point.rate, point.theory, sweep.run, sweep.plan, sweep.status, sweep.init:
     app.command()(command)
 app.add_typer(steps.app, name="step", hidden=True)
+app.add_typer(jobs.app, name="job", hidden=True)
 
 
 @app.callback(invoke_without_command=True)

@@ -3,14 +3,16 @@
 import logging
 import multiprocessing
 import os
-import signal
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from rarefield.cli import output
 from rarefield.cli.sweep import ConfigFile, read_plan
+
+if TYPE_CHECKING:
+    from rarefield.planning.plan import Plan, Share
 
 app = typer.Typer()
 log = logging.getLogger(__name__)
@@ -33,28 +35,69 @@ def _quit_at_once(number: int, frame: Any) -> None:
     os._exit(128 + number)
 
 
-@app.command()
-def sample(config: ConfigFile, batch: int, batches: int, cores: int, marker: Path) -> None:
+def _sample_with_dask(plan: "Plan", shares: list["Share"], cores: int) -> int:
     from rarefield.execution.runner import Runner
-    from rarefield.storage import files
     from rarefield.storage.store import Store
 
-    plan = read_plan(config)
     settings = plan.config.cluster
-    runner = Runner(plan.batches(batches)[batch], Store(plan.folder), settings.checkpoint_seconds)
-    if runner.tasks_waiting:
-        from rarefield.execution.cluster import dask_pool
+    seconds = settings.checkpoint_seconds_within(settings.minutes)
+    runner = Runner(shares, Store(plan.folder), seconds)
+    if not runner.tasks_waiting:
+        return 0
+    from rarefield.execution import cluster
+    from rarefield.execution.slurm.request import Request
+    from rarefield.execution.slurm.workers import worker_pool
 
-        # With SLURM workers, the ordinary way out is what cancels their jobs.
-        handler = _quit_at_once if settings.backend == "local" else signal.default_int_handler
-        for number in signal.SIGINT, signal.SIGTERM:
-            signal.signal(number, handler)
+    if settings.backend == "local":
         # Quitting at once leaves semaphores to Python's tracker, which would say so.
         os.environ.setdefault("PYTHONWARNINGS", "ignore:resource_tracker")
-        workers, memory = min(cores, runner.tasks_waiting), plan.memory_mb(settings.cores)
-        with dask_pool(settings, workers, memory, plan.folder) as pool, output.progress() as show:
-            runner.run(pool, lambda: show(runner))
-    log.info("sampled %d new realisations", runner.realisations_done)
+        opening = cluster.local_pool(min(cores, runner.tasks_waiting))
+    elif settings.backend == "slurm":
+        opening = worker_pool(Request(settings, plan.memory_mb(settings.cores)), plan.folder)
+    else:
+        opening = cluster.existing_pool(settings)
+    with opening as pool, output.progress() as show:
+        runner.run(pool, lambda: show(runner))
+    return runner.realisations_done
+
+
+def _sample_in_batches(plan: "Plan", config: Path, most_jobs: int, options: list[str]) -> int:
+    from rarefield.execution.slurm.dispatch import Dispatcher
+    from rarefield.execution.slurm.fleet import Fleet
+    from rarefield.execution.slurm.request import Request
+
+    settings, dispatcher = plan.config.cluster, Dispatcher(plan, config)
+    if dispatcher.backlog.pieces:
+        request = Request(settings, plan.memory_mb(settings.cores), options)
+        logs = plan.folder / "logs" / "slurm"
+        with Fleet(request, most_jobs, plan.folder, logs) as fleet, output.progress() as show:
+            dispatcher.run(fleet, lambda: show(dispatcher))
+    return dispatcher.backlog.realisations_done
+
+
+@app.command()
+def sample(
+    config: ConfigFile,
+    batch: int,
+    batches: int,
+    cores: int,
+    marker: Path,
+    slurm_jobs: int | None = None,
+    sbatch: list[str] | None = None,
+) -> None:
+    from rarefield.execution import stopping
+    from rarefield.execution.slurm.tenure import end_earlier_runs
+    from rarefield.storage import files
+
+    plan = read_plan(config)
+    alone = plan.config.cluster.backend == "local" and not slurm_jobs
+    stopping.stop_with(_quit_at_once if alone else stopping.unwind)
+    end_earlier_runs(plan.folder)
+    if slurm_jobs:
+        count = _sample_in_batches(plan, config, slurm_jobs, sbatch or [])
+    else:
+        count = _sample_with_dask(plan, plan.batches(batches)[batch], cores)
+    log.info("sampled %d new realisations", count)
     files.write_text(marker, "")
 
 

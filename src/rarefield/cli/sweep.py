@@ -55,7 +55,7 @@ def run(
     command = [sys.executable, "-m", "snakemake", "--snakefile", str(snakefile)]
     command += ["--configfile", str(frozen), "--directory", str(directory), "--quiet", "rules"]
     # The workflow holds a lock of its own, which a killed run cannot leave behind.
-    command += ["--nolock", "--rerun-incomplete", "--keep-going"]
+    command += ["--nolock", "--rerun-incomplete", "--keep-going", "--scheduler", "greedy"]
     if slurm:
         command += ["--profile", str(snakefile.parent / "profiles" / "slurm")]
     else:
@@ -76,7 +76,10 @@ def plan(config: ConfigFile) -> None:
     print(f"{len(points):,} points, {count:,} realisations")
     print(f"CPU hours: {seconds / 3600:.3g}  ({output.as_time(seconds)})")
     print(f"memory: {planned.memory_mb(1):,} MB on one core, {planned.memory_mb(2):,} MB on two")
-    print(f"SLURM profile: {planned.cluster_batch_count} jobs")
+    cluster = planned.config.cluster
+    more = ", and more for target errors" * any(point.target_error for point in points)
+    ceiling = f"; at most {cluster.jobs} at a time" * ("jobs" in cluster.model_fields_set)
+    print(f"SLURM profile: {planned.cluster_batch_count} jobs{more}{ceiling}")
     print("costliest points:")
     for point in points[:_LISTED_POINTS]:
         size = f"{point.expected_realisations} × {point.sampling.replicas} replicas"

@@ -1,21 +1,21 @@
 """What the Snakemake workflow needs to know: its config, its targets, and when they are stale."""
 
+import fcntl
 import json
 import re
 import sys
 import uuid
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-import filelock
-
 from rarefield.errors import RarefieldError
+from rarefield.execution import executor, stopping
+from rarefield.execution.sampling_rule import SamplingRule
 from rarefield.planning.config import MAIN_SWEEP, load_config
 from rarefield.planning.config_file import check_override
-from rarefield.planning.plan import Plan, Share
+from rarefield.planning.plan import Plan
 from rarefield.planning.point import digest_of
 from rarefield.storage import files
 from rarefield.storage.earlier import keep_earlier_release
@@ -69,27 +69,25 @@ class Pipeline:
     def __init__(self, values: Mapping[str, Any], workflow: Any) -> None:
         with _errors_as_one_line():
             self.plan = plan = Plan(load_config(overrides=values))
-            self.cluster, self._workflow = plan.config.cluster, workflow
             self.folder = str(plan.folder)
-            batch = "{batch}-of-{batches}"
-            self.batch_marker = f"{self.folder}/.work/{plan.digest}/batch-{batch}.done"
-            self.batch_log = f"{self.folder}/logs/sample-{batch}.log"
+            self.sampling = SamplingRule(plan, workflow)
             self.config_file = str(freeze_config(plan, Path()))
             # Every job depends on this file, which is rewritten when the outputs are stale.
             self.stamp = f"{self.folder}/.work/stamp"
             self._sweep_in = {str(plan.folder_of(name)): name for name in plan.sweeps}
-            self._lock = filelock.FileLock(plan.folder.absolute() / ".work" / "lock")
             self._busy = False
+            executor.do_without_a_solver()
             if workflow.is_main_process:
                 self._prepare()
 
     def _prepare(self) -> None:
         try:
             # The system drops this lock when its holder dies, so it never needs clearing.
-            self._lock.acquire(blocking=False)
-        except filelock.Timeout:
+            self._lock = (self.plan.folder / ".work" / "lock").open("a")
+            fcntl.flock(self._lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
             self._busy = True
-        except (NotImplementedError, OSError):
+        except OSError:
             pass  # a file system without locks: every write is atomic, which keeps results sound
         if not self._busy and self._is_stale():
             keep_earlier_release(self.plan.folder)
@@ -114,11 +112,12 @@ class Pipeline:
                 return True
         return False
 
-    def require_sole_run(self) -> None:
+    def start(self) -> None:
         if self._busy:
             sys.exit(
                 f"error: another run is using {self.folder}; wait for it, or choose another name"
             )
+        stopping.pass_signals_to_steps()
 
     def folder_pattern(self, named_only: bool = False) -> str:
         folders = [f for f, name in self._sweep_in.items() if not named_only or name != MAIN_SWEEP]
@@ -159,34 +158,3 @@ class Pipeline:
     def targets(self) -> list[str]:
         reports = {f"{folder}/report.html" for folder in [self.folder, *self._sweep_in]}
         return [*self.report_inputs, *sorted(reports)]
-
-    @property
-    def _on_cluster(self) -> bool:
-        """Snakemake knows its executor only once the workflow is read, so ask from callbacks."""
-        return bool(self._workflow.non_local_exec or self._workflow.remote_exec)
-
-    @cached_property
-    def _batches(self) -> list[list[Share]]:
-        if self._on_cluster and self.cluster.backend != "local":
-            sys.exit("error: the SLURM profile needs cluster.backend: local; use one or the other")
-        return self.plan.batches(self.plan.cluster_batch_count if self._on_cluster else 1)
-
-    def batch_markers(self, wildcards: Any) -> list[str]:
-        count = len(self._batches)
-        return [self.batch_marker.format(batch=index, batches=count) for index in range(count)]
-
-    def batch_threads(self, wildcards: Any) -> int:
-        return self.cluster.cores if self._on_cluster else self._workflow.cores
-
-    def batch_minutes(self, wildcards: Any, attempt: int) -> int:
-        minutes = self.plan.minutes_for(self._batches[int(wildcards.batch)], self.cluster.cores)
-        return minutes if attempt == 1 else self.cluster.minutes
-
-    @property
-    def slurm_resources(self) -> dict[str, str]:
-        named = {"slurm_account": self.cluster.account, "slurm_partition": self.cluster.partition}
-        return {name: value for name, value in named.items() if value}
-
-    @property
-    def batch_memory_mb(self) -> int:
-        return self.cluster.memory_mb or self.plan.memory_mb(self.cluster.cores)

@@ -1,9 +1,9 @@
 """A config expanded into points, and those shared out among batches of even cost."""
 
-import heapq
 import itertools
 import json
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -13,23 +13,23 @@ from rarefield.errors import InputError
 from rarefield.models import built_in
 from rarefield.models.knowledge import Knowledge
 from rarefield.models.loading import ModelSource
+from rarefield.planning import pieces
 from rarefield.planning.config import MAIN_SWEEP, Config, Grid, Settings, Sweep, suggestion
 from rarefield.planning.point import Point, digest_of, resolve
 from rarefield.planning.values import MAX_POINTS
 
 _MAX_GRID_CELLS = 2_000_000
-_MAX_BATCHES = 500
-_PROCESS_MB = 350
-# A batch is planned to fill a third of its wall time, as costs are known to a factor of 3.
-_SAFETY_FACTOR = 3
+# Measured at their peaks: 300 MiB for a worker that compiles, 190 MiB for the process that feeds
+# it, and 1.4 kB for each point of that one's plan.
+_PROCESS_MB, _POINT_MB = 350, 0.002
 
 
 @dataclass(frozen=True)
 class Share:
-    """Some of a point's realisations. An adaptive point is never split."""
+    """Some of a point's realisations."""
 
     point: Point
-    indices: range
+    indices: Sequence[int]
 
     @classmethod
     def whole(cls, point: Point) -> "Share":
@@ -159,33 +159,26 @@ class Plan:
     def memory_mb(self, workers: int) -> int:
         """For a process that runs a number of workers."""
         largest = max((share.point.realisation_bytes for share in self.shares), default=0)
-        return math.ceil(_PROCESS_MB + workers * (_PROCESS_MB + largest / 1e6))
+        feeder = _PROCESS_MB + _POINT_MB * len(self.shares)
+        return math.ceil(feeder + workers * (_PROCESS_MB + largest / 1e6))
 
     @property
     def cluster_batch_count(self) -> int:
-        cluster = self.config.cluster
-        needed = _SAFETY_FACTOR * self.cpu_seconds / (60 * cluster.minutes * cluster.cores)
-        tasks = sum(1 if s.point.adaptive else len(s.indices) for s in self.shares)
-        return max(1, min(max(cluster.jobs, math.ceil(needed)), _MAX_BATCHES, tasks))
+        """How many batches a run begins with."""
+        cluster, count = self.config.cluster, sum(len(share.indices) for share in self.shares)
+        return pieces.batch_count(self.cpu_seconds, count, cluster.jobs, cluster)
 
     def batches(self, count: int) -> list[list[Share]]:
-        """Longest first, each share to the batch that has least so far."""
-        grain, pieces = self.cpu_seconds / (8 * count), []
+        """Batches that are fixed beforehand, in which an adaptive point must stay whole."""
+        grain, parts = self.cpu_seconds / (pieces.PIECES_A_BATCH * count), []
         for share in self.shares:
-            parts = 1
+            stride = 1
             if count > 1 and not share.point.adaptive:
-                parts = min(math.ceil(share.cpu_seconds / grain), len(share.indices))
-            pieces += [Share(share.point, share.indices[part::parts]) for part in range(parts)]
-        batches: list[list[Share]] = [[] for _ in range(count)]
-        loads = [(0.0, index) for index in range(count)]
-        for piece in sorted(pieces, key=lambda piece: -piece.cpu_seconds):
-            load, index = loads[0]
-            batches[index].append(piece)
-            heapq.heapreplace(loads, (load + piece.cpu_seconds, index))
-        return batches
+                stride = min(math.ceil(share.cpu_seconds / grain), len(share.indices))
+            parts += [Share(share.point, share.indices[first::stride]) for first in range(stride)]
+        return pieces.deal(parts, count, lambda share: share.cpu_seconds)
 
-    def minutes_for(self, batch: list[Share], cores: int) -> int:
-        """The wall time to ask for. A batch that needs more resumes in a later job."""
+    def minutes_for(self, batch: list[Share]) -> int:
         longest = max((share.point.realisation_seconds for share in batch), default=0)
-        seconds = sum(share.cpu_seconds for share in batch) / cores + longest
-        return min(self.config.cluster.minutes, math.ceil(10 + _SAFETY_FACTOR * seconds / 60))
+        seconds = sum(share.cpu_seconds for share in batch)
+        return pieces.minutes_asked(seconds, longest, self.config.cluster)

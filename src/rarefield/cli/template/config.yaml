@@ -24,6 +24,8 @@ seed: 0
 # cluster:                # for `rarefield run config.yaml --slurm`
 #   account: my-project
 #   partition: compute
-#   jobs: 10
+#   jobs: 10              # the most in the queue at a time
 #   cores: 16             # a job
-#   minutes: 240          # the longest wall time to ask for
+#   minutes: 4h           # the longest wall time to ask for
+#   qos: normal
+#   sbatch_options: --exclusive

@@ -1,0 +1,120 @@
+"""Keeping jobs of Dask workers alive around a scheduler on the login node."""
+
+import resource
+import socket
+import time
+from collections.abc import Iterator
+from concurrent.futures import Executor, Future
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
+
+import dask
+from distributed import LocalCluster, Security
+
+from rarefield.errors import InputError
+from rarefield.execution.cluster import TASKS_A_WORKER, bare_scheduler, run_task_in_job
+from rarefield.execution.runner import Pool
+from rarefield.execution.slurm.fleet import Fleet
+from rarefield.execution.slurm.job import SILENT_SECONDS
+from rarefield.execution.slurm.request import Request
+from rarefield.execution.slurm.worker_job import why_unreachable
+from rarefield.execution.worker import Report, Task
+from rarefield.storage import files
+
+
+class WorkerJobs:
+    def __init__(self, fleet: Fleet, cluster: LocalCluster, executor: Executor) -> None:
+        self._fleet, self._cluster, self._executor = fleet, cluster, executor
+        self._tasks: dict[Future[Report], Task] = {}
+        self._tasks_done = 0
+        self._reached: set[str] = set()
+
+    def submit(self, task: Task) -> Future[Report]:
+        future = self._executor.submit(run_task_in_job, task)
+        self._tasks[future] = task
+        return future
+
+    def capacity(self) -> int:
+        return TASKS_A_WORKER * max(len(self._cluster.scheduler.workers), 1)
+
+    def _work_saved(self) -> tuple[int, int]:
+        """Changes with every task that ends, and every checkpoint."""
+        latest = 0
+        for file in (file for task in self._tasks.values() for file in task.checkpoints):
+            with suppress(OSError):
+                latest = max(latest, file.stat().st_mtime_ns)
+        return self._tasks_done, latest
+
+    def _working(self) -> set[str]:
+        """Results are fetched from the workers, so a firewall must be open both ways."""
+        scheduler = self._cluster.scheduler
+        # A copy, since the scheduler's own thread may change it.
+        workers = filter(None, map(scheduler.workers.get, scheduler.aliases.copy().values()))
+        heard = (worker for worker in workers if time.time() - worker.last_seen < SILENT_SECONDS)
+        joined = {worker.name.partition("-")[0]: worker.address for worker in heard}
+        for id in joined.keys() - self._reached:
+            if (job := self._fleet.jobs.get(id)) and not job.dismissal:
+                if not (problem := why_unreachable(joined[id])):
+                    self._reached.add(id)
+                elif joined[id] in scheduler.workers:
+                    why = f"cannot be reached at {joined[id]} ({problem}); --slurm needs no ports"
+                    self._fleet.dismiss(job, why)
+                    break  # each such knock takes seconds
+        return joined.keys() & self._reached
+
+    def tend(self) -> None:
+        for future in [future for future in self._tasks if future.done()]:
+            del self._tasks[future]
+            self._tasks_done += 1
+        self._fleet.tend(self._working)
+        while self._tasks and self._fleet.has_room:
+            self._add_job()
+
+    def _add_job(self) -> None:
+        settings, before = self._fleet.request.settings, self._work_saved()
+        command = (
+            "workers",
+            self._cluster.scheduler_address,
+            settings.cores,
+            self._fleet.tenure.folder,
+        )
+        self._fleet.submit(command, settings.minutes, lambda: self._work_saved() != before)
+
+
+def _keys_in(folder: Path) -> Security:
+    """Workers read them from the shared file system, in a folder that only this user can open."""
+    security = Security.temporary()
+    files.write_text(folder / "cert.pem", security.tls_worker_cert)
+    files.write_text(folder / "key.pem", security.tls_worker_key)
+    return security
+
+
+def _allow_many_connections() -> None:
+    """Each worker holds a few, and a login shell often starts with room for 1,024."""
+    most = resource.getrlimit(resource.RLIMIT_NOFILE)[1]
+    with suppress(ValueError, OSError):
+        resource.setrlimit(resource.RLIMIT_NOFILE, (most, most))
+
+
+@contextmanager
+def worker_pool(request: Request, results: Path) -> Iterator[Pool]:
+    settings = request.settings
+    host = settings.host or socket.gethostname()
+    fleet = Fleet(request, settings.jobs, results, results / "logs" / "dask")
+    _allow_many_connections()
+    with ExitStack() as stack:
+        # A long realisation outlives many jobs, each of which Dask would blame on it.
+        stack.enter_context(dask.config.set({"distributed.scheduler.allowed-failures": 10**9}))
+        # The scheduler is the last to close: its workers would take that for a fault.
+        scheduling = stack.enter_context(ExitStack())
+        stack.enter_context(fleet)
+        security = _keys_in(fleet.tenure.folder) if settings.tls else None
+        try:
+            cluster, client = scheduling.enter_context(bare_scheduler(host, security))
+        except (OSError, RuntimeError, ValueError) as error:
+            raise InputError(
+                f"cannot listen on {host}: {error.__cause__ or error}; set cluster.host to a name "
+                "or address of this machine"
+            ) from None
+        workers = WorkerJobs(fleet, cluster, client.get_executor(pure=False))
+        yield Pool(workers.submit, workers.capacity, workers.tend)
