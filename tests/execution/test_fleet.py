@@ -1,0 +1,246 @@
+"""States that the throw-away SLURM cannot be put in, with stand-ins and a fast clock."""
+
+import logging
+import os
+import shutil
+import socket
+import subprocess
+import time
+from pathlib import Path
+from types import SimpleNamespace
+
+import pytest
+from clusters import stand_in
+from support import plan_of
+
+from rarefield import InputError, SimulationError
+from rarefield.execution.slurm import commands, refusals, worker_job
+from rarefield.execution.slurm.fleet import Fleet
+from rarefield.execution.slurm.request import Request
+from rarefield.execution.slurm.tenure import end_earlier_runs
+from rarefield.execution.slurm.workers import WorkerJobs
+
+RESULTS = Path("results")
+POLICY = (
+    "Batch job submission failed: Job violates accounting/QOS policy (job submit limit, user's "
+    "size and/or time limits)"
+)
+
+
+class Cluster:
+    """The file `queue` is what squeue prints."""
+
+    def __init__(self, monkeypatch):
+        self.monkeypatch, self.skipped, clock = monkeypatch, 0.0, time.monotonic
+        monkeypatch.setattr(time, "monotonic", lambda: clock() + self.skipped)
+        sleepless = SimpleNamespace(monotonic=time.monotonic, sleep=self.skip)
+        monkeypatch.setattr(commands, "time", sleepless)
+        for name in "queue", "asked", "cancelled":
+            Path(name).touch()
+        self.play("sbatch", 'echo "$@" >> asked; wc -l < asked')
+        self.play("squeue", "cat queue")
+        self.play("scancel", 'echo "$@" >> cancelled; [[ $* != *--name* ]] || : > queue')
+
+    def play(self, command, script):
+        stand_in(self.monkeypatch, command, script)
+
+    def skip(self, seconds):
+        self.skipped += seconds
+
+    def fleet(self, jobs=1, **keys):
+        plan = plan_of({"beta": 8, "L": 5, "cluster": keys})
+        request = Request(plan.config.cluster, plan.memory_mb(plan.config.cluster.cores))
+        return Fleet(request, jobs, RESULTS, RESULTS / "logs")
+
+    def turn(self, fleet, state=None, reason="None", working=(), minutes=30, advanced=False):
+        """Fill the fleet, put its jobs in a state, and let eleven seconds pass."""
+        while fleet.has_room:
+            fleet.submit(["batch"], minutes, lambda: advanced)
+        rows = (f"{id}|{state}|{reason}|{fleet.name}\n" for id in fleet.jobs if state)
+        Path("queue").write_text("".join(rows))
+        self.skip(11)
+        return fleet.tend(lambda: working)
+
+    def turns(self, count, fleet, *arguments, **named):
+        return [job for _ in range(count) for job in self.turn(fleet, *arguments, **named)]
+
+
+@pytest.fixture
+def cluster(workdir, monkeypatch, caplog):
+    caplog.set_level(logging.INFO, "rarefield")
+    return Cluster(monkeypatch)
+
+
+def lines_of(name):
+    return Path(name).read_text().splitlines()
+
+
+@pytest.mark.parametrize(
+    ("words", "key"),
+    [
+        ("invalid partition specified: cpu; Invalid partition name specified", "cluster.partition"),
+        ("invalid partition specified: standby", "cluster.partition"),
+        ("Invalid account or account/partition combination specified", "cluster.account or"),
+        ("Invalid qos specification", "cluster.qos"),
+        (f"QOSMaxWallDurationPerJobLimit; {POLICY}", "cluster.minutes"),
+        (f"QOSMaxCpuPerJobLimit; {POLICY}", "cluster.cores"),
+        ("Requested time limit is invalid (missing or exceeds some limit)", "cluster.minutes"),
+        ("Requested reservation is invalid", "cluster.sbatch_options"),
+        ("unrecognized option '--max-jobs=3'", "cluster.sbatch_options"),
+        (f"AssocMaxSubmitJobLimit; {POLICY}", None),
+        (POLICY, None),
+        ("Socket timed out on send/recv operation", None),
+        ("Unable to contact slurm controller (connect failure)", None),
+        ("Required partition not available (inactive or drain)", None),
+    ],
+)
+def test_a_refusal_either_passes_or_names_its_key(words, key):
+    assert refusals.will_pass(words) == (key is None)
+    assert key is None or refusals.key_to_change(words).startswith(key)
+
+
+def test_a_limit_is_waited_out_for_as_long_as_it_takes_and_an_unknown_refusal_is_not(cluster):
+    cluster.play("sbatch", "echo >> asked; echo AssocMaxSubmitJobLimit >&2; exit 1")
+    with cluster.fleet() as fleet:
+        cluster.turns(40, fleet)
+        assert 10 < len(lines_of("asked")) < 20
+        cluster.play("sbatch", "echo 'Not on Sundays.' >&2; exit 1")
+        with pytest.raises(InputError, match="SLURM refuses the job: Not on Sundays; change"):
+            cluster.turns(20, fleet)
+
+
+def test_the_job_for_128_workers(cluster):
+    with cluster.fleet(cores=128, setup=["#SBATCH -q a", "module load python"]) as fleet:
+        fleet.submit(["workers", "tls://127.0.0.1:1", 128], 720, lambda: False)
+        *options, script = lines_of("asked")[0].split()
+        assert subprocess.run(["bash", "-n", script]).returncode == 0
+        lines = lines_of(script)
+    assert {"--nodes=1", "--ntasks=1", "--cpus-per-task=128", "--time=720"} <= set(options)
+    (memory,) = (int(option[6:-1]) for option in options if option.startswith("--mem="))
+    assert 128 * 310 < memory < 128 * 400  # a worker that compiles was measured at 300 MiB
+    assert lines[-1].endswith("rarefield job workers tls://127.0.0.1:1 128")
+    assert lines[1] == "#SBATCH -q a"
+    assert lines.index("module load python") < len(lines) - 1
+    assert "OMP_NUM_THREADS=1" in "".join(lines)
+
+
+def test_a_wait_is_explained_again_and_again_but_not_at_every_look(cluster, caplog):
+    with cluster.fleet(3) as fleet:
+        assert not cluster.turns(20, fleet, "PENDING", "Priority")
+    assert caplog.text.count("waiting for SLURM; jobs: 3 pending (Priority)") == 4
+
+
+def test_no_job_is_given_up_while_squeue_fails_and_one_that_ends_is_still_noticed(cluster, caplog):
+    cluster.play("squeue", "echo 'Socket timed out' >&2; exit 1")
+    with cluster.fleet() as fleet:
+        assert not cluster.turns(10, fleet)
+        fleet.jobs["1"].status_file.write_text("0\n")
+        assert [job.ending for job in cluster.turn(fleet)] == ["completed"]
+    assert "trying again: Socket timed out" in caplog.text
+    assert f"`scancel --name={fleet.name}` ends them" in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("state", "reason", "words"),
+    [
+        (None, "None", "vanished from squeue"),
+        ("COMPLETING", "None", "ended as COMPLETING"),
+        ("NODE_FAIL", "None", "ended as NODE_FAIL"),
+        ("BOOT_FAIL", "None", "ended as BOOT_FAIL"),
+    ],
+)
+def test_a_job_is_replaced_however_it_went(cluster, caplog, state, reason, words):
+    with cluster.fleet() as fleet:
+        while not cluster.turn(fleet, state, reason):
+            assert cluster.skipped < 200
+        cluster.turns(2, fleet, "PENDING")
+        assert list(fleet.jobs) == ["2"]
+    assert f"job 1 {words}" in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("state", "reason"), [("RUNNING", "None"), ("PENDING", "launch failed requeued held")]
+)
+def test_a_job_that_hangs_or_is_held_after_a_failed_launch_is_cancelled(cluster, state, reason):
+    with cluster.fleet() as fleet:
+        while "1" not in lines_of("cancelled"):
+            cluster.turn(fleet, state, reason)
+            assert cluster.skipped < 700
+        assert [job.ending for job in cluster.turn(fleet, "CANCELLED")] == ["failed"]
+
+
+def test_jobs_that_are_always_cancelled_end_the_run_in_the_end(cluster):
+    with cluster.fleet(20) as fleet:
+        assert len(cluster.turns(8, fleet, "CANCELLED")) == 160
+        cluster.skip(600)
+        with pytest.raises(SimulationError, match="find out what cancels them"):
+            cluster.turn(fleet, "CANCELLED")
+
+
+def test_a_job_that_sbatch_took_without_saying_so_is_cancelled(cluster):
+    with cluster.fleet() as fleet:
+        Path("queue").write_text(f"77|RUNNING|None|{fleet.name}\n78|RUNNING|None|thesis\n")
+        fleet.tend(set)
+        assert lines_of("cancelled") == ["77"]
+
+
+def test_jobs_on_another_cluster_are_followed_there(cluster):
+    cluster.play("sbatch", "echo '5;far'")
+    cluster.play("squeue", "[[ $* != *--clusters=far* ]] || { echo 'CLUSTER: far'; cat queue; }")
+    with cluster.fleet(sbatch_options="-M far") as fleet:
+        assert not cluster.turns(3, fleet, "PENDING")
+    assert "--clusters=far 5" in lines_of("cancelled")
+
+
+def test_time_is_raised_to_the_limit_and_then_the_key_is_named(cluster):
+    with cluster.fleet(minutes=60) as fleet:
+        cluster.turn(fleet, "TIMEOUT", minutes=11)
+        assert fleet.mishaps.needs_full_time
+        everyone = list(map(str, range(99)))
+        assert len(cluster.turns(9, fleet, "TIMEOUT", "None", everyone, 60, advanced=True)) == 9
+        with pytest.raises(SimulationError, match=r"no work done; raise cluster\.minutes"):
+            cluster.turns(9, fleet, "TIMEOUT", "None", everyone, 60)
+
+
+def test_memory_is_doubled_then_fitted_under_what_slurm_refuses_and_then_the_key_is_named(cluster):
+    cluster.play(
+        "sbatch",
+        """[[ $* =~ --mem-per-cpu=([0-9]+)M && $* != *--mem=* ]]; size=${BASH_REMATCH[1]}
+        (( size < 3100 )) || { echo 'Memory specification can not be satisfied' >&2; exit 1; }
+        echo $size >> asked; wc -l < asked""",
+    )
+    fleet = cluster.fleet(sbatch_options="--mem-per-cpu=1000")
+    with pytest.raises(SimulationError, match=r"raise cluster\.memory_mb"), fleet:
+        cluster.turns(20, fleet, "OUT_OF_MEMORY")
+    assert lines_of("asked")[:4] == ["1000", "2000", "3000", "3000"]
+
+
+def test_the_latest_run_takes_over_but_not_from_a_copy_of_its_folder(cluster):
+    with cluster.fleet() as fleet:
+        cluster.turn(fleet, "PENDING")
+        end_earlier_runs(shutil.copytree(RESULTS, Path("copy")))
+        assert not lines_of("cancelled")
+        end_earlier_runs(RESULTS)
+        assert lines_of("cancelled") == [f"--user={os.getuid()} --name={fleet.name}"]
+        with pytest.raises(SimulationError, match="a later run has taken over"):
+            cluster.turn(fleet)
+
+
+def test_a_job_whose_workers_the_scheduler_cannot_reach_is_dismissed(cluster, monkeypatch):
+    monkeypatch.setattr(worker_job, "time", SimpleNamespace(sleep=cluster.skip))
+    with socket.socket() as deaf, cluster.fleet() as fleet:
+        deaf.bind(("127.0.0.1", 0))
+        address = f"tls://127.0.0.1:{deaf.getsockname()[1]}"
+        worker = SimpleNamespace(name="1-0", address=address, last_seen=time.time())
+        scheduler = SimpleNamespace(workers={address: worker}, aliases={"1-0": address})
+        cluster.turn(fleet, "RUNNING")
+        cluster.skip(11)
+        WorkerJobs(fleet, SimpleNamespace(scheduler=scheduler), executor=None).tend()
+        assert lines_of("cancelled") == ["1"]
+        assert f"cannot be reached at {address} (Connection refused)" in fleet.jobs["1"].fate
+
+
+def test_without_slurm_the_run_says_where_to_go(cluster, monkeypatch):
+    monkeypatch.setenv("PATH", "nowhere")
+    with pytest.raises(InputError, match="there is no sbatch here; run on a login node"):
+        cluster.fleet()
