@@ -60,14 +60,23 @@ SlurmdPidFile=$state/node.pid
 ProctrackType=proctrack/linuxproc
 TaskPlugin=task/none
 KillWait=5
+# A job that outgrows its memory is killed, and one in the urgent partition pre-empts the others.
+JobAcctGatherType=jobacct_gather/linux
+JobAcctGatherFrequency=task=1
+JobAcctGatherParams=OverMemoryKill
+PreemptType=preempt/partition_prio
+PreemptMode=CANCEL
 SelectType=select/cons_tres
-SelectTypeParameters=CR_CPU
+SelectTypeParameters=CR_CPU_Memory
 SchedulerParameters=sched_interval=1,batch_sched_delay=0
 
+# The node claims more cores than it may have, so that wide jobs can be tried.
 SlurmdParameters=config_overrides
 ReturnToService=2
-NodeName=localhost NodeAddr=127.0.0.1 CPUs=$(nproc) RealMemory=8000
+NodeName=localhost NodeAddr=127.0.0.1 CPUs=16 RealMemory=12000 Features=fast
 PartitionName=local Nodes=localhost Default=YES MaxTime=INFINITE State=UP
+PartitionName=short Nodes=localhost MaxTime=5 State=UP
+PartitionName=urgent Nodes=localhost PriorityTier=2 State=UP
 CONF
 
 munged --foreground --key-file=$state/munge.key --socket=$state/munge.socket \

@@ -1,103 +1,159 @@
-"""Against a real SLURM, which `make test-slurm` starts on loopback."""
+"""On a real SLURM, jobs are lost in every way, and the run ends with the bits of a local one."""
 
-import os
+import random
 import shutil
+import signal
+import subprocess
+import time
+from contextlib import suppress
+from pathlib import Path
 
 import psutil
 import pytest
-from support import (
-    BIN,
-    ROOT,
-    assert_same_results,
-    background,
-    execute,
-    run_sweep,
-    stored_files,
-    wait_until,
-    write_config,
+from clusters import (
+    BOTH_WAYS,
+    LONG,
+    ON_SLURM,
+    assert_finishes_as,
+    command_for,
+    local_results,
+    printed,
+    queue,
+    running,
+    stand_in,
+    wait_for_a_checkpoint,
+    wait_for_words,
 )
+from support import ROOT, assert_same_results, background, execute, stored_files, wait_until
 
-pytestmark = [
-    pytest.mark.slurm,
-    # Never a cluster that happens to be at hand: these tests cancel jobs.
-    pytest.mark.skipif(
-        "RAREFIELD_LOCAL_SLURM" not in os.environ,
-        reason="needs the throw-away SLURM of `make test-slurm`, which needs root",
-    ),
-]
+pytestmark = ON_SLURM
 
-LONG = {"beta": [15], "L": [8, 24], "replicas": 3000, "realisations": 4}
-PROFILE = (
-    BIN / "snakemake", "--snakefile", ROOT / "Snakefile", "--profile",
-    ROOT / "workflow/profiles/slurm", "--configfile", "config.yaml",
-)  # fmt: skip
+STORM_SECONDS = 120
 
 
-def running_jobs(fields="%i"):
-    return execute("squeue", "--noheader", "--states=R", f"--format={fields}").stdout.split()
+def workers_in(job):
+    listed = subprocess.run(["scontrol", "listpids", job], capture_output=True, text=True).stdout
+    for line in listed.splitlines()[1:]:
+        with suppress(psutil.NoSuchProcess):
+            if "spawn_main" in " ".join((member := psutil.Process(int(line.split()[0]))).cmdline()):
+                yield member
 
 
-def with_own_model(workdir):
-    shutil.copy(ROOT / "examples" / "double_well.py", workdir)
-    return LONG | {"sweeps": {"own": {"model": f"{workdir}/double_well.py", "replicas": 100}}}
+@pytest.fixture(scope="module")
+def stormy(tmp_path_factory):
+    """A sweep with a target error and a user's model in it, and its local results."""
+    folder = tmp_path_factory.mktemp("stormy")
+    model = shutil.copy(ROOT / "examples" / "double_well.py", folder)
+    own = {"model": model, "replicas": 100, "realisations": 6}
+    points = [{"beta": 10, "L": 6, "replicas": 200, "target_error": "4%"}]
+    config = LONG | {"realisations": 10, "points": points, "sweeps": {"own": own}}
+    return config, local_results(config, folder)
 
 
-def assert_as_a_local_run(workdir, config):
-    (workdir / "local").mkdir()
-    os.chdir(workdir / "local")
-    plan = run_sweep(config)
-    for name in plan.sweeps:
-        assert_same_results(workdir / plan.folder_of(name), plan.folder_of(name))
+@BOTH_WAYS
+def test_two_minutes_of_random_scancel(way, stormy):
+    (config, local), chance, blows = stormy, random.Random(1), 0
+    with running(way, config, whole=True, jobs=2, cores=2, minutes="12:00:00") as process:
+        wait_for_a_checkpoint()
+        began = time.monotonic()
+        while (gone := time.monotonic() - began) < STORM_SECONDS:
+            assert process.poll() is None, printed()
+            jobs = queue()
+            assert len(jobs) <= 2
+            # Blows come thick whenever the work runs ahead, so that it lasts on any machine.
+            ahead = len(stored_files(".")) > 16 * gone / STORM_SECONDS
+            if jobs and chance.random() < (0.8 if ahead else 0.1):
+                how = chance.choice([[], [], ["--signal=KILL"]])
+                blows += not subprocess.run(["scancel", *how, chance.choice(jobs)]).returncode
+            time.sleep(0.5)
+        assert_finishes_as(process, local)
+    print(f"{blows} blows")
+    assert printed().count("ended as CANCELLED") >= 10
+    for sweep in ".", "sweeps/own":
+        assert_same_results(Path("results/default", sweep), local / sweep)
 
 
-def test_batches_as_jobs_survive_scancel(workdir):
-    config = with_own_model(workdir)
-    write_config(
-        workdir, config | {"cluster": {"jobs": 2, "partition": "local", "checkpoint_seconds": 0.3}}
-    )
-    with background(*PROFILE, log=workdir / "log") as process:
-        wait_until(lambda: stored_files(workdir, "[0-9]*.checkpoint"))
-        job, limit, memory = running_jobs("%i,%l,%m")[0].split(",")
-        assert limit == "11:00"
-        assert 700 < int(memory.removesuffix("M")) < 1000
-        execute("scancel", job)
-        assert process.wait(600) == 0, (workdir / "log").read_text()
-    assert_as_a_local_run(workdir, config)
+@BOTH_WAYS
+def test_a_job_that_is_cancelled_pre_empted_or_forgotten_is_replaced(
+    way, long_results, monkeypatch
+):
+    Path("hidden").write_text("^none|")
+    stand_in(monkeypatch, "squeue", 'real "$@" | grep -v -f hidden; true')
+
+    def next_job(*earlier):
+        ours = {f"{job},local" for job in earlier}
+        found = wait_until(lambda: [j for j in set(queue("%i,%P", "R")) - ours if "local" in j])
+        return found[0].partition(",")[0]
+
+    with running(way, LONG, jobs=1, cores=2) as process:
+        wait_for_a_checkpoint()
+        execute("scancel", first := next_job())
+        second = next_job(first)
+        execute("sbatch", "--partition=urgent", "--cpus-per-task=16", "--mem=10", "--wrap=true")
+        wait_for_words(f"job {second} ended as PREEMPTED")
+        third = next_job(second)
+        for worker in wait_until(lambda: len(found := list(workers_in(third))) == 2 and found):
+            worker.suspend()
+        Path("hidden").write_text(f"^{third}|")
+        wait_for_words(f"job {third} vanished from squeue")
+        assert_finishes_as(process, long_results)
+    if way == "dask":
+        assert "tls://127.0.0.1" in Path(f"results/default/logs/dask/{first}.log").read_text()
 
 
-def test_dask_workers_as_jobs_use_tls_and_are_replaced_after_scancel(workdir):
-    config = with_own_model(workdir)
-    cluster = {"backend": "slurm", "jobs": 1, "host": "127.0.0.1", "checkpoint_seconds": 0.3}
-    write_config(workdir, config | {"cluster": cluster})
-    with background(BIN / "rarefield", "run", "config.yaml", log=workdir / "log") as process:
-        wait_until(lambda: stored_files(workdir, "[0-9]*.checkpoint"))
-        execute("scancel", *running_jobs())
-        assert process.wait(600) == 0, (workdir / "log").read_text()
-    logs = [log.read_text() for log in workdir.glob("results/default/logs/dask/*.log")]
-    assert len(logs) >= 2
-    assert all("tls://127.0.0.1" in log for log in logs)
-    wait_until(lambda: not running_jobs(), seconds=30)
-    assert_as_a_local_run(workdir, config)
-
-
-@pytest.mark.parametrize("way", ["profile", "dask"])
-def test_a_realisation_longer_than_the_wall_time_finishes(workdir, way):
+@BOTH_WAYS
+def test_a_realisation_longer_than_the_wall_time_finishes(way, tmp_path_factory):
     """SLURM's shortest limit is a minute. The worker is held still, so it is sure to be hit."""
     config = {"beta": 15, "L": 24, "replicas": 10_000, "realisations": 1}
-    cluster = {"jobs": 1, "minutes": 1, "checkpoint_seconds": 0.5}
-    command = PROFILE
-    if way == "dask":
-        cluster |= {"backend": "slurm", "host": "127.0.0.1"}
-        command = BIN / "rarefield", "run", "config.yaml"
-    write_config(workdir, config | {"cluster": cluster})
-    with background(*command, log=workdir / "log") as process:
-        wait_until(lambda: stored_files(workdir, "[0-9]*.checkpoint"))
-        (job,) = running_jobs()
-        for line in execute("scontrol", "listpids", job).stdout.splitlines()[1:]:
-            member = psutil.Process(int(line.split()[0]))
-            if "spawn_main" in " ".join(member.cmdline()):
-                member.suspend()
-        wait_until(lambda: "JobState=TIMEOUT" in execute("scontrol", "show", "job", job).stdout)
-        assert not stored_files(workdir)
-        assert process.wait(600) == 0, (workdir / "log").read_text()
-    assert_as_a_local_run(workdir, config)
+    with running(way, config, jobs=1, cores=2, minutes=1) as process:
+        wait_for_a_checkpoint()
+        (job,) = queue()
+        for worker in workers_in(job):
+            worker.suspend()
+        local = local_results(config, tmp_path_factory.mktemp("local"))
+        wait_for_words(f"job {job} ended as TIMEOUT")
+        assert not stored_files(".")
+        assert_finishes_as(process, local)
+
+
+@pytest.mark.parametrize(
+    ("way", "blow", "whom"),
+    [
+        ("batches", signal.SIGINT, "all"), ("batches", signal.SIGTERM, "snakemake"),
+        ("batches", signal.SIGKILL, "snakemake"), ("dask", signal.SIGHUP, "all"),
+        ("dask", signal.SIGINT, "snakemake"),
+    ],
+)  # fmt: skip
+def test_a_stopped_run_leaves_no_job_running_or_pending(way, blow, whom):
+    # There is one node, so the second job must wait.
+    cluster = {"jobs": 2, "sbatch_options": "--exclusive"}
+    with running(way, LONG | {"realisations": 100}, whole=True, **cluster) as process:
+        wait_for_a_checkpoint()
+        assert sorted(queue("%T")) == ["PENDING", "RUNNING"]
+        family = [process, *process.children(recursive=True)]
+        for member in family if whom == "all" else [process]:
+            member.send_signal(blow)
+        assert process.wait(60) != 0
+        assert not psutil.wait_procs(family[1:], 60)[1]
+        assert not queue()
+    assert not list(Path("results").rglob("*.pem"))
+
+
+def test_workers_leave_by_themselves_after_sigkill():
+    with running("dask", LONG | {"realisations": 100}, jobs=1, cores=2):
+        wait_for_a_checkpoint()
+    wait_until(lambda: not queue(), seconds=60)
+
+
+def test_a_rerun_after_sigkill_ends_the_old_batches_first(long_results):
+    held = {"jobs": 2, "sbatch_options": "--exclusive"}
+    with running("batches", LONG, **held):
+        wait_for_a_checkpoint()
+        for worker in workers_in(queue(states="R")[0]):
+            worker.suspend()
+    old = set(queue())
+    assert len(old) == 2
+    with background(*command_for("batches"), log="log") as process:
+        wait_until(lambda: set(queue()) - old)
+        assert not old & set(queue())
+        assert_finishes_as(process, long_results)
