@@ -1,0 +1,89 @@
+"""Machines that lack something: file locks, a solver that runs, workers, the newest libraries."""
+
+import os
+from pathlib import Path
+
+import pytest
+from clusters import LONG, SHORT, configure, printed, wait_for_a_checkpoint, wait_for_words
+from distributed import LocalCluster
+from support import (
+    BIN,
+    ROOT,
+    assert_same_results,
+    background,
+    execute,
+    snakemake,
+    write_config,
+)
+
+NO_FLOCK = """
+import errno, fcntl, os, socket
+def flock(*arguments):
+    raise OSError(errno.ENOSYS, "Function not implemented")
+fcntl.flock = flock
+socket.gethostname = lambda: os.environ["LOGIN_NODE"]
+"""
+# PuLP's own binary is in place and executable, but is for another processor.
+FOREIGN_SOLVER = """
+import os, pulp
+pulp.PULP_CBC_CMD.pulp_cbc_path = os.path.join(os.path.dirname(__file__), "cbc")
+"""
+
+
+def starting_python_with(code):
+    Path("site").mkdir()
+    Path("site/sitecustomize.py").write_text(code)
+    return os.environ | {"PYTHONPATH": str(Path("site").absolute())}
+
+
+@pytest.mark.slow
+def test_without_flock_a_run_killed_on_one_login_node_resumes_on_another(workdir, long_results):
+    configure("here", LONG)
+    environment = starting_python_with(NO_FLOCK)
+    command = BIN / "rarefield", "run", "config.yaml"
+    with background(*command, log="log", env=environment | {"LOGIN_NODE": "one"}):
+        wait_for_a_checkpoint()
+    execute(*command, env=environment | {"LOGIN_NODE": "two"})
+    assert_same_results("results/default", long_results)
+
+
+@pytest.mark.slow
+def test_bare_snakemake_needs_no_solver(workdir):
+    environment = starting_python_with(FOREIGN_SOLVER)
+    Path("site/cbc").write_bytes(b"\xcf\xfa\xed\xfe\0")
+    Path("site/cbc").chmod(0o755)
+    # Two jobs for one core, so that the scheduler has a choice to make.
+    Path("Snakefile").write_text("rule:\n  output: '{x}.out'\n  shell: 'touch {output}'\n")
+    done = execute(BIN / "snakemake", "a.out", "b.out", "-c1", env=environment, succeeds=False)
+    assert "Exec format error" in done.stderr
+    snakemake("--cores", 1, "--configfile", write_config(".", SHORT), env=environment)
+    assert Path("results/default/report.html").exists()
+
+
+@pytest.mark.slow
+def test_a_scheduler_without_workers_is_named_and_so_is_its_end(workdir):
+    with LocalCluster(n_workers=0, host="127.0.0.1", dashboard_address="127.0.0.1:0") as cluster:
+        configure("here", SHORT, backend="scheduler", address=cluster.scheduler_address)
+        with background(BIN / "rarefield", "run", "config.yaml", log="log") as process:
+            wait_for_words(f"waiting for workers: the scheduler at {cluster.scheduler_address}")
+            cluster.close()
+            assert process.wait(120) != 0
+    assert "error: the Dask scheduler went away" in printed()
+
+
+@pytest.mark.slow
+def test_under_another_remote_executor_the_batches_are_snakemakes_jobs(workdir, short_results):
+    configure("here", SHORT, jobs=2)
+    submit = "sh -c 'echo {resources.mem_mb} >> asked; sh \"$0\" > /dev/null 2>&1 &'"
+    snakemake(
+        "results/default/ams.zarr", "--configfile", "config.yaml", "--jobs", 2, "--executor",
+        "cluster-generic", "--cluster-generic-submit-cmd", submit,
+        "--seconds-between-status-checks", 1,
+    )  # fmt: skip
+    assert_same_results("results/default", short_results, ["ams"])
+    # Snakemake, the batch's own process and its worker were measured at 225, 190 and 300 MiB.
+    assert [int(line) > 2 * 225 + 190 + 300 for line in Path("asked").read_text().split()] == [1, 1]
+
+
+def test_no_rule_asks_for_a_conda_environment():
+    assert not [file for file in ROOT.glob("workflow/rules/*") if "conda:" in file.read_text()]
