@@ -4,9 +4,10 @@ import json
 import tomllib
 
 import pytest
+import xarray as xr
 from clusters import ON_SLURM, SHORT, configure, queue
 from packaging.requirements import Requirement
-from support import ROOT, assert_same_results, execute
+from support import ROOT, execute
 
 pytestmark = ON_SLURM
 
@@ -33,4 +34,7 @@ def test_a_sweep_at_the_lower_bounds(way, short_results):
     else:
         execute(OLDEST / "rarefield", "run", "config.yaml", *["--slurm"] * (way == "batches"))
     assert not queue()
-    assert_same_results("results/default", short_results, ["ams"])
+    old, new = (xr.open_zarr(f"{folder}/ams.zarr") for folder in ("results/default", short_results))
+    # This one is not sampled: its last digits are those of the LAPACK that SciPy ships.
+    xr.testing.assert_allclose(old["log_correction"], new["log_correction"], rtol=0, atol=1e-10)
+    xr.testing.assert_equal(*(ams.drop_vars("log_correction") for ams in (old, new)))
