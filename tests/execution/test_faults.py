@@ -87,7 +87,7 @@ def test_a_run_keeps_to_loopback_shows_its_status_and_turns_a_second_run_away(
     for end in (end for socket in sockets for end in (socket.laddr, socket.raddr) if end):
         assert ipaddress.ip_address(end.ip).is_loopback
     os.killpg(running.pid, signal.SIGSTOP)
-    assert "2 left" in rarefield("status", "config.yaml").stdout
+    assert "left  beta=15, L=24" in rarefield("status", "config.yaml").stdout
     other = write_config(workdir, TINY, "other.yaml")
     assert "another run is using" in rarefield("run", other, succeeds=False).stderr
     os.killpg(running.pid, signal.SIGCONT)
@@ -126,6 +126,8 @@ def test_a_read_only_installation_and_home_folder(workdir, tiny_results):
     folders = (shlex.quote(str(folder)) for folder in (ROOT, BIN.parent, workdir / "home"))
     mounts = "".join(f"mount --bind {f} {f}; mount -o remount,bind,ro {f}\n" for f in folders)
     environment = {"PATH": os.environ["PATH"], "HOME": str(workdir / "home")}
+    # The last digits of the grid's correction depend on the kernels that OpenBLAS is told to use.
+    environment |= {name: value for name, value in os.environ.items() if "OPENBLAS" in name}
     in_own_mounts(
         mounts + shlex.join(map(str, RUN)), env=environment | {"TMPDIR": str(workdir / "scratch")}
     )

@@ -157,3 +157,32 @@ def test_jobs_share_a_points_budget_and_a_point_that_blows_up_sinks_no_other():
     point = found[15].point
     spent = sum(store.load(point, i).outcome.cpu_seconds for i in store.finished(point))
     assert spent < 2 * point.time_budget  # three jobs with a budget each would spend thrice it
+
+
+CRASHING = """
+import ctypes, math, multiprocessing, os, numpy, rarefield.execution.worker
+
+if os.environ.get("SLURM_MEM_PER_NODE") == "900":  # as where a job's address space is limited
+    rarefield.execution.worker.Sampler = lambda *arguments: numpy.empty(2**58)
+
+def noise(p):
+    if multiprocessing.parent_process() and p.beta == 7:
+        ctypes.string_at(0)
+    return math.sqrt(2 / p.beta)
+
+model = rarefield.SDE(
+    drift=lambda x, p: x - x**3, noise=noise, start=-1.0, score=lambda x, p: x, dt=0.005,
+    in_a=lambda x, p: x <= -1, in_b=lambda x, p: x >= 1, parameters={"beta": 5},
+)
+"""
+
+
+@BOTH_WAYS
+def test_a_point_fails_for_crashing_its_workers_but_not_for_a_job_too_small(way):
+    Path("crashing.py").write_text(CRASHING)
+    config = {"model": "crashing.py", "beta": [5, 7], "replicas": 64, "realisations": 4}
+    with running(way, config, jobs=1, memory_mb=900) as process:
+        assert process.wait(300) == 0, printed()
+    assert "jobs now ask for --mem=1800M" in printed()
+    assert "beta=7: it crashed 3 workers (exit status -11); see the log of job" in printed()
+    assert list(xr.open_zarr("results/default/ams.zarr")["status"].values) == ["done", "failed"]

@@ -36,7 +36,10 @@ def batch(config: ConfigFile, order: Path) -> None:
     plan = read_plan(config)
     runner = BatchRunner(plan, Order.read(order), tenure)
     if runner.tasks_waiting:
-        with _sharing_a_killed_workers_fate(), job_pool(plan.config.cluster.cores) as pool:
+        with (
+            _sharing_a_killed_workers_fate(),
+            job_pool(plan.config.cluster.cores, tenure.folder) as pool,
+        ):
             runner.run(pool, runner.report)
     runner.report(now=True)
     log.info("sampled %d new realisations", runner.realisations_done)

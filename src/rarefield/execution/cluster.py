@@ -1,23 +1,22 @@
 """Dask clusters that need no queue: on this machine, within one job, or already running."""
 
 import logging
-import os
-import signal
 import tempfile
 import time
-import traceback
 from collections.abc import Iterator
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import contextmanager
+from pathlib import Path
 from typing import Any
 
 import dask
 from distributed import Client, LocalCluster, Security
 
 from rarefield.errors import InputError, SimulationError
+from rarefield.execution.crashes import run_task_in_job
 from rarefield.execution.crew import ANY_LOOPBACK_PORT, QUIET_DASK, Crew
 from rarefield.execution.notices import Notices
 from rarefield.execution.runner import SCHEDULER_GONE, Pool
-from rarefield.execution.worker import Report, Task, run_task
+from rarefield.execution.worker import run_task
 from rarefield.planning.cluster import Cluster
 
 _LOOPBACK = "127.0.0.1"
@@ -29,7 +28,7 @@ TASKS_A_WORKER = 2
 
 @contextmanager
 def _cluster_here(
-    workers: int, host: str, security: Security | None, **worker_options: Any
+    workers: int, host: str, security: Security | None, **options: Any
 ) -> Iterator[tuple[LocalCluster, Client]]:
     with (
         dask.config.set(QUIET_DASK | {"distributed.deploy.lost-worker-timeout": "5s"}),
@@ -44,18 +43,27 @@ def _cluster_here(
             scheduler_kwargs={"dashboard": False},
             worker_dashboard_address=ANY_LOOPBACK_PORT,
             memory_limit=0,
-            silence_logs=logging.ERROR,
-            **worker_options,
+            **options,
         ) as cluster,
         Client(cluster) as client,
     ):
         yield cluster, client
 
 
+@contextmanager
 def bare_scheduler(
     host: str = _LOOPBACK, security: Security | None = None
-) -> AbstractContextManager[tuple[LocalCluster, Client]]:
-    return _cluster_here(0, host, security)
+) -> Iterator[tuple[LocalCluster, Client]]:
+    """For a crew. Dask is told that lost workers are no fault of a task, and no news."""
+    with (
+        dask.config.set({"distributed.scheduler.allowed-failures": 10**9}),
+        _cluster_here(0, host, security, silence_logs=logging.CRITICAL) as opened,
+    ):
+        try:
+            yield opened
+        finally:
+            # Results on their way are cut off, each with a traceback.
+            logging.getLogger("tornado.application").setLevel(logging.CRITICAL)
 
 
 @contextmanager
@@ -63,29 +71,20 @@ def local_pool(cores: int) -> Iterator[Pool]:
     with (
         dask.config.set(_FEW_FAILURES),
         tempfile.TemporaryDirectory(prefix="rarefield-dask-", ignore_cleanup_errors=True) as folder,
-        _cluster_here(cores, _LOOPBACK, None, local_directory=folder) as (_, client),
+        _cluster_here(
+            cores, _LOOPBACK, None, local_directory=folder, silence_logs=logging.ERROR
+        ) as opened,
     ):
-        executor = client.get_executor(pure=False)
+        executor = opened[1].get_executor(pure=False)
         yield Pool(lambda task: executor.submit(run_task, task), lambda: TASKS_A_WORKER * cores)
 
 
-def run_task_in_job(task: Task) -> Report:
-    try:
-        return run_task(task)
-    except MemoryError:
-        # The job is too small, and the point is not at fault: go as the kernel would have us go.
-        traceback.print_exc()
-        os.kill(os.getpid(), signal.SIGKILL)
-        raise
-
-
 @contextmanager
-def job_pool(cores: int) -> Iterator[Pool]:
+def job_pool(cores: int, folder: Path) -> Iterator[Pool]:
     """A local cluster that does not outlive a worker killed for its memory."""
     with (
-        dask.config.set(_FEW_FAILURES),
         bare_scheduler() as (cluster, client),
-        Crew(cluster.scheduler_address, cores, "worker") as crew,
+        Crew(cluster.scheduler_address, cores, folder) as crew,
     ):
         executor = client.get_executor(pure=False)
 
@@ -97,7 +96,7 @@ def job_pool(cores: int) -> Iterator[Pool]:
             tend()
             time.sleep(0.1)
         yield Pool(
-            lambda task: executor.submit(run_task_in_job, task),
+            lambda task: executor.submit(run_task_in_job, task, folder),
             lambda: TASKS_A_WORKER * cores,
             tend,
         )

@@ -18,6 +18,7 @@ from typing import Self
 from urllib.parse import urlsplit
 
 from rarefield.errors import SimulationError
+from rarefield.execution.crashes import MARK_VARIABLE, Crashes
 
 log = logging.getLogger(__name__)
 
@@ -27,6 +28,8 @@ QUIET_DASK = {
     "distributed.admin.system-monitor.gil.enabled": False,
 }
 _CONNECT_SECONDS = 120
+# Beyond one a worker. A node on which every worker dies must be given up.
+_DEATHS_BORNE = 10
 
 
 class WorkerKilledError(SimulationError):
@@ -75,15 +78,19 @@ async def _serve(address: str, mark: Path, keys: Path | None) -> None:
 
 
 def _work(address: str, mark: Path, keys: Path | None) -> None:
-    faulthandler.enable()
+    faulthandler.enable(all_threads=False)
+    os.environ[MARK_VARIABLE] = str(mark)
     asyncio.run(_serve(address, mark, keys))
 
 
 class Crew:
     """Workers are named `<job>-<number>`. One that never joined its scheduler is not replaced."""
 
-    def __init__(self, address: str, size: int, job: str, keys: Path | None = None) -> None:
-        self._address, self._size, self._keys = address, size, keys
+    def __init__(self, address: str, size: int, folder: Path) -> None:
+        """`folder` is the run's own, and holds its keys."""
+        self._address, self._size, job = address, size, os.environ["SLURM_JOB_ID"]
+        self._keys = folder if address.startswith("tls:") else None
+        self._crashes, self._deaths = Crashes(folder), 0
         self._names = (f"{job}-{number}" for number in itertools.count())
         self._scratch = tempfile.TemporaryDirectory(prefix="rarefield-", ignore_cleanup_errors=True)
         self._members: dict[Path, BaseProcess] = {}
@@ -103,6 +110,8 @@ class Crew:
         self._scratch.cleanup()
 
     def refill(self) -> None:
+        if self._deaths > _DEATHS_BORNE + self._size:
+            raise SimulationError(f"{self._deaths} workers have died in this job")
         while len(self._members) < self._size:
             mark = Path(self._scratch.name, next(self._names))
             arguments = self._address, mark, self._keys
@@ -129,6 +138,8 @@ class Crew:
                 raise WorkerKilledError("a worker was killed, most likely for want of memory")
             if not mark.exists():
                 self._do_without(f"exit status {status}")
-            elif status:
-                log.warning("worker %s died with exit status %d", mark.name, status)
+            else:
+                log.warning("worker %s left with exit status %d", mark.name, status)
+                self._deaths += 1
+                self._crashes.note(mark, status)
         return sum(mark.exists() for mark in gone)

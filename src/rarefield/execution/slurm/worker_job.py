@@ -1,7 +1,6 @@
 """What a job of Dask workers does on its node."""
 
 import logging
-import os
 import socket
 import time
 from urllib.parse import urlsplit
@@ -13,8 +12,6 @@ from rarefield.execution.slurm.tenure import Tenure
 log = logging.getLogger(__name__)
 
 _KNOCKS, _KNOCK_SECONDS = 3, 4
-# A task that crashes every worker that it is given to must come to an end.
-_DEATHS_BORNE = 10
 
 
 def why_unreachable(address: str) -> str | None:
@@ -39,14 +36,11 @@ def serve(address: str, cores: int, tenure: Tenure) -> None:
             f"cannot reach the scheduler at {address}: {problem}; set cluster.host to an address "
             "that the nodes can reach, or use `rarefield run --slurm`, which needs none"
         )
-    keys, deaths = tenure.folder if address.startswith("tls:") else None, 0
-    with Crew(address, cores, os.environ["SLURM_JOB_ID"], keys) as crew:
+    with Crew(address, cores, tenure.folder) as crew:
         while tenure.held:
-            if gone := crew.departures():
+            if crew.departures():
                 if problem := why_unreachable(address):
                     log.info("the scheduler is gone: %s", problem)
                     return
-                if (deaths := deaths + gone) > _DEATHS_BORNE:
-                    raise SimulationError(f"{deaths} workers have died in this job")
                 crew.refill()
             time.sleep(0.5)

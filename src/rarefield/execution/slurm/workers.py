@@ -8,11 +8,11 @@ from concurrent.futures import Executor, Future
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
-import dask
 from distributed import LocalCluster, Security
 
 from rarefield.errors import InputError
-from rarefield.execution.cluster import TASKS_A_WORKER, bare_scheduler, run_task_in_job
+from rarefield.execution.cluster import TASKS_A_WORKER, bare_scheduler
+from rarefield.execution.crashes import run_task_in_job
 from rarefield.execution.runner import Pool
 from rarefield.execution.slurm.fleet import Fleet
 from rarefield.execution.slurm.job import SILENT_SECONDS
@@ -30,7 +30,7 @@ class WorkerJobs:
         self._reached: set[str] = set()
 
     def submit(self, task: Task) -> Future[Report]:
-        future = self._executor.submit(run_task_in_job, task)
+        future = self._executor.submit(run_task_in_job, task, self._fleet.tenure.folder)
         self._tasks[future] = task
         return future
 
@@ -103,8 +103,6 @@ def worker_pool(request: Request, results: Path) -> Iterator[Pool]:
     fleet = Fleet(request, settings.jobs, results, results / "logs" / "dask")
     _allow_many_connections()
     with ExitStack() as stack:
-        # A long realisation outlives many jobs, each of which Dask would blame on it.
-        stack.enter_context(dask.config.set({"distributed.scheduler.allowed-failures": 10**9}))
         # The scheduler is the last to close: its workers would take that for a fault.
         scheduling = stack.enter_context(ExitStack())
         stack.enter_context(fleet)

@@ -1,0 +1,57 @@
+"""Telling a point that crashes its workers from the many that merely lose them.
+
+Dask blames every task that a lost worker held, be it to a crash, a wall time or scancel.
+"""
+
+import os
+import signal
+import traceback
+from collections import Counter
+from contextlib import suppress
+from pathlib import Path
+
+from rarefield.execution.worker import Report, Task, run_task
+from rarefield.storage import files
+from rarefield.storage.store import Setback
+
+_CRASHES_A_POINT = 3
+# These tell of the job or the node, whatever the worker was doing.
+_NOT_THE_POINTS_DOING = 0, -signal.SIGTERM, -signal.SIGILL, -signal.SIGBUS
+# A file on the node, in which a worker names the point that it has in hand.
+MARK_VARIABLE = "RAREFIELD_WORKER_MARK"
+
+
+def run_task_in_job(task: Task, verdicts: Path) -> Report:
+    with suppress(OSError):
+        return Report({}, Setback("failed", (verdicts / f"{task.point.digest}.crash").read_text()))
+    mark = Path(os.environ[MARK_VARIABLE])
+    try:
+        with suppress(OSError):
+            mark.write_text(task.point.digest)
+        return run_task(task)
+    except MemoryError:
+        # The job is too small, and the point is not at fault: go as the kernel would have us go.
+        traceback.print_exc()
+        os.kill(os.getpid(), signal.SIGKILL)
+        raise
+    finally:
+        with suppress(OSError):
+            mark.write_text("")
+
+
+class Crashes:
+    """Those of one job. Its verdicts go to a folder that all of the run's jobs read."""
+
+    def __init__(self, verdicts: Path) -> None:
+        self._verdicts, self._counts = verdicts, Counter[str]()
+
+    def note(self, mark: Path, status: int) -> None:
+        if status in _NOT_THE_POINTS_DOING or not (digest := mark.read_text()):
+            return
+        self._counts[digest] += 1
+        if self._counts[digest] == _CRASHES_A_POINT:
+            files.write_text(
+                self._verdicts / f"{digest}.crash",
+                f"it crashed {_CRASHES_A_POINT} workers (exit status {status}); see the log of job "
+                f"{os.environ['SLURM_JOB_ID']}",
+            )
