@@ -79,9 +79,8 @@ class Dispatcher:
         grain = (self._seconds_ahead + seconds_of(batch)) / (pieces.PIECES_A_BATCH * settings.jobs)
         rung = max(grain, _SHORT_RUNG_SECONDS * settings.cores)
         rung = rung if fleet.most_jobs > 1 else math.inf
-        Order(self._plan.digest, batch, settings.checkpoint_seconds_within(minutes), rung).write(
-            file
-        )
+        order = Order(self._plan.digest, batch, settings.checkpoint_seconds_within(minutes), rung)
+        order.write(file)
         before = self._work_saved(batch)
 
         def advanced() -> bool:

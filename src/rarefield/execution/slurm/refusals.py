@@ -33,10 +33,11 @@ _KEYS = {
     r"PartitionConfig|node configuration": "cluster.cores, memory_mb, constraint or partition",
     r"partition": "cluster.partition",
 }
-# SLURM takes such a job, and leaves it pending for good.
+# SLURM takes such a job, and leaves it pending for good. InvalidAccount is not among them: where no
+# accounts are kept, jobs that will run can show it.
 _HOPELESS = re.compile(
     r"Partition(TimeLimit|Config)|BadConstraints|MaxMemPerLimit|DependencyNeverSatisfied"
-    r"|Invalid(Account|QOS)|(Account|QOS)NotAllowed|(QOS|Assoc)Max\w+Per(Job|Node)\w*|QOSMin\w+"
+    r"|(Account|QOS)NotAllowed|(QOS|Assoc)Max\w+Per(Job|Node)\w*|QOSMin\w+"
     r"|Job's (account|QOS) not permitted.*"
 )
 
