@@ -29,7 +29,7 @@ test: $(READY)
 	$(BIN)/pytest -n 2 --dist worksteal -m "not slow"
 
 test-slow: $(READY)
-	$(BIN)/pytest -m slow
+	$(BIN)/pytest -n 2 --dist worksteal -m slow
 
 # Needs root on Debian. The tests mostly wait, so two run at a time, each beside a SLURM of its own.
 test-slurm: $(READY) $(OLDEST)
