@@ -8,7 +8,8 @@ import numpy as np
 import pytest
 from support import assert_within_errors, dynamics_of
 
-from rarefield import SDE, rate
+from rarefield import SDE, ReactionDiffusion, rate
+from rarefield.equations.systems.recipe import Recipe
 from rarefield.kernels import noise
 from rarefield.models.contract import Numerics
 from validation.exact import log_mfpt_on_a_line
@@ -71,6 +72,42 @@ def test_a_noise_matrix_and_sets_of_arrays():
     )
     result = rate(model=model)
     assert_within_errors(result.log_mfpt, EXACT, result.log_mfpt_error)
+
+
+STIRRED = ReactionDiffusion(
+    reaction=lambda u, p: u - u**3,
+    noise=lambda u, p: 0.2 * math.sqrt(1 + u**2),
+    length=1,
+    diffusion=12,
+    boundary="periodic",
+    start=-1.0,
+    target=1.0,
+    in_a=lambda mean, p: mean <= -1,
+    in_b=lambda mean, p: mean >= 1,
+    dx=1 / 3,
+    discrete=True,
+)
+
+
+def test_a_fields_noise_may_depend_on_the_site():
+    uneven = replace(STIRRED, diffusion=1e-3, start=lambda x, p: -3 * x - 0.5)
+    system, dt = uneven.system_for_theory({}, None), 1e-3
+    dynamics = system.dynamics(Recipe(dt, "rk4"))
+    block, steps = dynamics.new_block(noise.make_key(1)), []
+    for _ in range(400):
+        dynamics.states_in(block)[:] = dynamics.start[:, None]
+        dynamics.run(block, 1)
+        steps.extend(dynamics.decode(dynamics.states_in(block).T))
+    for found, u in zip(np.var(steps, axis=0), system.start, strict=True):
+        expected = 0.2**2 * (1 + u**2) * dt * 3
+        assert_within_errors(found / expected, 1, math.sqrt(2 / len(steps)))
+
+
+@pytest.mark.slow
+def test_a_well_stirred_field_with_such_noise_is_one_variable():
+    result = rate(model=STIRRED, replicas=160)
+    assert_within_errors(result.log_mfpt, KNOWN["state noise"][2], result.log_mfpt_error)
+    assert (result.scheme, result.reliable) == ("rk4", True)
 
 
 @pytest.mark.parametrize("size", [40, pytest.param(1000, marks=pytest.mark.slow)])

@@ -59,6 +59,11 @@ class Equation:
         return 2
 
     @property
+    def noise_varies(self) -> bool:
+        """A function of one argument is one of p alone."""
+        return callable(self.noise) and not functions.takes(self.noise, 1)
+
+    @property
     def default_scheme(self) -> Scheme:
         raise NotImplementedError
 

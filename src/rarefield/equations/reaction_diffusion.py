@@ -27,12 +27,14 @@ class ReactionDiffusion(Equation):
     The ends have u = 0 (dirichlet) or u' = 0 (neumann), or are joined (periodic). `score`, `in_a`
     and `in_b` take (m, p), where m is the spatial mean of `observable(u, p)`, by default of u.
     `start` and `target` are numbers or functions of (x, p), and the other numbers may be functions
-    of p. With `score` left out, one is built that sees the whole field. With `dx` and `dt` left
+    of p, and `noise` one of (u, p), in Itô's sense.
+
+    With `score` left out, one is built that sees the whole field. With `dx` and `dt` left
     out, the answer is that of the continuum.
     """
 
     reaction: Function
-    noise: Setting
+    noise: Setting | Function
     length: Setting
     start: float | Callable[[Any, Any], Any]
     dx: Setting | None = None
@@ -43,7 +45,9 @@ class ReactionDiffusion(Equation):
 
     @property
     def default_scheme(self) -> Scheme:
-        return "euler" if self.discrete and self.dt is not None else "lm"
+        if self.discrete and self.dt is not None:
+            return "euler"
+        return "rk4" if self.noise_varies else "lm"
 
     def _given_spacing(self, p: Any, numerics: Numerics) -> float | None:
         return numerics.dx or (None if self.dx is None else functions.positive("dx", self.dx, p))
@@ -51,8 +55,6 @@ class ReactionDiffusion(Equation):
     def _system(self, p: Any, numerics: Numerics) -> FieldSystem:
         if self.boundary not in get_args(Boundary):
             raise InputError(f"boundary = {self.boundary!r}; choose one of {get_args(Boundary)}")
-        if numerics.scheme == "rk4":
-            raise InputError("scheme = rk4 is for an SDE; choose lm or euler for a field")
         if (dx := self._given_spacing(p, numerics)) is not None:
             cells = round(functions.positive("length", self.length, p) / dx)
             return FieldSystem(self, p, cells, end_weight=0)
@@ -67,7 +69,7 @@ class ReactionDiffusion(Equation):
         )
 
     def system_for_theory(self, parameters: Parameters, dx: float | None) -> FieldSystem:
-        p, numerics = self.named(parameters), Numerics(dx)
+        p, numerics = self.named(parameters), Numerics(dx, scheme=self.default_scheme)
         system = self._system(p, numerics)
         return system if self._given_spacing(p, numerics) else grids.at_spacing(system, _FINE)
 

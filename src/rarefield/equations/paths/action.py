@@ -94,7 +94,11 @@ class _Segments:
         """Of each residual, by the segment's first node and by its second."""
         terrain, roots = self.terrain, self.roots[:, :, None]
         by_middle = -(self.whiteners @ terrain.jacobian(self.middles)) * roots
-        if terrain.system.noise_varies:
+        if terrain.system.noise_varies and terrain.system.x is not None:
+            # A site's noise depends on that site alone, so one nudge serves them all.
+            change = terrain.whiteners(self.middles + _NUDGE, self.softness) - self.whiteners
+            by_middle += change * self.gaps[:, None] / (_NUDGE * roots)
+        elif terrain.system.noise_varies:
             for part, nudge in enumerate(_NUDGE * np.eye(terrain.size)):
                 change = terrain.whiteners(self.middles + nudge, self.softness) - self.whiteners
                 by_middle[:, :, part] += _apply(change, self.gaps) / (_NUDGE * self.roots)

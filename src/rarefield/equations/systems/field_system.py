@@ -2,14 +2,14 @@
 
 import math
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 from scipy import interpolate
 
 from rarefield.equations.systems import functions
 from rarefield.equations.systems.field_programs import in_single_precision
-from rarefield.equations.systems.functions import StateFunction
+from rarefield.equations.systems.functions import Function, StateFunction
 from rarefield.equations.systems.recipe import Recipe
 from rarefield.equations.systems.system import System
 from rarefield.errors import InputError
@@ -29,6 +29,8 @@ _PADDING = {"dirichlet": "constant", "neumann": "edge", "periodic": "wrap"}
 _FINEST_KICK, _WIDEST_SCALE = 5e-4, 1e25
 # Limits on dt times the fastest rate of the grid, and times that of the reaction.
 _STABLE, _ACCURATE, _ACCURATE_IF_SHARP = 1.6, 0.08, 0.02
+# Runge–Kutta is stable further, but would give the shortest waves too much variance.
+_STABLE_IF_RK4 = 1.0
 
 
 def itself(u: float, p: Any) -> float:
@@ -38,7 +40,6 @@ def itself(u: float, p: Any) -> float:
 class FieldSystem(System):
     """With fixed ends, the mean takes them in as `end_weight` sites: 1 is the trapezoidal rule."""
 
-    scheme = "lm"
     x: np.ndarray
 
     def __init__(self, model: "ReactionDiffusion", p: Any, cells: int, end_weight: int) -> None:
@@ -47,9 +48,8 @@ class FieldSystem(System):
                 f"the grid has {cells:,} cells, outside the limits of 3 to {MAX_SITES:,}; change dx"
             )
         self.cells, self.boundary = cells, model.boundary
-        self.length, self.diffusion, self.amplitude = (
-            functions.positive(name, getattr(model, name), p)
-            for name in ("length", "diffusion", "noise")
+        self.length, self.diffusion = (
+            functions.positive(name, getattr(model, name), p) for name in ("length", "diffusion")
         )
         # Sites are the cells' inner edges when the ends are fixed, and their centres otherwise.
         fixed = model.boundary == "dirichlet"
@@ -59,6 +59,13 @@ class FieldSystem(System):
         middle = np.array(start[len(start) // 2])
         self.reaction_function = StateFunction("reaction", model.reaction, p, middle)
         self.observable = StateFunction("observable", model.observable, p, middle)
+        self.noise_varies, self.scheme = model.noise_varies, "rk4" if model.noise_varies else "lm"
+        if self.noise_varies:
+            self._noise = StateFunction("noise", cast(Function, model.noise), p, middle)
+            at_start = np.abs(self._at_each(self._noise, start)).max()
+        self.amplitude = functions.positive(
+            "noise", at_start if self.noise_varies else model.noise, p
+        )
         self.transformed, self.end_weight = model.observable is not itself, end_weight * fixed
         self._at_ends = self.end_weight * self.observable.plain(0.0) if self.end_weight else 0.0
         super().__init__(model, p, start, self._seen_plainly(start))
@@ -148,13 +155,17 @@ class FieldSystem(System):
         return self.coupling * self._curvature(identity) + slopes[:, :, None] * identity
 
     def noise_matrices(self, states: np.ndarray) -> np.ndarray:
-        return self.kick(1.0) * np.eye(self.size)[None]
+        return self.noise(states if self.noise_varies else states[:1])[..., None] * np.eye(
+            self.size
+        )
 
     def drift(self, states: np.ndarray) -> np.ndarray:
         return self.reaction(states) + self.coupling * self._curvature(states)
 
     def noise(self, states: np.ndarray) -> np.ndarray:
-        return np.full(states.shape, self.kick(1.0))
+        if not self.noise_varies:
+            return np.full(states.shape, self.kick(1.0))
+        return np.abs(self._noise.evaluate(states[..., None]).reshape(states.shape)) / self.dx**0.5
 
     def observe(self, states: np.ndarray) -> np.ndarray:
         seen = self.observable.evaluate(states[..., None]) if self.transformed else states
@@ -170,7 +181,8 @@ class FieldSystem(System):
         rates = self.reaction_rates(states, widths)
         # The slowest wave of the domain sets the pace where the reaction does not.
         usual = max(float(np.median(rates)), self.diffusion * (math.pi / self.length) ** 2 * sharp)
-        paces = [(4 * self.coupling + 1.5 * rates.max()) / _STABLE, usual / _ACCURATE]
+        stable = _STABLE_IF_RK4 if scheme == "rk4" else _STABLE
+        paces = [(4 * self.coupling + 1.5 * rates.max()) / stable, usual / _ACCURATE]
         # Between its kicks, lm's state is too cold by rate × dt/2, which an uphill B feels.
         paces.append(usual * depth / _ACCURATE_IF_SHARP * (sharp or scheme == "euler"))
         # Euler overheats the shortest waves, by a share that the reaction turns into an error.
@@ -181,9 +193,10 @@ class FieldSystem(System):
     def _unrolled(self) -> tuple[Formula, Formula]:
         field = np.array(tracing.inputs(self.size), object)
         reaction = np.array([self.reaction_function.formula([u]).item() for u in field])
-        return Formula(reaction + self._curvature(field) * self.coupling), Formula(
-            self.noise(self.start)
-        )
+        drift = Formula(reaction + self._curvature(field) * self.coupling)
+        if not self.noise_varies:
+            return drift, Formula(self.noise(self.start))
+        return drift, Formula([self._noise.formula([u]).item() / self.dx**0.5 for u in field])
 
     def _formulas(self) -> tuple[Formula, Formula]:
         return self._unrolled
@@ -193,8 +206,11 @@ class FieldSystem(System):
 
     def setup(self, recipe: Recipe) -> Setup:
         kick = self.kick(recipe.dt) * recipe.heat
+        quick = not self.noise_varies and recipe.scheme != "rk4"
         single = (
             kick > _FINEST_KICK * np.abs(self.start).max()
             and 1 / _WIDEST_SCALE < kick < _WIDEST_SCALE
         )
-        return in_single_precision(self, recipe, kick) if single else super().setup(recipe)
+        return (
+            in_single_precision(self, recipe, kick) if quick and single else super().setup(recipe)
+        )

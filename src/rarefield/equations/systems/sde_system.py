@@ -49,7 +49,7 @@ class SDESystem(System):
             lambda shape: shape in [(size,), ()][: 1 + (size == 1)],
             wanted,
         )
-        self.noise_varies = callable(model.noise) and not functions.takes(model.noise, 1)
+        self.noise_varies = model.noise_varies
         constant = None if self.noise_varies else functions.value_of("noise", model.noise, p)
         self._noise = StateFunction(
             "noise",
