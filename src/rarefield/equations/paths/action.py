@@ -48,12 +48,17 @@ def resampled(
     ranges = np.maximum(np.ptp(nodes, axis=0), 6.0) if terrain.system.x is None else 1.0
     lengths = np.linalg.norm(np.diff(nodes, axis=0) / ranges, axis=1) + 1e-12
     shares = lengths / lengths.sum()
-    if costs is not None and costs.max() > 0:
+    # A spiral is climbed in bursts, and needs its turns resolved evenly.
+    if costs is not None and costs.max() > 0 and not terrain.is_degenerate:
         # Smoothed, so that the ends of a climb, which cost nothing, are resolved too.
         climbs = lengths * ndimage.gaussian_filter1d(np.sqrt(costs / lengths), 1.5)
         shares = shares + climbs / climbs.sum()
     arc = np.r_[0, np.cumsum(shares)]
     places = np.interp(np.linspace(0, arc[-1], count), arc, np.arange(len(nodes)))
+    # Small moves go half way, or nodes and costs would chase each other. Large ones cannot wait: a
+    # segment that is left to grow would step over a barrier unseen.
+    if costs is not None and np.abs(places - np.arange(count)).max() < 1:
+        places = (places + np.arange(count)) / 2
     first = np.minimum(places.astype(int), len(nodes) - 2)
     return nodes[first] + (places - first)[:, None] * (nodes[first + 1] - nodes[first])
 
@@ -153,6 +158,14 @@ def priced(terrain: Terrain, nodes: np.ndarray) -> Route:
     return _Segments(terrain, nodes, _softness(terrain)[-1]).route()
 
 
+def _has_settled(actions: list[float]) -> bool:
+    """It no longer changes; or only to and fro, as the nodes are spread anew."""
+    recent, before = actions[-_PATIENCE:], actions[-2 * _PATIENCE : -_PATIENCE]
+    tolerance = 0.01 + 2e-4 * actions[-1]
+    is_level = len(before) == _PATIENCE and abs(np.mean(recent) - np.mean(before)) < tolerance
+    return bool(is_level or (len(before) and np.ptp(recent) < tolerance))
+
+
 def relax(
     terrain: Terrain,
     nodes: np.ndarray,
@@ -169,8 +182,7 @@ def relax(
             actions.append(now.action)
             if not np.isfinite(now.action) or (last and is_known(now.route())):
                 return None
-            recent = actions[-_PATIENCE:]
-            if len(actions) > _PATIENCE and np.ptp(recent) < 0.01 + 2e-4 * now.action:
+            if _has_settled(actions):
                 nodes, costs = now.nodes, now.costs
                 break
             (nodes, damping), costs = _improved(now, min(damping, 1e3), wall), now.costs

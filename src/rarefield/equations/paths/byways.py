@@ -82,7 +82,8 @@ def byways(
     states = _branch_points(terrain, recipe, starts, attempt)
     scores, features = terrain.system.score(states, recipe), (states - seen.centre) @ seen.basis.T
     distances = spatial.distance.cdist(features, seen.places).min(axis=1)
-    climbing = (scores > _FLATTERED) & (scores < least + _FLATTERED)
+    # Past the top the way back matters too, of which an action to go knows nothing.
+    climbing = (scores > _FLATTERED) & (scores < least)
     untried, found = climbing & (distances > _ASTRAY + np.sqrt(len(seen.basis))), []
     for _ in range(_TRIED if untried.mean() > _LEAST_SHARE_ASTRAY else 0):
         if not untried.any():

@@ -170,8 +170,9 @@ class Search:
         missed: list[Route] = []
         least = min(channel.route.action for channel in channels)
         sampled = list(self._hot(_AUDIT_DEPTH, range(first, first + 2 * self._effort + 1)))
+        costly = [c for c in self._found if c.route.action > least + KEPT]
         for seed in sampled:
-            route = self._relaxed(seed, channels + [Channel(one, [one]) for one in missed])
+            route = self._relaxed(seed, channels + costly + [Channel(one, [one]) for one in missed])
             if route is not None and route.action < least + MATTERS:
                 missed.append(route)
         return missed if sampled else None
