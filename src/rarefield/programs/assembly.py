@@ -13,6 +13,8 @@ from rarefield.programs.operations import D, F
 from rarefield.programs.program import Instruction
 
 _LONGEST_WHOLE, _PIECE = 1500, 250
+# Within the loop, a longer one would have all its constants copied to the stack at every call.
+_LONGEST_INLINED = 60
 _POINTERS = "ptr %source, ptr %target, ptr noalias %constants, ptr %scratch"
 
 
@@ -68,7 +70,7 @@ class Assembly:
             for at in sorted(known)
             if at < first and self._last_use[at] < end and self._code[at].op != "constant"
         ]
-        inlining = "alwaysinline" if self._size == len(self._code) else "noinline"
+        inlining = "alwaysinline" if len(self._code) <= _LONGEST_INLINED else "noinline"
         header = f"define internal void @piece{first}({_POINTERS}) {inlining} nounwind {{"
         return "\n".join([header, *lines, "ret void\n}"])
 
