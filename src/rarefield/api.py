@@ -19,6 +19,7 @@ from rarefield.models.loading import ModelSource, anchor
 from rarefield.planning.config import Grid, validate
 from rarefield.planning.plan import Share
 from rarefield.planning.point import Point, resolve
+from rarefield.sampling.populations import set_up
 from rarefield.statistics.estimate import Realisations
 from rarefield.statistics.summary import Rate, summarise
 
@@ -48,6 +49,8 @@ def rate(
     dx: float | None = None,
     dt: float | None = None,
     cores: int | None = None,
+    target_duration_error: float | None = None,
+    window: bool = True,
 ) -> Rate:
     """The mean first-passage time at one point, with its error and a verdict on its reliability.
 
@@ -59,7 +62,7 @@ def rate(
         "beta": beta, "L": length, "parameters": parameters, "replicas": replicas,
         "realisations": realisations, "target_error": target_error, "time_budget": time_budget,
         "seed": seed, "killed": killed, "method": method, "score": score, "scheme": scheme,
-        "dx": dx, "dt": dt,
+        "dx": dx, "dt": dt, "target_duration_error": target_duration_error, "window": window,
     }  # fmt: skip
     return sample_point(*single_point(model, settings), cores)
 
@@ -108,7 +111,7 @@ def sample_point(
     if threads < 1:
         raise InputError(f"cores = {cores} is too small; choose at least 1")
     began = working_seconds()
-    setup = model.set_up(point.parameters, point.numerics, point.sampling.method)
+    setup = set_up(model, point.parameters, point.numerics, point.sampling)
     setup_seconds, dynamics = working_seconds() - began, model.dynamics(setup)
     runner, stop = Runner([Share.whole(point)]), threading.Event()
     (campaign,) = runner.campaigns

@@ -7,13 +7,14 @@ from functools import partial
 
 import numpy as np
 
-from rarefield.allen_cahn import kernel, scores
+from rarefield.allen_cahn import scores, window
+from rarefield.allen_cahn.forecast import best_score, forecast_at, released_score
+from rarefield.allen_cahn.kernels import domains, staged, sweep
 from rarefield.allen_cahn.knowledge import AllenCahnKnowledge
 from rarefield.allen_cahn.reference import noise_per_step
 from rarefield.allen_cahn.resolution import Resolution, choose_resolution
-from rarefield.allen_cahn.sets import SEVERAL_FRONTS, Sets, calibrate_sets, unseen_kick
+from rarefield.allen_cahn.sets import SEVERAL_FRONTS, Sets, calibrate_sets, papers_sets, unseen_kick
 from rarefield.allen_cahn.theory import fronts, rates, states
-from rarefield.allen_cahn.theory.instantons import has_soft_mode
 from rarefield.allen_cahn.theory.states import Array
 from rarefield.errors import InputError, SimulationError
 from rarefield.kernels import lanes, noise
@@ -25,7 +26,6 @@ from rarefield.models.contract import (
     Parameters,
     Quantity,
     Scheme,
-    Score,
 )
 from rarefield.models.dynamics import Dynamics
 from rarefield.models.setup import Choices, Setup
@@ -33,16 +33,7 @@ from rarefield.models.setup import Choices, Setup
 _SAMPLES_PER_BATCH = 16
 # Single precision resolves the noise of a step, and AMS its levels, well up to here.
 MAX_BETA = 1e5
-# Fronts at equilibrium. In a long domain the noise of Φ_l hides a nucleus, so it takes more.
-_LONG, _CROWDED, _CROWDED_IF_LONG = 45.0, 0.08, 0.25
-
-
-def best_score(beta: float, length: float) -> Score:
-    """Φ_l where fronts also nucleate away from the walls, as the instanton score misses those."""
-    crowded = _CROWDED_IF_LONG if length > _LONG else _CROWDED
-    return (
-        "linear" if fronts.equilibrium_fronts(beta, length) > crowded or beta < 3 else "instanton"
-    )
+_STAGED, _DOMAINS = "allen-cahn", "allen-cahn:domains"
 
 
 @dataclass(frozen=True)
@@ -51,6 +42,8 @@ class AllenCahn:
 
     # Giving up on replicas far below their record lowers α by less than e^(−margin).
     give_up_margin: float = 5.0
+    # The paper's sets, which do not follow the well's fluctuations.
+    fixed_sets: bool = False
 
     @property
     def parameters(self) -> Mapping[str, float | None]:
@@ -74,27 +67,7 @@ class AllenCahn:
 
     def forecast(self, parameters: Parameters, numerics: Numerics) -> Forecast:
         beta, length = parameters["beta"], parameters["L"]
-        resolution = _checked_resolution(beta, length, numerics)
-        height = beta * states.barrier(length)
-        plateau = max(length - 7 - math.sqrt(2) * math.log(max(beta, 1) / 8), 1.0)
-        crowding = fronts.equilibrium_fronts(beta, plateau)
-        # Where the barrier is low, the time scale is the well's own relaxation.
-        relaxation = 1 / max(1 - (math.pi / length) ** 2, 0.3 / math.sqrt(beta))
-        gives_up = (numerics.score or best_score(beta, length)) == "instanton"
-        falling = (2.0 * min(height, 14) + (0.8 if gives_up else 4) * height + 6) * relaxation
-        diffusing = 0.24 * beta * plateau**2 / (1 + crowding) if length > 8 else 0.0
-        log_alpha = -max(height + math.log(plateau) - 1, 2.0)
-        return Forecast(
-            sites=resolution.lattice.cells - 1,
-            dt=resolution.dt,
-            log_alpha=log_alpha,
-            replica_steps=(falling + diffusing) / resolution.dt,
-            log_mfpt=height + math.log(3 * relaxation * plateau),
-            difficulty=3.0 if has_soft_mode(resolution.lattice) else 1.0,
-            # Neither score finds a rare nucleus anywhere in a long domain, and T is then short.
-            prefers_direct=length > _LONG and beta > 5 and best_score(beta, length) == "linear",
-            informed=True,
-        )
+        return forecast_at(beta, _checked_resolution(beta, length, numerics), numerics.score)
 
     def trial(self, parameters: Parameters, numerics: Numerics, method: Method) -> Forecast:
         return self.forecast(parameters, numerics)
@@ -103,12 +76,13 @@ class AllenCahn:
         beta, length = parameters["beta"], parameters["L"]
         resolution = _checked_resolution(beta, length, numerics)
         lattice, dt = resolution.lattice, resolution.dt
-        pack = partial(kernel.pack, lattice, beta, dt, numerics.scheme)
+        scalars = partial(sweep.scalars, lattice, beta, dt, numerics.scheme)
         linear, climb = scores.linear_score(lattice), scores.Climb.of(lattice, beta)
+        sets = Sets(linear, linear, linear)
         uncalibrated = Setup(
-            kernel="allen-cahn",
+            kernel=_STAGED,
             choices=Choices(dt),
-            reals=pack(Sets(linear, linear, linear), [scores.Stage(linear)]),
+            reals=staged.pack(scalars(sets), sets, [scores.Stage(linear)]),
             integers=np.array([lattice.cells - 1]),
             start=lattice.state(0).astype(np.float32),
             max_steps=2**60,  # every path of this equation ends
@@ -126,26 +100,41 @@ class AllenCahn:
         # T depends on B but not on A or C, and a step that the user gave is left uncorrected.
         direction, widen_b = climb.escape_direction(), numerics.dt is None
         sets = calibrate_sets(samples, linear, direction, crowding, widening, widen_b)
-        score = numerics.score or best_score(beta, length)
+        if self.fixed_sets:
+            sets = papers_sets(sets, linear, scores.norm_score(lattice))
+        # Direct simulation needs no score, and keeps the numbers that it always gave.
+        score = numerics.score or (best_score if method == "ams" else released_score)(beta, length)
+        correction = resolution.log_correction(beta)
+        choices = Choices(dt, lattice.dx, score, resolution.corrected, correction, sets.linear_at_b)
+        return self._scored(replace(uncalibrated, choices=choices), climb, scalars(sets), sets)
+
+    def _scored(self, setup: Setup, climb: scores.Climb, scalars: list[float], sets: Sets) -> Setup:
+        score, lattice = setup.choices.score, climb.lattice
+        if score == "domains":
+            return replace(setup, kernel=_DOMAINS, reals=domains.pack(scalars, sets))
         if score == "instanton":
             drop = self.give_up_margin + math.log(1 + climb.heights.max())
             stages = scores.instanton_stages(climb, sets.linear_median, drop)
-        else:
-            stages = [scores.Stage(linear if score == "linear" else scores.norm_score(lattice))]
-        correction = resolution.log_correction(beta)
-        choices = Choices(dt, lattice.dx, score, resolution.corrected, correction, sets.linear_at_b)
-        return replace(uncalibrated, reals=pack(sets, stages), choices=choices)
+            shortcut = window.constants(lattice, climb.beta, scalars, sets, stages[-1].score)
+            return replace(setup, reals=staged.pack(scalars, sets, stages), shortcut=shortcut)
+        plain = scores.linear_score(lattice) if score == "linear" else scores.norm_score(lattice)
+        return replace(setup, reals=staged.pack(scalars, sets, [scores.Stage(plain)]))
 
     def dynamics(self, setup: Setup) -> Dynamics:
+        kernel = domains if setup.kernel == _DOMAINS else staged
         address = address_of(kernel.advance, lanes.KERNEL_SIGNATURE)
-        return Dynamics.of(setup, address, kernel.scratch_rows(len(setup.start)))
+        whole = Dynamics.of(setup, address, kernel.scratch_rows(len(setup.start)))
+        if setup.shortcut:
+            return replace(whole, shortcut=window.shortcut(whole, setup.shortcut))
+        return whole
 
     def format_1_dynamics(self, parameters: Parameters, numerics: Numerics) -> Dynamics:
-        # `set_up` is still that of release 0.1. Before changing it, keep a copy for this.
-        return self.dynamics(self.set_up(parameters, numerics))
+        # For a given score, `set_up` is still that of release 0.1. Keep a copy before changing it.
+        score = numerics.score or released_score(parameters["beta"], parameters["L"])
+        return self.dynamics(self.set_up(parameters, replace(numerics, score=score)))
 
 
-allen_cahn = AllenCahn()
+allen_cahn, with_fixed_sets = AllenCahn(), AllenCahn(fixed_sets=True)
 
 
 def _checked_resolution(beta: float, length: float, numerics: Numerics) -> Resolution:

@@ -1,4 +1,4 @@
-"""The scores. Each is offset + ⟨A, even⟩ + |⟨A, odd⟩|, which costs two products a site.
+"""The scores. All but one are offset + ⟨A, even⟩ + |⟨A, odd⟩|, at two products a site.
 
 The absolute value lets a front enter from either wall. The instanton score changes its weights
 in stages as a replica's record rises, to keep its level sets normal to the most probable path.
@@ -19,6 +19,8 @@ _NODES = 600
 _HANDOVER = 0.05
 # Sets A and C lie along the path's direction at this height, in units of 1/β.
 _ESCAPE_HEIGHT = 2.0
+# The score `domains` sums how far the sites lie below this value.
+REVERSED_BELOW = 0.3
 
 
 @dataclass(frozen=True)
@@ -58,6 +60,11 @@ def linear_score(lattice: Lattice) -> Projection:
     """Φ_l, from the field's mean: 0 at A₀⁺ and 1 at A₀⁻."""
     well = lattice.state(0)
     return Projection.along(np.full_like(well, -0.5 / well.sum()), 0.5)
+
+
+def reversed_part(fields: Array) -> Array:
+    """The score `domains`. Unlike Φ_l, it is deaf to the well's own noise, however long that is."""
+    return np.maximum(REVERSED_BELOW - fields, 0).sum(axis=-1)
 
 
 def norm_score(lattice: Lattice) -> Projection:

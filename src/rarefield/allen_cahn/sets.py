@@ -2,19 +2,28 @@
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from rarefield.allen_cahn.scores import Projection
+from rarefield.allen_cahn.scores import Projection, reversed_part
 from rarefield.allen_cahn.theory.states import Array
 
 _C_DEVIATIONS = 1.5
 _B_DEVIATIONS = 2.0
 _B_AT_LEAST = 0.9
+_PAPERS_C = 0.05
 SEVERAL_FRONTS, _MERGING_FRONTS = 0.5, 8.0
 # The paper's step, and the mean overshoot −ζ(½)/√(2π) of a Gaussian walk past a threshold.
 _NOMINAL_DT, _MEAN_OVERSHOOT = 0.01, 0.5826
+
+
+@dataclass(frozen=True)
+class Droplets:
+    """With the score `domains`, A also needs it to be at most `at_a`, and `at_c` is C too."""
+
+    at_a: float
+    at_c: float
 
 
 @dataclass(frozen=True)
@@ -31,6 +40,8 @@ class Sets:
     arrival: Projection
     linear_median: float = 0.0
     linear_at_b: float = 1.0
+    linear_deviation: float = 0.0
+    droplets: Droplets = Droplets(0.0, 1.0)
 
 
 def _median_and_deviation(values: Array) -> tuple[float, float]:
@@ -76,14 +87,16 @@ def calibrate_sets(
 
     `fronts` is their number at equilibrium, and `widening` is the `unseen_kick`.
     """
-    linear_values, direction_values = [], []
+    linear_values, direction_values, reversed_parts = [], [], []
     for fields in samples:
         # At small β the run crosses to the other well, which is the mirror image of this one.
         fields[linear(fields) > 0.5] *= -1
         linear_values.append(linear(fields))
         direction_values.append(direction(fields))
+        reversed_parts.append(reversed_part(fields))
     median, deviation = _median_and_deviation(np.concatenate(linear_values))
     centre, spread = _median_and_deviation(np.concatenate(direction_values))
+    usual, scatter = _median_and_deviation(np.concatenate(reversed_parts))
     at_b = _edge_of_b(median, deviation, fronts)
     return Sets(
         escape=_escape(direction, centre, spread, widening),
@@ -93,4 +106,17 @@ def calibrate_sets(
         arrival=linear.rescaled(at_b - widen_b * widening * linear.length, 1.0),
         linear_median=median,
         linear_at_b=at_b,
+        linear_deviation=deviation,
+        droplets=Droplets(usual + 2 * scatter, usual + (2 + _C_DEVIATIONS) * scatter),
+    )
+
+
+def papers_sets(calibrated: Sets, linear: Projection, norm: Projection) -> Sets:
+    """A and C at Φ_n = 0 and 0.05. Φ_n passes 1 before the saddle, so B is at Φ_l = 1."""
+    return replace(
+        calibrated,
+        escape=norm.rescaled(0.0, _PAPERS_C),
+        bulk_escape=linear.rescaled(0.0, _PAPERS_C),
+        arrival=linear.rescaled(1.0, 1.0),
+        linear_at_b=1.0,
     )

@@ -37,15 +37,17 @@ def rate(
     replicas: Annotated[str | None, _option("N", "Replicas a realisation.")] = None,
     realisations: Annotated[str | None, _option("R", "Independent runs; 20 by default.")] = None,
     target_error: Annotated[str | None, _option("E", "Add runs to reach this error on T.")] = None,
+    target_duration_error: Annotated[str | None, _option("E", "The same, on the duration.")] = None,
     time_budget: Annotated[str | None, _option("SECONDS", "CPU time to stop at.")] = None,
     seed: Annotated[str | None, _option("S", "0 by default.")] = None,
     killed: Annotated[str | None, _option("K", "Replicas killed a step; N/4 by default.")] = None,
     cores: Annotated[int | None, _option("C", "All of them by default.")] = None,
     method: Annotated[str | None, _option("ams|direct", "The better by default.")] = None,
-    score: Annotated[str | None, _option("instanton|norm|linear", "The best by default.")] = None,
+    score: Annotated[str | None, _option("NAME", "instanton, domains, norm or linear.")] = None,
     scheme: Annotated[str | None, _option("lm|euler|rk4", "The model's own by default.")] = None,
     dx: Annotated[str | None, _option("DX", "Grid spacing, used uncorrected.", "--dx")] = None,
     dt: Annotated[str | None, _option("DT", "Time step.", "--dt")] = None,
+    window: Annotated[bool, typer.Option(help="Step only the window of a lone front.")] = True,
     model: OwnModel = None,
     parameter: Parameter = None,
     json: Json = False,
@@ -57,7 +59,8 @@ def rate(
         "beta": beta, "L": length, "parameters": _named(parameter),
         "replicas": replicas, "realisations": realisations, "target_error": target_error,
         "time_budget": time_budget, "seed": seed, "killed": killed, "method": method,
-        "score": score, "scheme": scheme, "dx": dx, "dt": dt,
+        "score": score, "scheme": scheme, "dx": dx, "dt": dt, "window": window,
+        "target_duration_error": target_duration_error,
     }  # fmt: skip
     chosen, point = api.single_point(model, settings)
     if point.cpu_seconds > 600:

@@ -77,7 +77,7 @@ def plan(config: ConfigFile) -> None:
     print(f"CPU hours: {seconds / 3600:.3g}  ({output.as_time(seconds)})")
     print(f"memory: {planned.memory_mb(1):,} MB on one core, {planned.memory_mb(2):,} MB on two")
     cluster = planned.config.cluster
-    more = ", and more for target errors" * any(point.target_error for point in points)
+    more = ", and more for target errors" * any(point.targets for point in points)
     ceiling = f"; at most {cluster.jobs} at a time" * ("jobs" in cluster.model_fields_set)
     print(f"SLURM profile: {planned.cluster_batch_count} jobs{more}{ceiling}")
     print("costliest points:")

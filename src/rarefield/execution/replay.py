@@ -12,6 +12,7 @@ from rarefield.models import built_in, relocation
 from rarefield.models.contract import Model, Numerics
 from rarefield.models.dynamics import Dynamics
 from rarefield.planning.point import realisation_key
+from rarefield.sampling.populations import set_up
 from rarefield.sampling.realisation import Sampler, Sampling
 from rarefield.storage import datasets
 from rarefield.storage.files import DamagedFileError
@@ -82,7 +83,7 @@ def _dynamics(
     with suppress(FileNotFoundError, DamagedFileError):
         if (stored := store.read_setup(digest)).fingerprint == record.fingerprint:
             return built_in.dynamics_of(stored, load)
-    again = load().set_up(parameters, numerics, settings["sampling"]["method"])
+    again = set_up(load(), parameters, numerics, Sampling(**settings["sampling"]))
     if again.fingerprint != record.fingerprint:
         raise store.lost_setup(digest)
     return load().dynamics(again)

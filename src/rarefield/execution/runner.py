@@ -13,6 +13,7 @@ from rarefield.execution import worker
 from rarefield.execution.worker import Report, Task
 from rarefield.models.setup import Setup
 from rarefield.planning.plan import Share
+from rarefield.sampling.direct import PASSAGES_TO_FILL_LANES
 from rarefield.sampling.realisation import Outcome
 from rarefield.storage.store import Setback, Store
 
@@ -90,7 +91,7 @@ class Runner:
 
     def _wanted(self, campaign: Campaign) -> Sequence[int]:
         point = campaign.share.point
-        if point.target_error is None:
+        if not point.targets:
             return campaign.share.indices
         return range(point.ladder.wanted(lambda i: self._outcome(campaign, i)))
 
@@ -145,7 +146,7 @@ class Runner:
             if self.store is not None:
                 self.store.note_setback(point, report.setback)
                 log.warning("%s: %s", point.label, report.setback.message)
-        if point.target_error and not campaign.requested and not campaign.setback:
+        if point.targets and not campaign.requested and not campaign.setback:
             self._request_missing(campaign)
         if not campaign.requested:
             campaign.setup = None
@@ -159,12 +160,23 @@ class Runner:
         campaign.held.append(indices)
         return self._task(campaign, ()) if len(campaign.held) == 1 else None
 
+    def _take(self, most_tasks: int) -> tuple[Campaign, tuple[int, ...]]:
+        """The next task. Direct ones are joined, as their realisations share the lanes."""
+        _, _, campaign, indices = heapq.heappop(self._queue)
+        sampling = campaign.share.point.sampling
+        for _ in range(most_tasks - 1 if sampling.method == "direct" and campaign.setup else 0):
+            enough = len(indices) * sampling.replicas >= PASSAGES_TO_FILL_LANES
+            if enough or not self._queue or self._queue[0][2] is not campaign:
+                break
+            indices += heapq.heappop(self._queue)[3]
+        return campaign, indices
+
     def run(self, pool: Pool, on_progress: Callable[[], None] = lambda: None) -> None:
         running: dict[Future[Report], tuple[Campaign, tuple[int, ...]]] = {}
         while self._queue or running:
             capacity = pool.capacity()
             while self._queue and len(running) < capacity:
-                _, _, campaign, indices = heapq.heappop(self._queue)
+                campaign, indices = self._take(-(-len(self._queue) // (capacity - len(running))))
                 if campaign.setback:
                     self._accept(campaign, indices, Report({}))
                 elif self._allowance(campaign) <= 0:

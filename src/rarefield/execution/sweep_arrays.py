@@ -19,6 +19,12 @@ _PER_REALISATION = (
     "log_alpha", "cycle_time", "trials", "iterations", "clones", "reactive_paths",
     "duration_mean", "duration_std",
 )  # fmt: skip
+# An outcome's lists, each with its variable and that one's last dimension.
+_LISTS = {
+    "channel_shares": ("channel_share", "channel"),
+    "leg_log_alpha": ("leg_log_alpha", "leg"),
+    "leg_replicas": ("leg_replicas", "leg"),
+}
 _REALISATIONS_PER_CHUNK = 64
 
 
@@ -38,13 +44,13 @@ class SweepArrays:
         self.measured = {
             name: np.full(surveyed, none, object) for name, none in self.absent.items()
         }
-        chunk = _REALISATIONS_PER_CHUNK if any(p.target_error for p in sweep.points) else count
+        chunk = _REALISATIONS_PER_CHUNK if any(p.targets for p in sweep.points) else count
         self.durations = datasets.add_empty_array(
             ams, "duration", grid | {"realisation": count, "path": replicas},
             (*ones, min(chunk, _REALISATIONS_PER_CHUNK), replicas), "f4",
         )  # fmt: skip
         self._checks: dict[tuple, np.ndarray] = {}
-        self._channels: dict[tuple, list[float]] = {}
+        self._lists: dict[str, dict[tuple, list]] = {name: {} for name in _LISTS}
         self._path = {
             name: datasets.add_empty_array(paths, name, grid | own, (*ones, *own.values()), dtype)
             for name, own, dtype in [
@@ -79,8 +85,9 @@ class SweepArrays:
                 array[(*index, number)] = getattr(record.outcome, name)
             if record.outcome.checks:
                 self._checks[(*index, number)] = checks_of(record.outcome)
-            if shares := record.outcome.channel_shares:
-                self._channels[(*index, number)] = shares
+            for name, lists in self._lists.items():
+                if items := getattr(record.outcome, name):
+                    lists[(*index, number)] = items
             steps = record.genealogy.reactive_steps
             durations[number, : len(steps)] = steps * record.choices.dt
             for name, array in self.measured.items():
@@ -112,11 +119,10 @@ class SweepArrays:
                 self.outcomes.shape[1:], [*self._checks], [*self._checks.values()]
             )
             variables["step_check"] = [*self.dims, *coordinates], checks
-        if count := max(map(len, self._channels.values()), default=0):
-            padded = [
-                shares + [np.nan] * (count - len(shares)) for shares in self._channels.values()
-            ]
-            grid = datasets.on_grid(self.outcomes.shape[1:], [*self._channels], padded)
-            variables["channel_share"] = [*self.dims, "realisation", "channel"], grid
-            coordinates["channel"] = np.arange(count)
+        for (name, along), lists in zip(_LISTS.values(), self._lists.values(), strict=True):
+            if count := max(map(len, lists.values()), default=0):
+                padded = [np.r_[items, [np.nan] * (count - len(items))] for items in lists.values()]
+                grid = datasets.on_grid(self.outcomes.shape[1:], [*lists], padded)
+                variables[name] = [*self.dims, "realisation", along], grid
+                coordinates[along] = np.arange(count)
         return xr.Dataset(variables, coordinates)

@@ -11,11 +11,15 @@ from rarefield.execution.survey import survey
 from rarefield.models.dynamics import Dynamics
 from rarefield.models.setup import Setup
 from rarefield.planning.point import Point
+from rarefield.sampling.direct import PASSAGES_TO_FILL_LANES
+from rarefield.sampling.populations import set_up
 from rarefield.sampling.realisation import Arrays, Sampler
 from rarefield.storage import files
 from rarefield.storage.store import GENEALOGY_ARRAYS, Record, Setback
 
 log = logging.getLogger(__name__)
+
+_WORTH_KEEPING_SECONDS = 2.0
 
 
 @dataclass(frozen=True)
@@ -73,8 +77,14 @@ class _Supervisor:
 
 
 def _realise(
-    task: Task, dynamics: Dynamics, position: int, allowance: float, stop: threading.Event | None
-) -> Record:
+    task: Task,
+    dynamics: Dynamics,
+    position: int,
+    allowance: float,
+    stop: threading.Event | None,
+    head_start: Arrays,
+) -> tuple[Record, Arrays]:
+    """A realisation, and the head start that it gives the next."""
     point, setup = task.point, task.setup
     assert setup is not None
     index, file = task.indices[position], task.checkpoints[position] if task.checkpoints else None
@@ -88,13 +98,17 @@ def _realise(
         if late or (stop is not None and stop.is_set()):
             raise _OutOfTimeError
 
-    resume = supervisor.saved_progress()
-    sampler = Sampler(dynamics, point.sampling, point.key(index), tick, resume)
+    direct = point.sampling.method == "direct"
+    upcoming = task.indices[position + 1 :][: PASSAGES_TO_FILL_LANES * direct]
+    resume, keys = supervisor.saved_progress() or head_start, [*map(point.key, upcoming)]
+    sampler = Sampler(dynamics, point.sampling, point.key(index), tick, resume, keys)
     outcome, arrays = sampler.run(index), {}
+    if upcoming and outcome.cpu_seconds > _WORTH_KEEPING_SECONDS:
+        supervisor.save(sampler)  # the result is stored only when the whole task is over
     if file is not None:
         arrays = {name: getattr(sampler.genealogy, name) for name in GENEALOGY_ARRAYS}
         arrays |= survey(sampler, index, point.source.load().knowledge.measure, point.parameters)
-    return Record(outcome, setup.choices, setup.fingerprint, arrays)
+    return Record(outcome, setup.choices, setup.fingerprint, arrays), sampler.head_start()
 
 
 def out_of_budget(point: Point) -> Setback:
@@ -108,16 +122,19 @@ def run_task(
 ) -> Report:
     point = task.point
     records: dict[int, Record] = {}
+    ahead: Arrays = {}
     try:
         if task.setup is None:
-            settings = point.parameters, point.numerics, point.sampling.method
-            return Report({}, setup=point.source.load().set_up(*settings))
+            return Report(
+                {},
+                setup=set_up(point.source.load(), point.parameters, point.numerics, point.sampling),
+            )
         dynamics = dynamics or point.source.load().dynamics(task.setup)
         for position, index in enumerate(task.indices):
             allowance = task.allowance - sum(r.outcome.cpu_seconds for r in records.values())
             if allowance <= 0:
                 raise _OutOfTimeError
-            records[index] = _realise(task, dynamics, position, allowance, stop)
+            records[index], ahead = _realise(task, dynamics, position, allowance, stop, ahead)
     except _OutOfTimeError:
         return Report(records, out_of_budget(point) if point.time_budget else None)
     except RarefieldError as error:

@@ -23,7 +23,7 @@ from numba.core import event
 # Compiled code never allocates, so reference counting (_nrt) would only cost atomic operations.
 # There is no fastmath: replay needs every CPU and code path to round alike.
 _OPTIONS = {"_nrt": False, "error_model": "numpy"}
-_COMPILED_SOURCES = ("kernels/*.py", "sampling/*.py", "**/kernel.py")
+_COMPILED_SOURCES = ("**/kernels/*.py", "sampling/*.py", "**/kernel.py")
 
 
 def _build_digest() -> str:

@@ -45,6 +45,13 @@ def new_block(rows: int) -> Floats:
     return block
 
 
+def snapshots_of(states: Floats, records: Floats | float = -np.inf) -> Floats:
+    """States, a row each, as snapshots that have yet to be given a stream."""
+    snapshots = np.zeros((len(states), SNAPSHOT_STATE + states.shape[1]), np.float32)
+    snapshots[:, SNAPSHOT_RECORD], snapshots[:, SNAPSHOT_STATE:] = records, states
+    return snapshots
+
+
 @inlined
 def observe(block: Pointer, score: Vector, escape: Vector, arrival: Vector) -> int:
     """Note where a step ended. Returns the mask of the lanes that have an event."""

@@ -11,6 +11,7 @@ from rarefield.models.setup import Setup
 DEFAULT = "allen-cahn"
 MODELS = {
     "allen-cahn": "rarefield.allen_cahn.model:allen_cahn",
+    "allen-cahn-fixed-sets": "rarefield.allen_cahn.model:with_fixed_sets",
     "double-well": "rarefield.equations.small:double_well",
     "two-saddle": "rarefield.equations.small:two_saddle",
 }
@@ -27,8 +28,8 @@ def model(name: str) -> Model:
 
 def dynamics_of(setup: Setup, own_model: Callable[[], Model]) -> Dynamics:
     """A user's set-up holds its equation, so the model itself is seldom asked for."""
-    if setup.kernel in MODELS:
-        return model(setup.kernel).dynamics(setup)
+    if (name := setup.kernel.partition(":")[0]) in MODELS:
+        return model(name).dynamics(setup)
     return resolve_name("rarefield.equations.systems.binding:bind")(setup, own_model)
 
 

@@ -10,7 +10,7 @@ from rarefield.models.setup import Setup
 
 Method = Literal["ams", "direct"]
 Scheme = Literal["lm", "euler", "rk4"]
-Score = Literal["instanton", "norm", "linear"]
+Score = Literal["instanton", "norm", "linear", "domains"]
 Quantity = Literal["mfpt", "probability"]
 Parameters = Mapping[str, float]
 
@@ -46,6 +46,10 @@ class Forecast:
     # What a step costs in site updates, if the sites do not tell; and the set-up in CPU seconds.
     step_cost: float | None = None
     setup_seconds: float = 0.0
+    # How many times cheaper AMS is in legs.
+    gain_of_legs: float = 1.0
+    # Raised, in place of the model's version, when only this kind of point gives other numbers.
+    revision: int = 0
 
 
 @runtime_checkable

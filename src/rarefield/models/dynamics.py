@@ -9,10 +9,22 @@ from numpy.typing import NDArray
 
 from rarefield.kernels import lanes, noise, simd
 from rarefield.kernels.lanes import Floats
-from rarefield.models.setup import Check, Setup
+from rarefield.models.setup import Check, Leg, Setup
 from rarefield.programs import program
 
 _SITES_OF_OVERHEAD = 10
+
+
+@dataclass(frozen=True, eq=False)
+class Shortcut:
+    """Cheaper dynamics, at the same dt, for the way from some score on to B."""
+
+    level: float
+    dynamics: "Dynamics"
+    # From whole states to its own, a row each; and back, given their steps and a key for noise.
+    # Both give the same bits on every CPU.
+    enter: Callable[[Floats], Floats]
+    restore: Callable[[Floats, NDArray[np.int64], noise.Key], Floats]
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,15 +49,16 @@ class Dynamics:
     # The share of some paths, each by frame and site, that took each channel.
     channel_shares: Callable[[list[np.ndarray]], list[float]] | None = None
     checks: tuple[tuple[Check, "Dynamics"], ...] = ()
+    legs: tuple[Leg, ...] = ()
+    shortcut: Shortcut | None = None
     # What the addresses point into.
     kept_alive: Any = None
 
     @classmethod
     def of(cls, setup: Setup, kernel_address: int, scratch_rows: int) -> Self:
         constants = setup.reals, setup.integers, setup.start
-        return cls(
-            kernel_address, *constants, scratch_rows, setup.choices.dt, setup.max_steps, setup.x
-        )
+        sizes = scratch_rows, setup.choices.dt, setup.max_steps
+        return cls(kernel_address, *constants, *sizes, setup.x, legs=setup.legs)
 
     @property
     def rows(self) -> int:
@@ -75,10 +88,13 @@ class Dynamics:
         block = lanes.new_block(lanes.STATE + self.rows + self.scratch_rows)
         self.states_in(block)[:] = self.start[:, None]
         for lane in range(simd.LANES):
-            generator = np.empty(noise.GENERATOR_WORDS, np.uint32)
-            noise.start_stream(generator, key, lane)
-            block.view(np.uint32)[lanes.GENERATOR : lanes.RECORD, lane] = generator
+            self.start_stream(block, lane, key, lane)
         return block
+
+    def start_stream(self, block: Floats, lane: int, key: noise.Key, stream: int) -> None:
+        generator = np.empty(noise.GENERATOR_WORDS, np.uint32)
+        noise.start_stream(generator, key, stream)
+        block.view(np.uint32)[lanes.GENERATOR : lanes.RECORD, lane] = generator
 
     def states_in(self, block: Floats) -> Floats:
         return block[lanes.STATE : lanes.STATE + self.rows]

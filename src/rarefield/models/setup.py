@@ -3,7 +3,7 @@
 import hashlib
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import astuple, dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -47,6 +47,17 @@ class Check:
     share: float
 
 
+@dataclass(frozen=True)
+class Leg:
+    """A stretch of the way to B over which AMS keeps one population."""
+
+    # The score at which it ends; that of the last is infinite.
+    goal: float
+    # Its replicas, over the constant population that would be as precise.
+    share: float
+    on_shortcut: bool = False
+
+
 @dataclass(frozen=True, eq=False)
 class Setup:
     """Plain numbers, which mean the same in every process and every later release."""
@@ -63,11 +74,18 @@ class Setup:
     # Whatever else the kernel reads.
     tables: Mapping[str, np.ndarray] = field(default_factory=dict)
     checks: tuple[Check, ...] = ()
+    # None are listed for a constant population.
+    legs: tuple[Leg, ...] = ()
+    # What the kernel of the model's `Shortcut` reads, if it has one here.
+    shortcut: Mapping[str, np.ndarray] = field(default_factory=dict)
 
     @cached_property
     def fingerprint(self) -> str:
         """Ties realisations and checkpoints to the set-up that they were run on."""
         parts = [self.reals, self.start, *(self.tables[name] for name in sorted(self.tables))]
+        if self.legs:
+            parts.append(np.array([astuple(leg) for leg in self.legs], float))
+            parts += [self.shortcut[name] for name in sorted(self.shortcut)]
         content = b"".join(part.tobytes() for part in parts)
         content += "".join(check.setup.fingerprint for check in self.checks).encode()
         return hashlib.sha256(content).hexdigest()[:16]

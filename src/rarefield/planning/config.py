@@ -45,12 +45,14 @@ class Settings(Section):
     seed: Annotated[Whole, Field(ge=0)] = 0
     killed: Count | None = None
     target_error: Annotated[Fraction, Field(lt=1)] | None = None
+    target_duration_error: Annotated[Fraction, Field(lt=1)] | None = None
     time_budget: Seconds | None = None
     method: Annotated[Method, Word] | None = None
     score: Annotated[Score, Word] | None = None
     scheme: Annotated[Scheme, Word] | None = None
     dx: Positive | None = None
     dt: Positive | None = None
+    window: bool = True
 
     def overridden_by(self, other: "Settings") -> "Settings":
         given = other.model_fields_set & set(Settings.model_fields)
@@ -96,6 +98,8 @@ _BOUNDS = {
     "greater_than_equal": "is too small; choose at least {ge:g}",
     "less_than": "is too large; choose a value below {lt:g}",
     "less_than_equal": "is past the limit of {le:,}; choose at most that",
+    "bool_parsing": "is neither true nor false; choose one",
+    "bool_type": "is neither true nor false; choose one",
     "literal_error": "is unknown; choose {expected}",
     "model_type": "is not a set of keys; write it as {{key: value, ...}}",
     "dict_type": "is not a set of keys; write it as {{key: value, ...}}",

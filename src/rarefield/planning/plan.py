@@ -148,7 +148,7 @@ class Plan:
         distinct: dict[tuple, Point] = {}
         points = (point for sweep in self.sweeps.values() for point in sweep.points)
         for point in sorted(points, key=lambda point: point.realisations):
-            rule = (point.target_error, point.time_budget, point.adaptive and point.realisations)
+            rule = (point.targets, point.time_budget, point.adaptive and point.realisations)
             distinct[point.digest, rule] = point
         return [Share.whole(point) for point in distinct.values()]
 

@@ -13,8 +13,9 @@ from rarefield.models.contract import Forecast, Method, Model, Numerics, Paramet
 from rarefield.models.loading import ModelSource
 from rarefield.models.variables import RESERVED_NAMES
 from rarefield.planning.config import MAX_REPLICAS, Settings, suggestion
+from rarefield.sampling.populations import FEWEST_REPLICAS, MOST_SHARE
 from rarefield.sampling.realisation import Sampling
-from rarefield.statistics.precision import Ladder
+from rarefield.statistics.precision import Ladder, Targets
 
 DEFAULT_TIME_BUDGET = 3600.0
 _MAX_REALISATION_BYTES = 16e9
@@ -22,6 +23,8 @@ _MAX_DIRECT_SECONDS = 3e7
 # Measured on one core with AVX-512; a CPU without it takes about twice as long.
 _SECONDS_PER_SITE_UPDATE = 0.7e-9
 _SITES_OF_OVERHEAD = 10
+# Relative, of one reactive path of a diffusing front, with its kinship to the others.
+_DURATION_VARIANCE = 0.7
 
 
 @dataclass(frozen=True)
@@ -34,7 +37,7 @@ class Point:
     forecast: Forecast
     seed: int
     realisations: int
-    target_error: float | None
+    targets: Targets
     time_budget: float | None
 
     @property
@@ -47,7 +50,7 @@ class Point:
         return {
             "parameters": self.parameters,
             "numerics": asdict(self.numerics),
-            "sampling": asdict(self.sampling),
+            "sampling": self.sampling.identity,
             "seed": self.seed,
         }
 
@@ -56,33 +59,38 @@ class Point:
         """Names the folder of this point's realisations. A moved model file keeps it."""
         model = self.source.digest or self.source.reference
         grid = self.forecast.sites, self.forecast.dt
-        return digest_of([self.model_version, model, grid, self.identity])
+        revision = self.forecast.revision * (self.sampling.method == "ams")
+        version = [self.model_version, revision] if revision else self.model_version
+        return digest_of([version, model, grid, self.identity])
 
     def key(self, realisation: int) -> noise.Key:
         return realisation_key(self.identity, realisation)
 
     @property
     def ladder(self) -> Ladder:
-        return Ladder(self.sampling, self.realisations, self.target_error)
+        return Ladder(self.sampling, self.realisations, self.targets)
 
     @property
     def adaptive(self) -> bool:
         """Whether the number of realisations depends on how they turn out."""
-        return self.target_error is not None or self.time_budget is not None
+        return bool(self.targets) or self.time_budget is not None
 
     @property
     def realisation_seconds(self) -> float:
-        return (
-            _replica_seconds(self.forecast, self.sampling.method) * self.sampling.replicas + 0.004
-        )
+        seconds = _replica_seconds(self.forecast, self.sampling.method) * self.sampling.replicas
+        return seconds / self._gain + 0.004
+
+    @property
+    def _gain(self) -> float:
+        return self.forecast.gain_of_legs if self.sampling.in_legs else 1.0
 
     @property
     def expected_realisations(self) -> int:
-        if self.target_error is None:
-            return self.realisations
-        per_replica = 1 if self.sampling.method == "direct" else -2 * self.forecast.log_alpha
-        needed = per_replica / (self.sampling.replicas * self.target_error**2)
-        return max(self.realisations, math.ceil(needed))
+        direct, replicas = self.sampling.method == "direct", self.sampling.replicas
+        paths = max(replicas / self._gain, min(replicas, FEWEST_REPLICAS))
+        variance = (1 if direct else -2 * self.forecast.log_alpha) / replicas
+        needed = self.targets.shortfall(math.sqrt(variance), math.sqrt(_DURATION_VARIANCE / paths))
+        return max(self.realisations, math.ceil(needed**2))
 
     @property
     def cpu_seconds(self) -> float:
@@ -92,7 +100,9 @@ class Point:
     @property
     def realisation_bytes(self) -> float:
         """Two snapshots a replica, a third while checkpointing, and the genealogy."""
-        return self.sampling.replicas * (12 * self.forecast.sites + 1000)
+        # A leg keeps its arrivals too, and the later legs are smaller.
+        replicas = self.sampling.replicas * (2 * MOST_SHARE if self.sampling.in_legs else 1)
+        return replicas * (12 * self.forecast.sites + 1000)
 
 
 def digest_of(content: Any) -> str:
@@ -160,19 +170,21 @@ def resolve(model: Model, source: ModelSource, given: Parameters, settings: Sett
     killed = settings.killed or max(1, replicas // 4)
     if killed >= replicas:
         raise InputError(f"killed = {killed} leaves no survivor; choose fewer than {replicas}")
-    precise = settings.target_error is not None
+    targets = Targets(settings.target_error, settings.target_duration_error)
+    in_legs = method == "ams" and not (settings.replicas or settings.killed)
+    switches = in_legs, in_legs and settings.window
     point = Point(
         source=source,
         model_version=model.version,
         parameters=parameters,
         numerics=numerics,
-        sampling=Sampling(method, model.quantity, replicas, killed),
+        sampling=Sampling(method, model.quantity, replicas, killed, *switches),
         forecast=forecast,
         seed=settings.seed,
         # An error bar from fewer than 10 is too rough to stop on.
-        realisations=max(settings.realisations, 10 if precise else 1),
-        target_error=settings.target_error,
-        time_budget=settings.time_budget or (DEFAULT_TIME_BUDGET if precise else None),
+        realisations=max(settings.realisations, 10 if targets else 1),
+        targets=targets,
+        time_budget=settings.time_budget or (DEFAULT_TIME_BUDGET if targets else None),
     )
     if point.realisation_bytes > _MAX_REALISATION_BYTES:
         raise InputError(

@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+from numpy.typing import NDArray
 
 from rarefield.errors import SimulationError
 from rarefield.kernels import noise
@@ -16,9 +17,11 @@ _LOWEST_LOG_ALPHA = -1e5
 
 
 class SplittingRun:
-    """AMS from given snapshots, killing at least `killed` replicas an iteration."""
+    """AMS from given snapshots to a goal, killing at least `killed` replicas an iteration."""
 
-    def __init__(self, dynamics: Dynamics, starts: Floats, killed: int, key: noise.Key) -> None:
+    def __init__(
+        self, dynamics: Dynamics, starts: Floats, killed: int, key: noise.Key, goal: float = np.inf
+    ) -> None:
         self.dynamics, self.key = dynamics, key
         count = len(starts)
         self.state = state = splitting.SplittingState(
@@ -32,12 +35,38 @@ class SplittingRun:
             queue=np.arange(count),
             survivors=np.zeros(count, np.int64),
             sorting=np.zeros(count, np.float32),
+            goal=np.array([goal], np.float32),
+            ends=np.zeros((count * (goal < np.inf), starts.shape[1]), np.float32),
         )
         state.clock["killed_per_step"], state.clock["ceiling"] = killed, np.nan
         state.clock["queued"] = state.clock["streams"] = state.clock["segments"] = count
         state.block[STOP_BELOW] = 0
         state.replicas["parent"] = state.segments["parent"][:count] = -1
         state.replicas["segment"] = state.segments["stream"][:count] = np.arange(count)
+
+    def draw_arrivals(self, count: int) -> NDArray[np.int64]:
+        """Replicas to go on from. Every arrival is drawn equally often on average."""
+        arrived = np.flatnonzero(self.state.maxima == np.inf)
+        # A stream's number that no clone has used.
+        word = noise.make_key(*map(int, self.key), 0, int(self.state.clock[0]["streams"]))[0]
+        return arrived[(np.arange(count) * len(arrived) + int(word) % len(arrived)) // count]
+
+    def go_on_from(self, last: "SplittingRun", drawn: NDArray[np.int64]) -> None:
+        """Make this run, whose starts are the ends of those drawn, the next leg of the last."""
+        parents, earlier, count = last.state.replicas[drawn], last.state.clock[0], len(drawn)
+        used = last.state.segments[: earlier["segments"]]
+        kept, leaves = genealogy.prune(used, parents["segment"])
+        self.state = state = self.state._replace(segments=np.r_[kept, self.state.segments])
+        first_stream = genealogy.first_stream(genealogy.leg_of(earlier["streams"]) + 1)
+        own = state.segments[len(kept) : len(kept) + count]
+        own["parent"], own["branch_steps"] = leaves, parents["length"] - parents["birth"]
+        own["stream"] += first_stream
+        state.replicas["segment"] += len(kept)
+        state.replicas["birth"] = parents["length"]
+        state.clock["streams"] += first_stream
+        state.clock["segments"] += len(kept)
+        state.clock["log_weight"] = last.log_alpha
+        state.clock["killed_steps"] = count * last._mean_steps(last.state.maxima < np.inf)
 
     def advance(self, steps: int) -> bool:
         """Take a number of steps. Returns whether the run is over."""
@@ -65,11 +94,21 @@ class SplittingRun:
 
     @property
     def log_alpha(self) -> float:
-        """−inf after an extinction, which is an estimate of 0."""
+        """Of reaching the goal from C; −inf after an extinction, which is an estimate of 0."""
         arrived = np.mean(self.state.maxima == np.inf)
         return (
             float(self.state.clock[0]["log_weight"]) + math.log(arrived) if arrived else -math.inf
         )
+
+    @property
+    def clones(self) -> int:
+        streams = int(self.state.clock[0]["streams"])
+        return streams - genealogy.first_stream(genealogy.leg_of(streams)) - len(self.state.maxima)
+
+    def _mean_steps(self, counted: NDArray[np.bool_] | slice) -> float:
+        clock, lengths = self.state.clock[0], self.state.replicas["length"]
+        steps = clock["killed_steps"] + math.exp(clock["log_weight"]) * lengths[counted].sum()
+        return float(steps / len(lengths))
 
     @property
     def mean_steps_from_c(self) -> float:
@@ -78,9 +117,7 @@ class SplittingRun:
         The rare long paths weigh on this mean, and splitting samples them far better than a
         direct run would.
         """
-        clock, lengths = self.state.clock[0], self.state.replicas["length"]
-        steps = clock["killed_steps"] + math.exp(clock["log_weight"]) * lengths.sum()
-        return float(steps / len(lengths))
+        return self._mean_steps(slice(None))
 
     def reactive_paths(self) -> genealogy.Genealogy:
         state = self.state

@@ -57,6 +57,11 @@ class CycleRun:
         return status == driver.DONE
 
     @property
+    def steps_a_start(self) -> float:
+        clock, stride = self.state.clock[0], self.dynamics.cycle_stride
+        return float(clock["lane_steps"] / (LANES * (clock["quota"] / stride + _BURN_IN_CYCLES)))
+
+    @property
     def mean_steps_to_c(self) -> float:
         clock = self.state.clock[0]
         return float(clock["steps_to_c"] / (clock["quota"] * LANES))

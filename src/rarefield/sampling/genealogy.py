@@ -11,6 +11,15 @@ from rarefield.sampling.driver import Table
 # A segment runs on its own stream, from `branch_steps` along its parent segment.
 # A root has parent −1, and starts from the starting state with its stream's number.
 SEGMENT = np.dtype([("parent", "i8"), ("branch_steps", "i8"), ("stream", "i8")])
+_STREAMS_PER_LEG = 2**40
+
+
+def first_stream(leg: int) -> int:
+    return leg * _STREAMS_PER_LEG
+
+
+def leg_of(stream: int) -> int:
+    return int(stream) // _STREAMS_PER_LEG
 
 
 @compiled

@@ -37,6 +37,9 @@ class Outcome:
     checks: dict[str, CheckOutcome] = field(default_factory=dict)
     # Of a few of the reactive paths; empty if the model tells no channels apart.
     channel_shares: list[float] = field(default_factory=list)
+    # Each leg's part of ln α, NaN after an extinction, and its population, unless that is constant.
+    leg_log_alpha: list[float] = field(default_factory=list)
+    leg_replicas: list[int] = field(default_factory=list)
 
     @classmethod
     def of(cls, values: dict[str, Any]) -> Self:

@@ -1,6 +1,7 @@
 """Regenerating reactive paths from their genealogy, bit for bit."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,17 +13,80 @@ from rarefield.models.dynamics import Dynamics
 from rarefield.models.reactive_path import ReactivePath
 from rarefield.sampling import driver
 from rarefield.sampling.driver import Table, Tick
-from rarefield.sampling.genealogy import Genealogy
+from rarefield.sampling.genealogy import Genealogy, first_stream
 
-_SWITCH, _FRAME, _END = range(3)
+_SWITCH, _FRAME, _END, _LEAVE = range(4)
 _CUE = np.dtype([("step", "i8"), ("action", "i8"), ("lane", "i8"), ("value", "i8")])
 _CLOCK = np.dtype([*driver.CLOCK_FIELDS, ("cue", "i8")])
+_RESTORING = 100
+
+Steps = NDArray[np.int64]
 
 
-def _cues(steps: NDArray[np.int64], action: int, lane: int, values: NDArray[np.int64]) -> Table:
-    cues = np.zeros(len(steps), _CUE)
-    cues["step"], cues["action"], cues["lane"], cues["value"] = steps, action, lane, values
-    return cues
+@dataclass(frozen=True)
+class _Script:
+    """A lane's part: its streams and the steps at which they begin, and the steps to show."""
+
+    start: Floats
+    streams: Steps
+    begins: Steps
+    shown: Steps
+    starts_in_b: bool = False
+    ends_in_b: bool = True
+
+    def cues(self, lane: int) -> Table:
+        cues = np.zeros(len(self.begins) + len(self.shown) + 1, _CUE)
+        cues["step"], cues["lane"] = np.r_[self.begins, self.shown, self.shown[-1]], lane
+        actions = _SWITCH, _FRAME, _END if self.ends_in_b else _LEAVE
+        cues["action"] = np.repeat(actions, [len(self.begins), len(self.shown), 1])
+        cues["value"] = np.r_[self.streams, np.arange(len(self.shown)), 0]
+        return cues
+
+    def parted(self, first_stream: int | None) -> tuple["_Script", "_Script | None"]:
+        """Up to a stream, with one more frame at the end; and from there on, but for its start."""
+        count = int(np.searchsorted(self.streams, first_stream or np.inf))
+        if count == len(self.streams) or (step := self.begins[count]) == self.shown[-1]:
+            return self, None
+        early = self.shown <= step
+        before = self.streams[:count], self.begins[:count], np.r_[self.shown[early], step]
+        after = self.streams[count:], self.begins[count:] - step, self.shown[~early] - step
+        return _Script(self.start, *before, ends_in_b=False), _Script(self.start, *after)
+
+
+def _frames(dynamics: Dynamics, scripts: list[_Script], key: noise.Key, tick: Tick) -> list[Floats]:
+    block, clock = dynamics.new_block(key), np.zeros(1, _CLOCK)
+    block[ARRIVAL] = -1
+    for lane, script in enumerate(scripts):
+        dynamics.states_in(block)[:, lane] = script.start
+        clock["active"] |= (not script.starts_in_b) << lane
+    cues = np.concatenate([script.cues(lane) for lane, script in enumerate(scripts)])
+    cues = cues[np.argsort(cues["step"], kind="stable")]
+    counts = [len(script.shown) for script in scripts]
+    fields = np.zeros((len(scripts), max(counts), dynamics.rows), np.float32)
+    status, steps = driver.PAUSED, driver.steps_per_call(dynamics)
+    while status == driver.PAUSED:
+        tick()
+        status = _play(dynamics.kernel, block, clock, cues, fields, key, steps)
+    driver.raise_on_failure(status, dynamics, block)
+    return [field[:count] for field, count in zip(fields, counts, strict=True)]
+
+
+def _whole_frames(
+    dynamics: Dynamics, scripts: list[_Script], key: noise.Key, tick: Tick
+) -> list[Floats]:
+    """Each path up to where it takes the shortcut, if it does, and then along that."""
+    shortcut_legs = (first_stream(n) for n, leg in enumerate(dynamics.legs) if leg.on_shortcut)
+    boundary = next(shortcut_legs, None)
+    parts = [script.parted(boundary) for script in scripts]
+    fields = _frames(dynamics, [before for before, _ in parts], key, tick)
+    rests = {lane: after for lane, (_, after) in enumerate(parts) if after}
+    if rests and (shortcut := dynamics.shortcut):
+        entered = [replace(s, start=shortcut.enter(fields[n][-1:])[0]) for n, s in rests.items()]
+        for lane, states in zip(rests, _frames(shortcut.dynamics, entered, key, tick), strict=True):
+            steps = scripts[lane].shown[-len(states) :]
+            restored = shortcut.restore(states, steps, noise.subkey(key, _RESTORING))
+            fields[lane] = np.r_[fields[lane][:-1], restored]
+    return fields
 
 
 def regenerate(
@@ -35,33 +99,21 @@ def regenerate(
     tick: Tick,
 ) -> list[ReactivePath]:
     """Up to 16 paths, each at `frames` evenly spread steps, or at every step if it has fewer."""
-    block, clock = dynamics.new_block(key), np.zeros(1, _CLOCK)
-    script, times, born_in_b = [], [], 0
-    for lane, path in enumerate(paths):
+    scripts = []
+    for path in paths:
         streams, begins = genealogy.lineage(path)
         first, last = genealogy.waiting_steps[path], genealogy.total_steps[path]
         shown = np.linspace(first, last, min(frames, last - first + 1)).round().astype(np.int64)
-        dynamics.states_in(block)[:, lane] = starts[streams[0], SNAPSHOT_STATE:]
-        block[ARRIVAL, lane] = -1
-        born_in_b |= int(starts[streams[0], SNAPSHOT_RECORD] == np.inf) << lane
-        script += [
-            _cues(begins, _SWITCH, lane, streams),
-            _cues(shown, _FRAME, lane, np.arange(len(shown))),
-            _cues(shown[-1:], _END, lane, shown[-1:]),
-        ]
-        times.append((shown - first) * dynamics.dt)
-    cues = np.concatenate(script)
-    cues = cues[np.argsort(cues["step"], kind="stable")]
-    clock["active"] = (1 << len(paths)) - 1 & ~born_in_b
-    fields = np.zeros((len(paths), max(map(len, times)), dynamics.rows), np.float32)
-    status, steps = driver.PAUSED, driver.steps_per_call(dynamics)
-    while status == driver.PAUSED:
-        tick()
-        status = _play(dynamics.kernel, block, clock, cues, fields, key, steps)
-    driver.raise_on_failure(status, dynamics, block)
-    fields = dynamics.decode(fields) if dynamics.double else fields
+        start = starts[streams[0]]
+        in_b = bool(start[SNAPSHOT_RECORD] == np.inf)
+        scripts.append(_Script(start[SNAPSHOT_STATE:], streams, begins, shown, in_b))
     return [
-        ReactivePath(time, fields[lane, : len(time)], dynamics.x) for lane, time in enumerate(times)
+        ReactivePath(
+            (script.shown - script.shown[0]) * dynamics.dt,
+            dynamics.decode(field) if dynamics.double else field,
+            dynamics.x,
+        )
+        for script, field in zip(scripts, _whole_frames(dynamics, scripts, key, tick), strict=True)
     ]
 
 
@@ -89,7 +141,7 @@ def _play(
                 for site in range(fields.shape[2]):
                     fields[cue.lane, cue.value, site] = block[STATE + site, cue.lane]
             elif clock.active >> cue.lane & 1:
-                if not block[ARRIVAL, cue.lane] >= 0:
+                if (block[ARRIVAL, cue.lane] >= 0) != (cue.action == _END):
                     return driver.DIVERGED
                 clock.active ^= 1 << cue.lane
         if arrived & clock.active:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -20,6 +20,7 @@ from rarefield.sampling.ams import SplittingRun
 from rarefield.sampling.cycles import CycleRun
 from rarefield.sampling.direct import DirectRun
 from rarefield.sampling.driver import Table, steps_per_call
+from rarefield.sampling.legs import populations, run_legs
 from rarefield.sampling.outcome import CheckOutcome, Outcome
 from rarefield.sampling.splitting import SplittingState
 
@@ -35,6 +36,22 @@ class Sampling:
     quantity: Quantity
     replicas: int
     killed: int
+    # Whether the population changes with the level, and whether it takes the model's shortcut.
+    in_legs: bool = False
+    shortcut: bool = False
+
+    @property
+    def identity(self) -> dict[str, Any]:
+        """Switches that are off are left out, as they were before there were any."""
+        return {name: value for name, value in asdict(self).items() if value is not False}
+
+
+@dataclass(frozen=True)
+class _Estimates:
+    log_alpha: float
+    cycle_steps: float
+    trials: int
+    site_updates: int
 
 
 def _check_replicas(check: Check, replicas: int, index: int) -> int:
@@ -48,6 +65,7 @@ class Sampler:
     """Runs a realisation in short stretches, calling `tick(sampler)` between them.
 
     A tick may raise to stop the run, or keep `progress()`, from which a new sampler resumes.
+    Idle lanes of a direct run work on `upcoming` realisations, which resume from `head_start()`.
     """
 
     def __init__(
@@ -57,9 +75,11 @@ class Sampler:
         key: noise.Key,
         tick: Callable[["Sampler"], None] = lambda sampler: None,
         resume: Arrays | None = None,
+        upcoming: Sequence[noise.Key] = (),
     ) -> None:
         self.dynamics, self.sampling, self.key = dynamics, sampling, key
-        self._tick, self._resume = tick, dict(resume or {})
+        self._tick, self._resume, self._upcoming = tick, dict(resume or {}), upcoming
+        self._legs: list[SplittingRun] = []
         self._runs: dict[str, Any] = {}
         self._checks: dict[str, Sampler] = {}
         self._began = working_seconds() - float(self._resume.get("cpu_seconds", 0))
@@ -75,6 +95,11 @@ class Sampler:
         return sum(int(run.state.clock[0]["now"]) for run in self._runs.values())
 
     @property
+    def steps_a_start(self) -> float:
+        """What one starting state has cost."""
+        return self._runs["cycles"].steps_a_start if "cycles" in self._runs else 0.0
+
+    @property
     def splitting(self) -> SplittingState | None:
         return self._runs["ams"].state if "ams" in self._runs else None
 
@@ -86,56 +111,80 @@ class Sampler:
             arrays |= {f"{kind}.{name}": array for name, array in sampler.progress().items()}
         return arrays
 
+    def head_start(self) -> Arrays:
+        return {name: a for name, a in self.progress().items() if name.startswith("passages.")}
+
+    def _saved(self, name: str) -> Arrays:
+        """Takes a part of the progress to resume from."""
+        own = [key for key in self._resume if key.startswith(f"{name}.")]
+        return {key.removeprefix(f"{name}."): self._resume.pop(key) for key in own}
+
     def _complete(self, name: str, run: Any) -> Any:
         self._runs[name] = run
-        if f"{name}.clock" in self._resume:
-            saved = {field: self._resume.pop(f"{name}.{field}") for field in run.state._fields}
+        if saved := self._saved(name):
             run.state.block[:] = saved.pop("block")  # in place, to keep its alignment
             run.state = run.state._replace(**saved)
-        while not run.advance(steps_per_call(self.dynamics)):
+        while not run.advance(steps_per_call(run.dynamics)):
             self._tick(self)
         return run
 
-    def _starts(self) -> lanes.Floats:
-        replicas = self.sampling.replicas
+    def starts(self) -> lanes.Floats:
+        replicas = populations(self.dynamics.legs, self.sampling.replicas)[0]
         if self.sampling.method == "ams" and self.sampling.quantity == "mfpt":
             if "cycles" not in self._runs:
                 run = CycleRun(self.dynamics, replicas, noise.subkey(self.key, 1))
                 self._complete("cycles", run)
             return self._runs["cycles"].state.starts
-        header = np.array([0] * lanes.SNAPSHOT_RECORD + [-np.inf], np.float32)
-        snapshot = np.concatenate([header, self.dynamics.start])
+        (snapshot,) = lanes.snapshots_of(self.dynamics.start[None])
         return np.broadcast_to(snapshot, (replicas, len(snapshot)))
 
-    def _run_ams(self) -> tuple[float, float, int]:
-        run = SplittingRun(self.dynamics, self._starts(), self.sampling.killed, self.key)
-        self._complete("ams", run)
-        self.genealogy = run.reactive_paths()
+    def _run_ams(self) -> _Estimates:
+        dynamics, starts, replicas = self.dynamics, self.starts(), self.sampling.replicas
+        if dynamics.legs:
+            self._legs = run_legs(
+                dynamics, starts, replicas, self.key, lambda n, run: self._complete(f"leg{n}", run)
+            )
+        else:
+            run = SplittingRun(dynamics, starts, self.sampling.killed, self.key)
+            self._legs = [self._complete("ams", run)]
+        last = self._legs[-1]
+        self.genealogy = last.reactive_paths()
         to_c = self._runs["cycles"].mean_steps_to_c if "cycles" in self._runs else math.nan
-        return run.log_alpha, to_c + run.mean_steps_from_c, self.sampling.replicas
+        updates = sum(
+            int(run.state.clock[0]["lane_steps"]) * run.dynamics.sites
+            for run in self._runs.values()
+        )
+        return _Estimates(last.log_alpha, to_c + last.mean_steps_from_c, replicas, updates)
 
-    def _run_direct(self) -> tuple[float, float, int]:
-        timed = self.sampling.quantity == "mfpt"
-        run = DirectRun(self.dynamics, self.sampling.replicas, self.key, stop_at_a=not timed)
-        state = self._complete("direct", run).state
-        arrived = np.flatnonzero(state.passages["arrived"])
+    def _run_direct(self) -> _Estimates:
+        timed, keys = self.sampling.quantity == "mfpt", [self.key, *self._upcoming]
+        run = DirectRun(self.dynamics, self.sampling.replicas, keys, stop_at_a=not timed)
+        if saved := self._saved("passages"):
+            run.take_over(saved)
+        passages = self._complete("passages", run).state.passages[0]
+        arrived = np.flatnonzero(passages["arrived"])
         roots = np.zeros(len(arrived), genealogy.SEGMENT)
         roots["parent"], roots["stream"] = -1, arrived
-        passages = state.passages[arrived]
-        self.genealogy = genealogy.Genealogy(
-            roots, np.arange(len(arrived)), passages["steps"], passages["last_crossing"]
-        )
-        trials = int(state.clock[0]["crossings"])
+        lengths = passages["steps"][arrived], passages["last_crossing"][arrived]
+        self.genealogy = genealogy.Genealogy(roots, np.arange(len(arrived)), *lengths)
+        trials, steps = int(passages["crossings"].sum()), int(passages["steps"].sum())
         log_alpha = math.log(len(arrived) / trials) if len(arrived) else -math.inf
-        return log_alpha, passages["steps"].sum() / trials if timed else math.nan, trials
+        cycle_steps = steps / trials if timed else math.nan
+        return _Estimates(log_alpha, cycle_steps, trials, steps * self.dynamics.sites)
+
+    def _by_leg(self) -> dict[str, Any]:
+        if not self.dynamics.legs:
+            return {}
+        counts = populations(self.dynamics.legs, self.sampling.replicas)
+        parts = np.diff([0.0, *(run.log_alpha for run in self._legs)]).tolist()
+        unreached = [math.nan] * (len(counts) - len(parts))
+        return {"leg_log_alpha": parts + unreached, "leg_replicas": counts}
 
     def _run_check(self, check: Check, dynamics: Dynamics, replicas: int) -> CheckOutcome:
         killed = max(1, self.sampling.killed * replicas // self.sampling.replicas)
         sampling = replace(self.sampling, replicas=replicas, killed=killed)
-        key, prefix = noise.subkey(self.key, 2 + len(self._checks)), f"{check.kind}."
-        resume = {
-            k.removeprefix(prefix): v for k, v in self._resume.items() if k.startswith(prefix)
-        }
+        key, resume = noise.subkey(self.key, 2 + len(self._checks)), self._saved(check.kind)
+        dynamics = replace(dynamics, legs=self.dynamics.legs)
         sampler = Sampler(dynamics, sampling, key, lambda _: self._tick(self), resume)
         self._checks[check.kind] = sampler
         try:
@@ -156,37 +205,36 @@ class Sampler:
     def run(self, index: int | None = None) -> Outcome:
         """The realisation's index decides which of the point's checks run beside it."""
         method = self._run_ams if self.sampling.method == "ams" else self._run_direct
-        log_alpha, cycle_steps, trials = method()
+        found = method()
         assert self.genealogy is not None
         durations = self.genealogy.reactive_steps * self.dynamics.dt
-        splitting = self.splitting.clock[0] if self.splitting else None
         checks = {
             check.kind: self._run_check(check, dynamics, replicas)
             for check, dynamics in self.dynamics.checks
             if index is not None
             and (replicas := _check_replicas(check, self.sampling.replicas, index))
         }
-        lane_steps = sum(int(run.state.clock[0]["lane_steps"]) for run in self._runs.values())
         return Outcome(
-            log_alpha=log_alpha,
-            cycle_time=float(cycle_steps * self.dynamics.dt),
-            trials=trials,
-            iterations=0 if splitting is None else int(splitting["iterations"]),
-            clones=0 if splitting is None else int(splitting["streams"]) - self.sampling.replicas,
+            log_alpha=found.log_alpha,
+            cycle_time=float(found.cycle_steps * self.dynamics.dt),
+            trials=found.trials,
+            iterations=sum(int(run.state.clock[0]["iterations"]) for run in self._legs),
+            clones=sum(run.clones for run in self._legs),
             reactive_paths=len(durations),
             duration_mean=float(durations.mean()) if len(durations) else math.nan,
             duration_std=float(durations.std()) if len(durations) else math.nan,
-            site_updates=lane_steps * self.dynamics.sites,
+            site_updates=found.site_updates,
             channel_shares=[] if index is None else self._channel_shares(self.genealogy),
             checks=checks,
             cpu_seconds=self.cpu_seconds,
+            **self._by_leg(),
         )
 
     def regenerate(
         self, recipes: genealogy.Genealogy, chosen: Sequence[int], frames: int
     ) -> list[ReactivePath]:
         """Reactive paths of this realisation. It need not have been run in this process."""
-        starts, found = self._starts(), []
+        starts, found = self.starts(), []
         for first in range(0, len(chosen), LANES):
             group = chosen[first : first + LANES]
             found += paths.regenerate(

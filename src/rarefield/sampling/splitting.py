@@ -7,6 +7,8 @@ No path is stored. A replica keeps one snapshot, its anchor, which replay moves 
 clone needs a later branch point. Replicas run 16 at a time, and the next iteration begins as soon
 as every running one has a record above any level that it could choose. The result is that of
 running the replicas one after another.
+
+A run may have a goal short of B. A replica then arrives at its first state above the goal.
 """
 
 from typing import Any, NamedTuple
@@ -49,12 +51,14 @@ class SplittingState(NamedTuple):
     lanes: Table
     block: Floats
     replicas: Table
-    maxima: Floats  # NaN while a replica runs, +inf once it is in B
+    maxima: Floats  # NaN while a replica runs, +inf once it has arrived
     anchors: Floats
     segments: Table
     queue: NDArray[np.int64]
     survivors: NDArray[np.int64]
     sorting: Floats
+    goal: Floats  # one number
+    ends: Floats  # the snapshots of the arrivals, unless the goal is B
 
 
 @compiled
@@ -88,9 +92,9 @@ def _kth_lowest_finished(maxima: Floats, k: int, values: Floats) -> float:
 @inlined
 def _watch(state: SplittingState, clock: Any, index: int) -> None:
     """Have a running lane report when it can no longer decide the next level."""
-    state.block[STOP_LEVEL, index] = np.inf
+    state.block[STOP_LEVEL, index] = state.goal[0]
     if state.block[RECORD, index] <= clock.ceiling:
-        state.block[STOP_LEVEL, index] = clock.ceiling
+        state.block[STOP_LEVEL, index] = min(clock.ceiling, state.goal[0])
         clock.blocking |= 1 << index
     else:
         clock.blocking &= ~(1 << index)
@@ -103,6 +107,18 @@ def _release(clock: Any, index: int) -> None:
 
 
 @inlined
+def _arrives(state: SplittingState, index: int) -> bool:
+    """Whether a lane's replica is in B or above the goal. If so, that is noted."""
+    record, replica = state.block[RECORD, index], state.lanes[index].replica
+    if record < np.inf and record <= state.goal[0]:
+        return False
+    state.maxima[replica] = np.inf
+    if len(state.ends):
+        lanes.save_snapshot(state.block, index, state.ends[replica])
+    return True
+
+
+@inlined
 def _set_off(state: SplittingState, clock: Any, index: int, key: noise.Key) -> None:
     """Start a lane's replica on its own stream, from the state that the lane holds."""
     lane = state.lanes[index]
@@ -112,8 +128,7 @@ def _set_off(state: SplittingState, clock: Any, index: int, key: noise.Key) -> N
     replica.anchor_steps, replica.length = 0, replica.birth
     lane.since, lane.parent = clock.now, -1
     _watch(state, clock, index)
-    if state.block[RECORD, index] == np.inf:
-        state.maxima[lane.replica] = np.inf
+    if _arrives(state, index):
         _release(clock, index)
 
 
@@ -191,8 +206,9 @@ def _handle_event(state: SplittingState, clock: Any, index: int, key: noise.Key)
         state.replicas[lane.parent].anchor_steps = clock.now - lane.since
         _branch(state, clock, index)
         _set_off(state, clock, index, key)
-    elif block[RECORD, index] == np.inf or block[ESCAPE, index] <= 0:
-        state.maxima[lane.replica] = block[RECORD, index]
+    elif _arrives(state, index) or block[ESCAPE, index] <= 0:
+        if np.isnan(state.maxima[lane.replica]):
+            state.maxima[lane.replica] = block[RECORD, index]
         state.replicas[lane.replica].length += clock.now - lane.since
         _release(clock, index)
     else:

@@ -33,6 +33,9 @@ class Realisations:
     checks: Array | None = None
     # By realisation and channel; NaN where no path reached B.
     channels: Array | None = None
+    # By realisation and leg, unless the population is constant.
+    leg_log_alpha: Array | None = None
+    leg_replicas: Array | None = None
 
     @classmethod
     def of(cls, outcomes: Sequence[Outcome]) -> "Realisations":
@@ -46,6 +49,9 @@ class Realisations:
         if count := max((len(o.channel_shares) for o in outcomes), default=0):
             shares = np.array([o.channel_shares or [math.nan] * count for o in outcomes])
             sample = replace(sample, channels=shares)
+        if any(o.leg_replicas for o in outcomes):
+            parts, counts = zip(*((o.leg_log_alpha, o.leg_replicas) for o in outcomes), strict=True)
+            sample = replace(sample, leg_log_alpha=np.array(parts), leg_replicas=np.array(counts))
         return replace(sample, checks=checks)
 
     @property
@@ -78,9 +84,11 @@ class Estimate:
     duration_mean_error: float = math.nan
     duration_std: float = math.nan
     duration_std_error: float = math.nan
-    # The standard deviation of ln α, and that over the √(−ln α / N) of an ideal score.
+    # The standard deviation of ln α, and that over an ideal score's: √Σ(−ln p / N) over the legs.
     spread: float = math.nan
     spread_ratio: float = math.nan
+    # The same ratio on the deepest leg, where the scatter of small populations cannot hide it.
+    deepest_spread_ratio: float = math.nan
     largest_share: float = math.nan
 
     @property
@@ -109,6 +117,22 @@ def _jackknife(values: Array, least_error: float = 0.0) -> tuple[float, float]:
     return whole, max(math.sqrt((len(without) - 1) * without.var()), least_error)
 
 
+def _ideal_of_legs(sample: Realisations) -> tuple[float, float] | None:
+    """The spread of ln α with an ideal score, and the deepest leg's spread over its own ideal."""
+    if sample.leg_log_alpha is None or sample.leg_replicas is None:
+        return None
+    legs = np.isfinite(sample.leg_replicas[0])  # a dataset has room for the most of any point
+    if not legs.any():
+        return None
+    parts = [part[~np.isnan(part)] for part in sample.leg_log_alpha.T[legs]]
+    depths = np.array([max(math.log(len(part)) - special.logsumexp(part), 0.0) for part in parts])
+    variances, deepest = depths / sample.leg_replicas[0, legs], int(depths.argmax())
+    alive, ratio = parts[deepest][np.isfinite(parts[deepest])], math.nan
+    if len(alive) > 1 and variances[deepest]:
+        ratio = float(alive.std(ddof=1)) / math.sqrt(variances[deepest])
+    return math.sqrt(variances.sum()), ratio
+
+
 def estimate(sample: Realisations, replicas: int | None) -> Estimate:
     """Average the rates; an extinction counts as 0. `replicas` is AMS's N, or None if direct."""
     count, alive = len(sample.log_alpha), np.isfinite(sample.log_alpha)
@@ -127,6 +151,7 @@ def estimate(sample: Realisations, replicas: int | None) -> Estimate:
         std = np.sqrt(np.maximum(_all_and_all_but_one(weights * squares) / shares - mean**2, 0))
     # No score beats the ideal one, so a smaller scatter than its own is luck.
     ideal = math.sqrt(max(-log_alpha[0], 0.0) / replicas) if replicas else 0.0
+    ideal, deepest_ratio = _ideal_of_legs(sample) or (ideal, math.nan)
     spread = float(sample.log_alpha[alive].std(ddof=1)) if alive.sum() > 1 else math.nan
     return Estimate(
         count,
@@ -137,5 +162,6 @@ def estimate(sample: Realisations, replicas: int | None) -> Estimate:
         *_jackknife(std),
         spread=spread,
         spread_ratio=spread / ideal if ideal else math.nan,
+        deepest_spread_ratio=deepest_ratio,
         largest_share=float(weights.max()),
     )

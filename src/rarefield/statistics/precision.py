@@ -8,6 +8,8 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
+import numpy as np
+
 from rarefield.sampling.outcome import Outcome
 from rarefield.sampling.realisation import Sampling
 from rarefield.statistics.estimate import Realisations, estimate
@@ -21,26 +23,46 @@ _LEAST_GROWTH, _MOST_GROWTH, _MARGIN = 1.3, 4.0, 1.2
 
 
 @dataclass(frozen=True)
+class Targets:
+    """The relative errors asked for: of the answer, and of the reactive paths' mean duration."""
+
+    answer: float | None = None
+    duration: float | None = None
+
+    def __bool__(self) -> bool:
+        return bool(self.answer or self.duration)
+
+    def shortfall(self, answer_error: float, duration_error: float) -> float:
+        """The larger of the errors over their targets; NaN if one of those is unknown."""
+        pairs = (answer_error, self.answer), (duration_error, self.duration)
+        return float(np.max([0.0, *(error / target for error, target in pairs if target)]))
+
+
+@dataclass(frozen=True)
 class Ladder:
     sampling: Sampling
     first_rung: int
-    target_error: float | None
+    targets: Targets
 
     def shortfall(self, outcomes: Sequence[Outcome]) -> float:
         """The error over the target: NaN if it is unknown, and 0 if more would be of no use."""
-        if self.target_error is None:
+        if not self.targets:
             return 0.0
         sampling = self.sampling
         replicas = sampling.replicas if sampling.method == "ams" else None
         sample = Realisations.of(outcomes)
         result = estimate(sample, replicas)
         _, error = correction(step_errors(sample, result, sampling.replicas), result)
-        return 0.0 if result.extinctions == result.count else error / self.target_error
+        if result.extinctions == result.count:
+            return 0.0
+        return self.targets.shortfall(
+            error, result.duration_mean_error / (result.duration_mean or 1)
+        )
 
     def wanted(self, outcome_of: Callable[[int], Outcome | None]) -> int:
         """The first rung that meets the target, or that is not yet complete."""
         count = self.first_rung
-        while self.target_error is not None and count < MAX_REALISATIONS:
+        while self.targets and count < MAX_REALISATIONS:
             outcomes = [outcome for index in range(count) if (outcome := outcome_of(index))]
             if len(outcomes) < count or (shortfall := self.shortfall(outcomes)) <= 1:
                 break

@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from rarefield.formatting import with_error
 from rarefield.models.knowledge import Conditions, Knowledge, Reference
 from rarefield.statistics.estimate import Estimate
@@ -28,9 +30,9 @@ def doubts(result: Estimate, method: str, reference: Reference | None = None) ->
         found.append(
             f"{result.extinctions} of {count} realisations went extinct; use more replicas"
         )
-    if result.spread_ratio > _MOST_SPREAD_RATIO:
+    if (ratio := np.fmax(result.spread_ratio, result.deepest_spread_ratio)) > _MOST_SPREAD_RATIO:
         found.append(
-            f"ln α spreads {result.spread_ratio:.1f} times as much as with an ideal score; "
+            f"ln α spreads {ratio:.1f} times as much as with an ideal score; "
             "use a better score or more replicas"
         )
     elif result.spread > _MOST_SPREAD:

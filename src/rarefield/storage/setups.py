@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from rarefield.models.setup import Check, Choices, Setup
+from rarefield.models.setup import Check, Choices, Leg, Setup
 from rarefield.storage import files
 
 
@@ -15,12 +15,14 @@ def _flattened(setup: Setup, prefix: str, arrays: dict[str, np.ndarray]) -> dict
     values = {field.name: getattr(setup, field.name) for field in fields(Setup)}
     own = {name: values.pop(name) for name, v in [*values.items()] if isinstance(v, np.ndarray)}
     arrays |= {prefix + name: array for name, array in (own | dict(setup.tables)).items()}
+    arrays |= {f"{prefix}shortcut.{name}": array for name, array in setup.shortcut.items()}
     checks = [
         vars(check) | {"setup": _flattened(check.setup, f"{prefix}{check.kind}.", arrays)}
         for check in setup.checks
     ]
-    names = {"arrays": list(own), "tables": list(setup.tables)}
-    return values | names | {"choices": asdict(setup.choices), "checks": checks}
+    names = {"arrays": list(own), "tables": list(setup.tables), "shortcut": list(setup.shortcut)}
+    legs = [asdict(leg) for leg in setup.legs]
+    return values | names | {"choices": asdict(setup.choices), "checks": checks, "legs": legs}
 
 
 def _restored(values: dict[str, Any], prefix: str, arrays: dict[str, np.ndarray]) -> Setup:
@@ -30,6 +32,8 @@ def _restored(values: dict[str, Any], prefix: str, arrays: dict[str, np.ndarray]
     ]
     own, tables = ({n: arrays[prefix + n] for n in values.pop(key)} for key in ("arrays", "tables"))
     values |= own
+    values["shortcut"] = {name: arrays[f"{prefix}shortcut.{name}"] for name in values["shortcut"]}
+    values["legs"] = tuple(Leg(**leg) for leg in values["legs"])
     choices = Choices(**values.pop("choices"))
     return Setup(choices=choices, tables=tables, checks=tuple(checks), **values)
 

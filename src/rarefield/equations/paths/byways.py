@@ -15,7 +15,7 @@ from rarefield.equations.systems.channel_map import ChannelMap
 from rarefield.equations.systems.recipe import Recipe
 from rarefield.errors import SimulationError
 from rarefield.kernels import noise
-from rarefield.kernels.lanes import SNAPSHOT_STATE
+from rarefield.kernels.lanes import SNAPSHOT_STATE, snapshots_of
 from rarefield.sampling.ams import SplittingRun
 
 _REPLICAS, _WORK = 128, 0.3 * SECOND
@@ -34,13 +34,9 @@ def _branch_points(
 ) -> np.ndarray:
     """States from which AMS has branched replicas, at all its levels."""
     dynamics = terrain.system.dynamics(recipe)
-    snapshots = np.zeros((_REPLICAS, SNAPSHOT_STATE + dynamics.rows), np.float32)
-    snapshots[:, SNAPSHOT_STATE - 1] = -np.inf
-    snapshots[:, SNAPSHOT_STATE:] = dynamics.encode(np.resize(starts, (_REPLICAS, terrain.size)))
-    run, found = (
-        SplittingRun(dynamics, snapshots, _REPLICAS // 4, noise.make_key(0, 4, attempt)),
-        [],
-    )
+    snapshots = snapshots_of(dynamics.encode(np.resize(starts, (_REPLICAS, terrain.size))))
+    run = SplittingRun(dynamics, snapshots, _REPLICAS // 4, noise.make_key(0, 4, attempt))
+    found = []
     most, seen = steps_for(dynamics, _WORK), 0
     try:
         while not run.advance(max(64, run.state.clock[0]["now"] // 50)):

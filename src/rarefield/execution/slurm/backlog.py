@@ -58,7 +58,7 @@ class Backlog:
             return
         # What was measured beats the forecast, which for a user's model is a guess.
         each = spent / len(account.outcomes) if spent else point.realisation_seconds
-        climbs = point.target_error is not None and not account.claimed
+        climbs = bool(point.targets) and not account.claimed
         later = max(0, point.expected_realisations - rung) if climbs else 0
         now, in_all = (min(n * each, allowance) for n in (len(missing), len(missing) + later))
         self.pieces[rank] = Piece(rank, missing, rung, climbs, each, now, in_all)

@@ -1,0 +1,169 @@
+"""Where to spend replicas: a small pilot run tells the cost and the variance of each stretch.
+
+With n replicas, a stretch of depth −ln p adds depth/n to the variance of ln α, and costs n times
+what one replica does. The cheapest way to a given variance has n in proportion to √(depth/cost).
+"""
+
+import math
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from itertools import pairwise
+
+import numpy as np
+
+from rarefield.kernels import noise, simd
+from rarefield.kernels.lanes import RECORD
+from rarefield.models.contract import Model, Numerics, Parameters
+from rarefield.models.dynamics import Dynamics
+from rarefield.models.setup import Leg, Setup
+from rarefield.sampling.ams import SplittingRun
+from rarefield.sampling.legs import run_legs
+from rarefield.sampling.realisation import Sampler, Sampling
+
+MOST_SHARE = 4
+FEWEST_REPLICAS = _PILOT_REPLICAS = 32
+# In site updates: a few seconds. Whatever lies beyond is given the last population.
+_PILOT_WORK = 6e9
+# The pilot is looked at whenever its time has grown by this share.
+_GLANCES = 0.04
+# Stretches begin this deep next to B, and grow by this factor towards A.
+_SHALLOWEST, _DEEPENING = 0.6, 1.15
+# A depth added to the last stretch, which stands for the variance of the durations.
+_DURATIONS_DEPTH = 0.25
+# A further leg must lower √(cost × variance) by this share.
+_LEAST_GAIN = 0.015
+
+
+@dataclass
+class _Trace:
+    """Glances at a run: its level and depth, and the lanes' records with the work between."""
+
+    levels: list[float] = field(default_factory=list)
+    depths: list[float] = field(default_factory=list)
+    records: list[float] = field(default_factory=list)
+    work: list[float] = field(default_factory=list)
+    first_depth: float = 0.0
+    last_depth: float = 0.0
+
+
+@dataclass(frozen=True)
+class _Stretch:
+    goal: float
+    depth: float
+    # Of one replica, in site updates.
+    cost: float
+    on_shortcut: bool
+    is_last: bool = False
+
+    @property
+    def variance(self) -> float:
+        return self.depth + _DURATIONS_DEPTH * self.is_last
+
+    @property
+    def effort(self) -> float:
+        return math.sqrt(self.variance * self.cost)
+
+    def joined(self, later: "_Stretch") -> "_Stretch":
+        return replace(later, depth=self.depth + later.depth, cost=self.cost + later.cost)
+
+
+class _EnoughError(Exception):
+    pass
+
+
+def _follow(run: SplittingRun, traces: list[_Trace]) -> None:
+    allowance = _PILOT_WORK - sum(sum(trace.work) for trace in traces)
+    traces.append(trace := _Trace(first_depth=-float(run.state.clock[0]["log_weight"])))
+    over, counted = False, 0
+    while not over:
+        over = run.advance(max(8, int(run.state.clock[0]["now"] * _GLANCES)))
+        clock = run.state.clock[0]
+        trace.last_depth = -(run.log_alpha if over else float(clock["log_weight"]))
+        if clock["iterations"]:
+            trace.levels.append(float(clock["level"]))
+            trace.depths.append(-float(clock["log_weight"]))
+        records = run.state.block[RECORD, simd.lanes_in(int(clock["active"]))].tolist() or [np.inf]
+        trace.records += records
+        work = int(clock["lane_steps"]) * run.dynamics.cost
+        trace.work += [(work - counted) / len(records)] * len(records)
+        counted = work
+        if work > allowance and not over:
+            raise _EnoughError
+
+
+def _stretches(trace: _Trace, goal: float, on_shortcut: bool) -> list[_Stretch]:
+    """A run cut at some of its levels. Work counts where the replica's record stood."""
+    cuts, wanted = {}, 0.0
+    for level, depth in zip(trace.levels[::-1], trace.depths[::-1], strict=True):
+        if (behind := trace.last_depth - depth) >= wanted and math.isfinite(level):
+            cuts[level], wanted = depth, max(behind + _SHALLOWEST, behind * _DEEPENING)
+    levels = sorted(cuts)
+    depths = np.diff([trace.first_depth, *map(cuts.get, levels), trace.last_depth])
+    work = np.bincount(np.searchsorted(levels, trace.records), trace.work, len(depths))
+    return [
+        _Stretch(end, float(depth), float(cost + 1) / _PILOT_REPLICAS, on_shortcut)
+        for end, depth, cost in zip([*levels, goal], depths, work, strict=True)
+    ]
+
+
+def _pilot(dynamics: Dynamics, sampling: Sampling) -> list[_Stretch]:
+    """The stretches from C on, as far as the pilot came. There are none if it went extinct."""
+    legs: tuple[Leg, ...] = (Leg(math.inf, 1.0),)
+    if dynamics.shortcut is not None:
+        legs = Leg(dynamics.shortcut.level, 1.0), Leg(math.inf, 1.0, on_shortcut=True)
+    dynamics, key = replace(dynamics, legs=legs), noise.make_key(0, 5)
+    sampler = Sampler(dynamics, replace(sampling, replicas=_PILOT_REPLICAS), key)
+    traces: list[_Trace] = []
+    with suppress(_EnoughError):
+        starts = sampler.starts()
+        run_legs(dynamics, starts, _PILOT_REPLICAS, key, lambda _, run: _follow(run, traces))
+    if traces[-1].last_depth == math.inf:
+        return []
+    found = [
+        stretch
+        for trace, leg in zip(traces, legs, strict=False)
+        for stretch in _stretches(trace, leg.goal, leg.on_shortcut)
+    ]
+    found[0] = replace(found[0], cost=found[0].cost + sampler.steps_a_start * dynamics.cost)
+    if len(traces) < len(legs):
+        found.append(_Stretch(math.inf, 0.0, math.inf, on_shortcut=True))
+    return [*found[:-1], replace(found[-1], is_last=True)]
+
+
+def _merged(stretches: list[_Stretch]) -> list[_Stretch]:
+    """Join neighbours, the likest first, while little is lost by it."""
+    least = _LEAST_GAIN * sum(one.effort for one in stretches if math.isfinite(one.cost))
+    while True:
+        losses = [
+            a.joined(b).effort - a.effort - b.effort if a.on_shortcut == b.on_shortcut else math.inf
+            for a, b in pairwise(stretches)
+        ]
+        if not losses or min(losses) > least:
+            return stretches
+        at = losses.index(min(losses))
+        stretches[at : at + 2] = [stretches[at].joined(stretches[at + 1])]
+
+
+def _shares(stretches: list[_Stretch], replicas: int) -> list[float]:
+    """Populations, over `replicas`, that give the variance which that many would throughout."""
+    depths = np.array([one.depth for one in stretches])
+    best = np.sqrt([one.variance / one.cost for one in stretches])
+    most = np.r_[np.full(len(best) - 1, MOST_SHARE), 1.0]
+    scales = np.geomspace(1e-2, 1e6, 1500)[:, None] / best.max()
+    shares = np.clip(scales * best, min(FEWEST_REPLICAS / replicas, 1.0), most)
+    enough = (depths / shares).sum(axis=1) <= depths.sum()
+    counts = np.ceil(shares[enough.argmax() if enough.any() else -1] * replicas / simd.LANES - 0.25)
+    return np.minimum(counts * simd.LANES / replicas, most).tolist()
+
+
+def set_up(model: Model, parameters: Parameters, numerics: Numerics, sampling: Sampling) -> Setup:
+    """The model's set-up, with its populations. They depend on the point, and not on the seed."""
+    setup = model.set_up(parameters, numerics, sampling.method)
+    if not (sampling.in_legs and sampling.shortcut):
+        setup = replace(setup, shortcut={})
+    stretches = _merged(_pilot(model.dynamics(setup), sampling)) if sampling.in_legs else []
+    if len(stretches) < 2:
+        return setup
+    shares = _shares(stretches, sampling.replicas)
+    legs = (Leg(s.goal, share, s.on_shortcut) for s, share in zip(stretches, shares, strict=True))
+    return replace(setup, legs=tuple(legs))
