@@ -99,7 +99,7 @@ class Climb:
         fields = curve(arc)
         tangents = np.gradient(fields, axis=0)
         tangents /= np.linalg.norm(tangents, axis=1, keepdims=True) * math.sqrt(lattice.dx)
-        energies = np.array([lattice.energy(field) for field in fields])
+        energies = lattice.energies(np.ascontiguousarray(fields))
         return cls(lattice, beta, arc, fields, tangents, beta * (energies - energies[0]))
 
     def node_at(self, height: float) -> int:

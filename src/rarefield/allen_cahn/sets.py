@@ -13,6 +13,8 @@ _C_DEVIATIONS = 1.5
 _B_DEVIATIONS = 2.0
 _B_AT_LEAST = 0.9
 _PAPERS_C = 0.05
+# In a cold well no site need ever be reversed, and A and C must still differ.
+_LEAST_DROPLET_SCATTER = 0.05
 SEVERAL_FRONTS, _MERGING_FRONTS = 0.5, 8.0
 # The paper's step, and the mean overshoot −ζ(½)/√(2π) of a Gaussian walk past a threshold.
 _NOMINAL_DT, _MEAN_OVERSHOOT = 0.01, 0.5826
@@ -97,6 +99,7 @@ def calibrate_sets(
     median, deviation = _median_and_deviation(np.concatenate(linear_values))
     centre, spread = _median_and_deviation(np.concatenate(direction_values))
     usual, scatter = _median_and_deviation(np.concatenate(reversed_parts))
+    scatter = max(scatter, _LEAST_DROPLET_SCATTER)
     at_b = _edge_of_b(median, deviation, fronts)
     return Sets(
         escape=_escape(direction, centre, spread, widening),

@@ -112,8 +112,7 @@ class _Window:
         for group in range(0, len(distinct), LANES):
             states[:], now = self.well[:, None], 0
             for later in 0, 1:
-                for lane, epoch in enumerate(distinct[group : group + LANES]):
-                    self.whole.start_stream(block, lane, key, epoch + later)
+                lanes.start_streams(block, key, distinct[group : group + LANES] + later)
                 self.whole.run(block, self.epoch * (1 - later))
             own = np.flatnonzero((places >= group) & (places < group + LANES))
             for frame in own[np.argsort(offsets[own])]:

@@ -1,7 +1,6 @@
 """`rarefield run`, `plan`, `status` and `init`: whole sweeps."""
 
 import os
-import sys
 from collections import Counter
 from importlib import resources
 from pathlib import Path
@@ -52,7 +51,7 @@ def run(
     # Snakemake gets a clean copy, as its own reader refuses some files that ours takes.
     frozen = freeze_config(read_plan(config), directory).absolute()
     snakefile = Path(workflow_path())
-    command = [sys.executable, "-m", "snakemake", "--snakefile", str(snakefile)]
+    command = ["--snakefile", str(snakefile)]
     command += ["--configfile", str(frozen), "--directory", str(directory), "--quiet", "rules"]
     # The workflow holds a lock of its own, which a killed run cannot leave behind.
     command += ["--nolock", "--rerun-incomplete", "--keep-going", "--scheduler", "greedy"]
@@ -61,7 +60,9 @@ def run(
     else:
         command += ["--cores", str(cores or "all")]
     _ensure_writable_cache(directory)
-    os.execv(sys.executable, command)
+    from snakemake.cli import main
+
+    main(command)
 
 
 def plan(config: ConfigFile) -> None:

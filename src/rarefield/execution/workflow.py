@@ -1,6 +1,8 @@
 """What the Snakemake workflow needs to know: its config, its targets, and when they are stale."""
 
+import atexit
 import fcntl
+import gc
 import json
 import re
 import sys
@@ -11,7 +13,7 @@ from pathlib import Path
 from typing import Any
 
 from rarefield.errors import RarefieldError
-from rarefield.execution import executor, stopping
+from rarefield.execution import executor, stopping, warm_steps
 from rarefield.execution.sampling_rule import SamplingRule
 from rarefield.planning.config import MAIN_SWEEP, load_config
 from rarefield.planning.config_file import check_override
@@ -75,9 +77,9 @@ class Pipeline:
             # Every job depends on this file, which is rewritten when the outputs are stale.
             self.stamp = f"{self.folder}/.work/stamp"
             self._sweep_in = {str(plan.folder_of(name)): name for name in plan.sweeps}
-            self._busy = False
+            self._busy, self._is_main = False, workflow.is_main_process
             executor.do_without_a_solver()
-            if workflow.is_main_process:
+            if self._is_main:
                 self._prepare()
 
     def _prepare(self) -> None:
@@ -118,6 +120,9 @@ class Pipeline:
                 f"error: another run is using {self.folder}; wait for it, or choose another name"
             )
         stopping.pass_signals_to_steps()
+        if self._is_main:
+            warm_steps.start_server()
+            atexit.register(gc.freeze)  # or Python spends a second sweeping up before it leaves
 
     def folder_pattern(self, named_only: bool = False) -> str:
         folders = [f for f, name in self._sweep_in.items() if not named_only or name != MAIN_SWEEP]

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from rarefield.kernels import simd
 from rarefield.kernels.compilation import compiled, inlined
-from rarefield.kernels.noise import GENERATOR_WORDS
+from rarefield.kernels.noise import GENERATOR_WORDS, Key, start_stream
 from rarefield.kernels.simd import LANES, Pointer, Vector
 
 # Set by the sampler: stop when escape ≤ STOP_BELOW, escape ≥ STOP_ABOVE or record > STOP_LEVEL.
@@ -43,6 +43,13 @@ def new_block(rows: int) -> Floats:
     block[[STOP_BELOW, RECORD]] = -np.inf
     block[[STOP_ABOVE, STOP_LEVEL]] = np.inf
     return block
+
+
+@compiled
+def start_streams(block: Floats, key: Key, streams: NDArray[np.int64]) -> None:
+    """Put the first lanes at the start of some streams."""
+    for lane, stream in enumerate(streams):
+        start_stream(block.view(np.uint32)[GENERATOR:, lane], key, stream)
 
 
 def snapshots_of(states: Floats, records: Floats | float = -np.inf) -> Floats:

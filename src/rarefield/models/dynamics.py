@@ -87,14 +87,8 @@ class Dynamics:
         """A block with every lane at the start, and lane i on stream i."""
         block = lanes.new_block(lanes.STATE + self.rows + self.scratch_rows)
         self.states_in(block)[:] = self.start[:, None]
-        for lane in range(simd.LANES):
-            self.start_stream(block, lane, key, lane)
+        lanes.start_streams(block, key, np.arange(simd.LANES))
         return block
-
-    def start_stream(self, block: Floats, lane: int, key: noise.Key, stream: int) -> None:
-        generator = np.empty(noise.GENERATOR_WORDS, np.uint32)
-        noise.start_stream(generator, key, stream)
-        block.view(np.uint32)[lanes.GENERATOR : lanes.RECORD, lane] = generator
 
     def states_in(self, block: Floats) -> Floats:
         return block[lanes.STATE : lanes.STATE + self.rows]

@@ -1,5 +1,6 @@
 """The look shared by all figures, and their files."""
 
+import io
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -173,6 +174,20 @@ def save(draw: Callable[[xr.Dataset], Figure], dataset: xr.Dataset, stem: Path) 
     """Write a figure as PNG, for the report, and as PDF, for a paper."""
     with mpl.rc_context(_STYLE):
         figure = draw(dataset)
+        # Laying out is half the work, so it is done once for both files.
+        if engine := figure.get_layout_engine():
+            figure.set_dpi(_STYLE["savefig.dpi"])
+            engine.execute(figure)
+            figure.set_layout_engine(None)
         for suffix in ".png", ".pdf":
             with files.replacing(stem.with_suffix(suffix)) as temporary:
                 figure.savefig(temporary)
+
+
+def load_fonts() -> None:
+    """Pay what the first figure of a process costs."""
+    with mpl.rc_context(_STYLE):
+        figure = Figure(figsize=(1, 1))
+        figure.text(0, 0, r"a $\ln \beta$")
+        for kind in "png", "pdf":
+            figure.savefig(io.BytesIO(), format=kind)

@@ -56,11 +56,13 @@ class SplittingRun:
         parents, earlier, count = last.state.replicas[drawn], last.state.clock[0], len(drawn)
         used = last.state.segments[: earlier["segments"]]
         kept, leaves = genealogy.prune(used, parents["segment"])
-        self.state = state = self.state._replace(segments=np.r_[kept, self.state.segments])
+        segments = np.zeros(len(kept) + len(self.state.segments), kept.dtype)
+        segments[: len(kept)] = kept
+        self.state = state = self.state._replace(segments=segments)
         first_stream = genealogy.first_stream(genealogy.leg_of(earlier["streams"]) + 1)
         own = state.segments[len(kept) : len(kept) + count]
         own["parent"], own["branch_steps"] = leaves, parents["length"] - parents["birth"]
-        own["stream"] += first_stream
+        own["stream"] = first_stream + np.arange(count)
         state.replicas["segment"] += len(kept)
         state.replicas["birth"] = parents["length"]
         state.clock["streams"] += first_stream

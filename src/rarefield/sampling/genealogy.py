@@ -23,21 +23,26 @@ def leg_of(stream: int) -> int:
 
 
 @compiled
-def _mark_ancestors(segments: Table, wanted: NDArray[np.bool_]) -> None:
-    for index in range(len(wanted) - 1, -1, -1):
-        if wanted[index] and segments[index].parent >= 0:
-            wanted[segments[index].parent] = True
+def _gather_ancestors(segments: Table, places: NDArray[np.int64], kept: Table) -> int:
+    """`places` is 0 at the leaves and −1 elsewhere, and becomes each segment's index in `kept`."""
+    for index in range(len(places) - 1, -1, -1):
+        if places[index] == 0 and segments[index].parent >= 0:
+            places[segments[index].parent] = 0
+    count = 0
+    for index in range(len(places)):
+        if places[index] == 0:
+            kept[count], places[index] = segments[index], count
+            if kept[count].parent >= 0:
+                kept[count].parent = places[kept[count].parent]
+            count += 1
+    return count
 
 
 def prune(segments: Table, leaves: NDArray[np.int64]) -> tuple[Table, NDArray[np.int64]]:
     """Keep the leaves and their ancestors. Returns those segments and the leaves' new indices."""
-    wanted = np.zeros(len(segments), bool)
-    wanted[leaves] = True
-    _mark_ancestors(segments, wanted)
-    new_index = np.cumsum(wanted) - 1
-    kept = segments[wanted]
-    kept["parent"] = np.where(kept["parent"] >= 0, new_index[kept["parent"]], -1)
-    return kept, new_index[leaves]
+    places, kept = np.full(len(segments), -1), np.empty_like(segments)
+    places[leaves] = 0
+    return kept[: _gather_ancestors(segments, places, kept)].copy(), places[leaves]
 
 
 @dataclass(frozen=True)

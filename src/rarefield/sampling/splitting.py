@@ -61,32 +61,35 @@ class SplittingState(NamedTuple):
     ends: Floats  # the snapshots of the arrivals, unless the goal is B
 
 
+@inlined
+def _move_forward(values: Floats, low: int, high: int, most: float) -> int:
+    """Put the values up to `most` first, with no branch to mispredict. Returns where they end."""
+    for index in range(np.uint64(low), np.uint64(high)):
+        value, place = values[index], np.uint64(low)
+        values[index], values[place] = values[place], value
+        low += value <= most
+    return low
+
+
 @compiled
-def _kth_lowest_finished(maxima: Floats, k: int, values: Floats) -> float:
-    """Quickselect, in the scratch array `values`; +inf if fewer than k replicas have finished."""
-    high = -1
+def _kth_lowest(maxima: Floats, k: int, ceiling: float, values: Floats) -> float:
+    """Quickselect among those at most `ceiling`, in the scratch `values`; +inf if too few are."""
+    low = high = 0
     for maximum in maxima:
-        if not np.isnan(maximum):
-            high += 1
-            values[high] = maximum
-    if high < k - 1:
-        return np.inf
-    low = 0
-    while low < high:
-        pivot, left, right = values[(low + high) // 2], low, high
-        while left <= right:
-            while values[left] < pivot:
-                left += 1
-            while values[right] > pivot:
-                right -= 1
-            if left <= right:
-                values[left], values[right] = values[right], values[left]
-                left, right = left + 1, right - 1
-        if right < k - 1:
-            low = left
-        if left > k - 1:
-            high = right
-    return values[k - 1]
+        values[np.uint64(high)] = maximum
+        high += maximum <= ceiling
+    while high >= k:
+        pivot = values[(low + high) // 2]
+        end = _move_forward(values, low, high, pivot)
+        if end < k:
+            low = end
+        elif end < high:
+            high = end
+        else:
+            high = _move_forward(values, low, high, np.nextafter(pivot, np.float32(-np.inf)))
+            if high < k or pivot == -np.inf:
+                return pivot
+    return np.inf
 
 
 @inlined
@@ -166,7 +169,7 @@ def _launch(state: SplittingState, clock: Any, index: int) -> bool:
 def _select(state: SplittingState, clock: Any, key: noise.Key) -> bool:
     """Choose the level, kill, and queue the clones. Returns whether there is anything to run."""
     count = len(state.maxima)
-    level = _kth_lowest_finished(state.maxima, clock.killed_per_step, state.sorting)
+    level = _kth_lowest(state.maxima, clock.killed_per_step, clock.ceiling, state.sorting)
     if level == np.inf:
         return False
     killed = survivors = steps = 0
@@ -229,7 +232,7 @@ def advance(kernel: tuple, state: SplittingState, key: noise.Key, steps: int) ->
         if clock.launched == clock.queued:
             if np.isnan(clock.ceiling):
                 k = clock.killed_per_step
-                clock.ceiling = _kth_lowest_finished(state.maxima, k, state.sorting)
+                clock.ceiling = _kth_lowest(state.maxima, k, np.inf, state.sorting)
                 for index in range(simd.LANES):
                     if clock.active >> index & 1 and state.lanes[index].parent < 0:
                         _watch(state, clock, index)

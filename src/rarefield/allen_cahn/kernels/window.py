@@ -31,7 +31,7 @@ def pack(
     fluctuation: tuple,
     floor: float,
 ) -> Floats:
-    """`well` is the mean field there, and `fluctuation` what a step keeps of that and adds to it."""
+    """`well` is the mean field. `fluctuation` is what a step keeps of that, and what it adds."""
     first = np.arange(len(well) - sites + 1)
     padded, sums = np.pad(well, 1), np.r_[0, np.cumsum(well)]
     places = np.empty((len(first), PLACE))

@@ -40,9 +40,13 @@ class Lattice:
         laplacian[:-1] += field[1:]
         return laplacian / self.dx**2 + field - field**3
 
+    def energies(self, fields: Array) -> Array:
+        """Of fields along the last axis."""
+        slope = np.diff(fields, prepend=0.0, append=0.0) / self.dx
+        return self.dx * (np.sum(slope**2, -1) / 2 + np.sum(fields**4 / 4 - fields**2 / 2, -1))
+
     def energy(self, field: Array) -> float:
-        slope = np.diff(field, prepend=0.0, append=0.0) / self.dx
-        return float(self.dx * (np.sum(slope**2) / 2 + np.sum(field**4 / 4 - field**2 / 2)))
+        return float(self.energies(field))
 
     def hessian(self, field: Array) -> tuple[Array, Array]:
         """Diagonal and off-diagonal."""
