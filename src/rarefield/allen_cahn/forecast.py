@@ -7,9 +7,26 @@ from rarefield.allen_cahn.resolution import Resolution
 from rarefield.allen_cahn.theory import fronts, states
 from rarefield.allen_cahn.theory.instantons import has_soft_mode
 from rarefield.models.contract import Forecast, Score
+from rarefield.models.dynamics import SITES_OF_OVERHEAD
 
 # Fronts at equilibrium. In a long domain the noise of Φ_l hides a nucleus, so it takes more.
 _LONG, _CROWDED, _CROWDED_IF_LONG = 45.0, 0.08, 0.25
+# Up to this β, Φ_l sees a nucleus at any length.
+_HOT = 5.0
+# AMS costs about as much as simulating 5 τ, and with this many fronts T itself is no longer.
+_FRONTS_FOR_DIRECT = 1.2
+
+# The rest is fitted to the time that one replica is run for, at 4 ≤ L ≤ 110 and 2 ≤ β ≤ 300.
+# A fall back to A takes this long for each 1/β of the barrier, up to the height of giving up;
+_FALL, _HIGHEST_FULL_FALL = 2.0, 14
+# then this long, with and without giving up; and the descent to B this long.
+_SHORT_FALL, _LONG_FALL, _DESCENT = 0.8, 4.0, 6.0
+# The front's walk takes this times β and the squared plateau. In legs it counts as this deep.
+_WALK, _WALK_DEPTH = 0.24, 4.0
+# The walls take this much from the plateau at the second's β, and √2 more for each factor e.
+_WALL_LAYERS, _AT_BETA = 7.0, 8.0
+# T is this times the plateau, the relaxation time and the Arrhenius factor.
+_PREFACTOR = 3.0
 
 
 def released_score(beta: float, length: float) -> Score:
@@ -21,30 +38,45 @@ def released_score(beta: float, length: float) -> Score:
 
 
 def best_score(beta: float, length: float) -> Score:
-    if length > _LONG and fronts.equilibrium_fronts(beta, length) > window.MOST_FRONTS and beta > 5:
+    in_the_bulk = fronts.equilibrium_fronts(beta, length) > window.MOST_FRONTS
+    if in_the_bulk and length > _LONG and beta > _HOT:
         return "domains"
     return released_score(beta, length)
 
 
+def _cost_in_legs(climb: float, depth: float, walk: float) -> float:
+    """Each of the two parts gets replicas in proportion to √(depth/cost)."""
+    apart = (math.sqrt(climb * depth) + math.sqrt(walk * _WALK_DEPTH)) ** 2 / depth
+    return min(apart, climb + walk)
+
+
 def forecast_at(beta: float, resolution: Resolution, score: Score | None) -> Forecast:
-    length = resolution.lattice.length
-    height = beta * states.barrier(length)
-    plateau = max(length - 7 - math.sqrt(2) * math.log(max(beta, 1) / 8), 1.0)
-    crowding = fronts.equilibrium_fronts(beta, plateau)
+    lattice, length = resolution.lattice, resolution.lattice.length
+    height, best = beta * states.barrier(length), best_score(beta, length)
+    plateau = max(length - _WALL_LAYERS - math.sqrt(2) * math.log(max(beta, 1) / _AT_BETA), 1.0)
     # Where the barrier is low, the time scale is the well's own relaxation.
     relaxation = 1 / max(1 - (math.pi / length) ** 2, 0.3 / math.sqrt(beta))
-    gives_up = (score or best_score(beta, length)) == "instanton"
-    falling = (2.0 * min(height, 14) + (0.8 if gives_up else 4) * height + 6) * relaxation
-    diffusing = 0.24 * beta * plateau**2 / (1 + crowding) if length > 8 else 0.0
-    log_alpha = -max(height + math.log(plateau) - 1, 2.0)
+    staged = (score or best) == "instanton"
+    falls = _FALL * min(height, _HIGHEST_FULL_FALL)
+    falls += (_SHORT_FALL if staged else _LONG_FALL) * height
+    climb, walk = (falls + _DESCENT) * relaxation, 0.0
+    if length > 8:
+        walk = _WALK * beta * plateau**2 / (1 + fronts.equilibrium_fronts(beta, plateau))
+    depth = max(height + math.log(plateau) - 1, 2.0)
+    stepped = (staged and window.window_sites(lattice, beta)) or lattice.cells
+    short_walk = walk * (stepped + SITES_OF_OVERHEAD) / (lattice.cells + SITES_OF_OVERHEAD)
+    in_legs = _cost_in_legs(climb, depth, walk)
+    crowded = fronts.equilibrium_fronts(beta, length) > _FRONTS_FOR_DIRECT
     return Forecast(
-        sites=resolution.lattice.cells - 1,
+        sites=lattice.cells - 1,
         dt=resolution.dt,
-        log_alpha=log_alpha,
-        replica_steps=(falling + diffusing) / resolution.dt,
-        log_mfpt=height + math.log(3 * relaxation * plateau),
-        difficulty=3.0 if has_soft_mode(resolution.lattice) else 1.0,
-        prefers_direct=length > _LONG and beta > 5 and released_score(beta, length) == "linear",
+        log_alpha=-depth,
+        replica_steps=(climb + walk) / resolution.dt,
+        log_mfpt=height + math.log(_PREFACTOR * relaxation * plateau),
+        difficulty=3.0 if has_soft_mode(lattice) else 1.0,
+        prefers_direct=crowded and length > _LONG and beta > _HOT,
         informed=True,
-        revision=int(score is None and best_score(beta, length) != released_score(beta, length)),
+        gain_of_legs=(climb + walk) / in_legs,
+        gain_of_shortcut=in_legs / _cost_in_legs(climb, depth, short_walk),
+        revision=int(score is None and best != released_score(beta, length)),
     )

@@ -13,7 +13,7 @@ from rarefield.allen_cahn.kernels import domains, staged, sweep
 from rarefield.allen_cahn.knowledge import AllenCahnKnowledge
 from rarefield.allen_cahn.reference import noise_per_step
 from rarefield.allen_cahn.resolution import Resolution, choose_resolution
-from rarefield.allen_cahn.sets import SEVERAL_FRONTS, Sets, calibrate_sets, papers_sets, unseen_kick
+from rarefield.allen_cahn.sets import SEVERAL_FRONTS, Sets, calibrate_sets, unseen_kick
 from rarefield.allen_cahn.theory import fronts, rates, states
 from rarefield.allen_cahn.theory.states import Array
 from rarefield.errors import InputError, SimulationError
@@ -42,8 +42,6 @@ class AllenCahn:
 
     # Giving up on replicas far below their record lowers α by less than e^(−margin).
     give_up_margin: float = 5.0
-    # The paper's sets, which do not follow the well's fluctuations.
-    fixed_sets: bool = False
 
     @property
     def parameters(self) -> Mapping[str, float | None]:
@@ -100,15 +98,14 @@ class AllenCahn:
         # T depends on B but not on A or C, and a step that the user gave is left uncorrected.
         direction, widen_b = climb.escape_direction(), numerics.dt is None
         sets = calibrate_sets(samples, linear, direction, crowding, widening, widen_b)
-        if self.fixed_sets:
-            sets = papers_sets(sets, linear, scores.norm_score(lattice))
         # Direct simulation needs no score, and keeps the numbers that it always gave.
         score = numerics.score or (best_score if method == "ams" else released_score)(beta, length)
         correction = resolution.log_correction(beta)
         choices = Choices(dt, lattice.dx, score, resolution.corrected, correction, sets.linear_at_b)
-        return self._scored(replace(uncalibrated, choices=choices), climb, scalars(sets), sets)
+        return self.scored(replace(uncalibrated, choices=choices), climb, scalars(sets), sets)
 
-    def _scored(self, setup: Setup, climb: scores.Climb, scalars: list[float], sets: Sets) -> Setup:
+    def scored(self, setup: Setup, climb: scores.Climb, scalars: list[float], sets: Sets) -> Setup:
+        """The set-up with the constants of its sets and score."""
         score, lattice = setup.choices.score, climb.lattice
         if score == "domains":
             return replace(setup, kernel=_DOMAINS, reals=domains.pack(scalars, sets))
@@ -134,7 +131,7 @@ class AllenCahn:
         return self.dynamics(self.set_up(parameters, replace(numerics, score=score)))
 
 
-allen_cahn, with_fixed_sets = AllenCahn(), AllenCahn(fixed_sets=True)
+allen_cahn = AllenCahn()
 
 
 def _checked_resolution(beta: float, length: float, numerics: Numerics) -> Resolution:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -12,7 +12,6 @@ from rarefield.allen_cahn.theory.states import Array
 _C_DEVIATIONS = 1.5
 _B_DEVIATIONS = 2.0
 _B_AT_LEAST = 0.9
-_PAPERS_C = 0.05
 # In a cold well no site need ever be reversed, and A and C must still differ.
 _LEAST_DROPLET_SCATTER = 0.05
 SEVERAL_FRONTS, _MERGING_FRONTS = 0.5, 8.0
@@ -111,15 +110,4 @@ def calibrate_sets(
         linear_at_b=at_b,
         linear_deviation=deviation,
         droplets=Droplets(usual + 2 * scatter, usual + (2 + _C_DEVIATIONS) * scatter),
-    )
-
-
-def papers_sets(calibrated: Sets, linear: Projection, norm: Projection) -> Sets:
-    """A and C at Φ_n = 0 and 0.05. Φ_n passes 1 before the saddle, so B is at Φ_l = 1."""
-    return replace(
-        calibrated,
-        escape=norm.rescaled(0.0, _PAPERS_C),
-        bulk_escape=linear.rescaled(0.0, _PAPERS_C),
-        arrival=linear.rescaled(1.0, 1.0),
-        linear_at_b=1.0,
     )

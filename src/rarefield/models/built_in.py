@@ -11,7 +11,6 @@ from rarefield.models.setup import Setup
 DEFAULT = "allen-cahn"
 MODELS = {
     "allen-cahn": "rarefield.allen_cahn.model:allen_cahn",
-    "allen-cahn-fixed-sets": "rarefield.allen_cahn.model:with_fixed_sets",
     "double-well": "rarefield.equations.small:double_well",
     "two-saddle": "rarefield.equations.small:two_saddle",
 }

@@ -46,8 +46,9 @@ class Forecast:
     # What a step costs in site updates, if the sites do not tell; and the set-up in CPU seconds.
     step_cost: float | None = None
     setup_seconds: float = 0.0
-    # How many times cheaper AMS is in legs.
+    # How many times cheaper AMS is in legs, and how many times again with the model's shortcut.
     gain_of_legs: float = 1.0
+    gain_of_shortcut: float = 1.0
     # Raised, in place of the model's version, when only this kind of point gives other numbers.
     revision: int = 0
 

@@ -12,7 +12,8 @@ from rarefield.kernels.lanes import Floats
 from rarefield.models.setup import Check, Leg, Setup
 from rarefield.programs import program
 
-_SITES_OF_OVERHEAD = 10
+# A step costs as much as this many more sites would.
+SITES_OF_OVERHEAD = 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,7 +71,7 @@ class Dynamics:
 
     @property
     def cost(self) -> int:
-        return self.step_cost or self.sites + _SITES_OF_OVERHEAD
+        return self.step_cost or self.sites + SITES_OF_OVERHEAD
 
     def decode(self, rows: Floats) -> np.ndarray:
         """A copy of states as numbers, from their rows along the last axis."""

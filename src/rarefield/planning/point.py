@@ -10,6 +10,7 @@ from typing import Any
 from rarefield.errors import InputError
 from rarefield.kernels import noise
 from rarefield.models.contract import Forecast, Method, Model, Numerics, Parameters
+from rarefield.models.dynamics import SITES_OF_OVERHEAD
 from rarefield.models.loading import ModelSource
 from rarefield.models.variables import RESERVED_NAMES
 from rarefield.planning.config import MAX_REPLICAS, Settings, suggestion
@@ -22,7 +23,6 @@ _MAX_REALISATION_BYTES = 16e9
 _MAX_DIRECT_SECONDS = 3e7
 # Measured on one core with AVX-512; a CPU without it takes about twice as long.
 _SECONDS_PER_SITE_UPDATE = 0.7e-9
-_SITES_OF_OVERHEAD = 10
 # Relative, of one reactive path of a diffusing front, with its kinship to the others.
 _DURATION_VARIANCE = 0.7
 
@@ -78,7 +78,8 @@ class Point:
     @property
     def realisation_seconds(self) -> float:
         seconds = _replica_seconds(self.forecast, self.sampling.method) * self.sampling.replicas
-        return seconds / self._gain + 0.004
+        shortcut = self.forecast.gain_of_shortcut if self.sampling.shortcut else 1.0
+        return seconds / self._gain / shortcut + 0.004
 
     @property
     def _gain(self) -> float:
@@ -119,7 +120,7 @@ def _replica_seconds(forecast: Forecast, method: str) -> float:
         steps = math.exp(min(forecast.log_mfpt, 200)) / forecast.dt
     return (
         steps
-        * (forecast.step_cost or forecast.sites + _SITES_OF_OVERHEAD)
+        * (forecast.step_cost or forecast.sites + SITES_OF_OVERHEAD)
         * _SECONDS_PER_SITE_UPDATE
     )
 
