@@ -5,7 +5,7 @@ import sys
 import llvmlite.binding
 import numba
 
-from benchmarks import answers, kernels, own_models, scaling
+from benchmarks import answers, kernels, own_models, release, scaling
 
 MEASURES = {
     "kernel": kernels.kernel,
@@ -18,6 +18,8 @@ MEASURES = {
     "ams": answers.whole_ams,
     "plain-ams": answers.against_plain_ams,
     "showcase": answers.showcase,
+    "default-sweep": release.default_sweep,
+    "fixed-cost": release.fixed_cost,
     "start": scaling.start_up,
     "memory": scaling.memory,
     "replicas": scaling.replicas,

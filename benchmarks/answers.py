@@ -22,16 +22,16 @@ def whole_ams() -> Iterator[Result]:
 
 def against_plain_ams() -> Iterator[Result]:
     """Both times are scaled to 5% from the scatter of the rate over independent repeats."""
-    repeats, baseline = 40, plain.PlainAMS(20, 10)
+    repeats, own_repeats, baseline = 60, 120, plain.PlainAMS(20, 10)
     began = time.thread_time()
     rates = np.array([baseline.rate(500, seed) for seed in range(repeats)])
     theirs = (time.thread_time() - began) / repeats * (rates.std(ddof=1) / rates.mean() / 0.05) ** 2
-    results = [rate(20, 10, target_error=0.05, seed=seed, cores=1) for seed in range(repeats)]
+    results = [rate(20, 10, target_error=0.05, seed=seed, cores=1) for seed in range(own_repeats)]
     scatter = np.std([result.log_mfpt for result in results], ddof=1)
     spent = float(np.mean([result.cpu_seconds for result in results]))
     ours = spent * (scatter / 0.05) ** 2
     measure = "time to 5% at (10, 20), over plain AMS"
-    yield Result(measure, f"{ours:.2f} s against {theirs:.0f} s", theirs / ours, at_least=40)
+    yield Result(measure, f"{ours:.2f} s against {theirs:.0f} s", theirs / ours, at_least=200)
     measured = f"{spent:.2f} s, for a scatter of {scatter:.1%}"
     yield Result(
         "the same, for all of `--target-error 0.05`", measured, theirs / spent, at_least=40
@@ -39,11 +39,12 @@ def against_plain_ams() -> Iterator[Result]:
 
 
 def showcase() -> Iterator[Result]:
-    for length, beta in (10, 150), (5, 300), (30, 30):
+    points = (10, 150, 1.2e10), (5, 300, 1.2e10), (30, 30, 1.5e9), (110, 30, 2.5e10)
+    for length, beta, updates in points:
+        before = plain.loop_nanoseconds()
         result = rate(beta, length, target_error=0.1, cores=1)
-        allowed = plain.loop_nanoseconds() * 12
-        measure = f"`--target-error 0.1` at ({length}, {beta}), over 1.2e10 plain updates"
-        measured = (
-            f"{result.cpu_seconds:.1f} s against {allowed:.0f} s, ±{result.log_mfpt_error:.1%}"
-        )
+        allowed = (before + plain.loop_nanoseconds()) / 2 * updates / 1e9
+        measure = f"`--target-error 0.1` at ({length}, {beta}), over {updates:.2g} plain updates"
+        measured = f"{result.cpu_seconds:.1f} s against {allowed:.0f} s, "
+        measured += f"±{result.log_mfpt_error:.1%}, {result.verdict}"
         yield Result(measure, measured, result.cpu_seconds / allowed, at_most=1)

@@ -18,7 +18,7 @@ class Result:
             target = f"≥ {self.at_least:g}{self.unit}"
             verdict = "met" if self.value >= self.at_least else "MISSED"
         if self.at_most is not None:
-            target = f"≤ {self.at_most:g}{self.unit}"
+            target = f"≤ {self.at_most:.3g}{self.unit}"
             verdict = "met" if self.value <= self.at_most else "MISSED"
         value = f"{self.value:.3g}" if self.value < 1000 else f"{self.value:,.0f}"
         return f"| {self.measure} | {self.measured} | {value}{self.unit} | {target} | {verdict} |"

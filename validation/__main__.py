@@ -2,7 +2,7 @@
 
 import sys
 
-from validation import accuracy, error_bars, own_models, shortcuts
+from validation import accuracy, error_bars, fixed_sets, long_domains, own_models, shortcuts
 
 CHECKS = {
     "reference": accuracy.reference,
@@ -18,6 +18,11 @@ CHECKS = {
     "stopping": error_bars.stopping,
     "resolution": shortcuts.resolution,
     "giving-up": shortcuts.giving_up,
+    "window": long_domains.window,
+    "between": long_domains.between,
+    "long-coverage": error_bars.long_coverage,
+    "fixed-slope": fixed_sets.duration_slope,
+    "fixed-prefactor": fixed_sets.alpha_prefactor,
 }
 DEFAULT = ["reference", "theory", "direct", "verdict", "own-step", "given-step", "own-score"]
 

@@ -12,7 +12,8 @@ from rarefield import InputError, ReactionDiffusion, rate, reactive_path
 from rarefield.kernels import noise
 from rarefield.models.contract import Numerics
 from rarefield.sampling import realisation
-from rarefield.sampling.realisation import Sampler, Sampling
+from rarefield.sampling.realisation import Sampler
+from rarefield.sampling.settings import Sampling
 from validation.awkward import AWKWARD
 from validation.textbook import DUFFING, FIELD, KNOWN, THRESHOLD, WELL
 

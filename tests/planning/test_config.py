@@ -114,6 +114,6 @@ def test_batches_hold_each_realisation_once_and_cost_about_the_same(count, reali
     assert max(loads) <= 1.13 * sum(loads) / count + longest
 
 
-@pytest.mark.parametrize("name", ["config", "paper-quick", "paper"])
+@pytest.mark.parametrize("name", ["config", "paper-quick", "paper", "paper-literal"])
 def test_the_shipped_configs_are_valid(name):
     assert len(Plan(load_config(ROOT / "config" / f"{name}.yaml")).sweeps["main"].points) >= 24

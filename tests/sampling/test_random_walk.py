@@ -10,7 +10,8 @@ from scipy import stats
 from support import assert_within_errors, random_walk
 
 from rarefield.kernels import noise
-from rarefield.sampling.realisation import Sampler, Sampling
+from rarefield.sampling.realisation import Sampler
+from rarefield.sampling.settings import Sampling
 from rarefield.statistics.estimate import Realisations, estimate
 
 THRESHOLD = 0.3

@@ -11,7 +11,8 @@ from rarefield.allen_cahn.theory.lattice import Lattice
 from rarefield.kernels import noise
 from rarefield.models.contract import Numerics
 from rarefield.sampling import realisation
-from rarefield.sampling.realisation import Sampler, Sampling
+from rarefield.sampling.realisation import Sampler
+from rarefield.sampling.settings import Sampling
 
 KEY, GRID = noise.make_key(5), Numerics(dx=0.4, dt=0.04)
 

@@ -23,8 +23,8 @@ from rarefield.kernels.lanes import Floats
 from rarefield.kernels.simd import LANES
 from rarefield.models.dynamics import Dynamics, Shortcut
 
-# A second front changes T by about as much as the domain holds of them at equilibrium.
-MOST_FRONTS = 0.012
+# A second front changes T and τ by about as much as the domain holds of them at equilibrium.
+MOST_FRONTS = 0.006
 # A wall at distance x lowers a front's energy by this times exp(−√2 x).
 _WALL_ENERGY = 8 * math.sqrt(2)
 # Half the window is the distance at which that is this many times 1/β, and no less than the second.

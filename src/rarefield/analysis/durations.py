@@ -29,8 +29,11 @@ def _analyse(point: SampledPoint, durations: xr.Variable) -> Row:
 
 
 def analyse(ams: xr.Dataset, knowledge: Knowledge) -> xr.Dataset:
+    paths = ams["reactive_paths"].values
+
     def analyse_point(point: SampledPoint) -> Row:
         sampled = _analyse(point, ams["duration"].variable)
+        sampled["reactive_paths"] = int(np.nansum(paths[point.index]))
         return sampled | knowledge.duration_columns(point.conditions)
 
     return map_points(ams, knowledge, analyse_point, {"normalised": (_EDGES[1:] + _EDGES[:-1]) / 2})

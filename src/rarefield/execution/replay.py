@@ -13,7 +13,8 @@ from rarefield.models.contract import Model, Numerics
 from rarefield.models.dynamics import Dynamics
 from rarefield.planning.point import realisation_key
 from rarefield.sampling.populations import set_up
-from rarefield.sampling.realisation import Sampler, Sampling
+from rarefield.sampling.realisation import Sampler
+from rarefield.sampling.settings import Sampling
 from rarefield.storage import datasets
 from rarefield.storage.files import DamagedFileError
 from rarefield.storage.store import Record, Store

@@ -14,7 +14,7 @@ from rarefield.execution.worker import Report, Task
 from rarefield.models.setup import Setup
 from rarefield.planning.plan import Share
 from rarefield.sampling.direct import PASSAGES_TO_FILL_LANES
-from rarefield.sampling.realisation import Outcome
+from rarefield.sampling.outcome import Outcome
 from rarefield.storage.store import Setback, Store
 
 log = logging.getLogger(__name__)

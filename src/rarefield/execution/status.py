@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from rarefield.errors import StorageError
 from rarefield.planning.point import Point
-from rarefield.sampling.realisation import Outcome
+from rarefield.sampling.outcome import Outcome
 from rarefield.storage.store import Setback, Store
 
 

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from rarefield.kernels.lanes import Floats
 
 CHECK_KINDS = "dt", "dx"
+_SPARSEST_CHECKS, _MOST_CHECK_REPLICAS = 8, 3
 
 
 @dataclass(frozen=True)
@@ -45,6 +46,12 @@ class Check:
     sigmas: float
     # Its replicas in all, as a share of the realisations'.
     share: float
+
+    def replicas_beside(self, realisation: int, replicas: int) -> int:
+        """A costly check runs beside every few realisations, rather than with too few replicas."""
+        every = min(math.ceil(1 / self.share), _SPARSEST_CHECKS)
+        wanted = replicas * min(self.share * every, _MOST_CHECK_REPLICAS)
+        return max(round(wanted), 2) if realisation % every == every // 2 else 0
 
 
 @dataclass(frozen=True)

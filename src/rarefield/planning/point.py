@@ -15,7 +15,7 @@ from rarefield.models.loading import ModelSource
 from rarefield.models.variables import RESERVED_NAMES
 from rarefield.planning.config import MAX_REPLICAS, Settings, suggestion
 from rarefield.sampling.populations import FEWEST_REPLICAS, MOST_SHARE
-from rarefield.sampling.realisation import Sampling
+from rarefield.sampling.settings import Sampling
 from rarefield.statistics.precision import Ladder, Targets
 
 DEFAULT_TIME_BUDGET = 3600.0

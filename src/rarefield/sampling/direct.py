@@ -17,6 +17,7 @@ from rarefield.kernels.simd import LANES
 from rarefield.models.dynamics import Dynamics
 from rarefield.sampling import driver
 from rarefield.sampling.driver import Table
+from rarefield.sampling.genealogy import SEGMENT, Genealogy
 
 # With this many passages to choose from, the lanes are four fifths full.
 PASSAGES_TO_FILL_LANES = 160
@@ -77,6 +78,21 @@ class DirectRun:
         goal = "reach A or B" if self.stop_at_a else "reach B"
         driver.raise_if_stalled(state.clock[0], state.lanes["since"], dynamics, goal)
         return status == driver.DONE
+
+    @property
+    def crossings(self) -> int:
+        return int(self.state.passages[0]["crossings"].sum())
+
+    @property
+    def steps(self) -> int:
+        return int(self.state.passages[0]["steps"].sum())
+
+    def reactive_paths(self) -> Genealogy:
+        arrived = np.flatnonzero(self.state.passages[0]["arrived"])
+        roots, passages = np.zeros(len(arrived), SEGMENT), self.state.passages[0, arrived]
+        roots["parent"], roots["stream"] = -1, arrived
+        lengths = passages["steps"].copy(), passages["last_crossing"].copy()
+        return Genealogy(roots, np.arange(len(arrived)), *lengths)
 
 
 @inlined

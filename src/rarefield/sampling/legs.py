@@ -26,7 +26,7 @@ def _killed(population: int) -> int:
     return max(1, population // 4, min(LANES, population // 2))
 
 
-def _next_leg(whole: Dynamics, last: SplittingRun, leg: Leg, population: int) -> SplittingRun:
+def next_leg(whole: Dynamics, last: SplittingRun, leg: Leg, population: int) -> SplittingRun:
     drawn, dynamics = last.draw_arrivals(population), last.dynamics
     starts = last.state.ends[drawn]
     if leg.on_shortcut and dynamics is whole:
@@ -53,8 +53,14 @@ def run_legs(
         if not runs:
             runs.append(SplittingRun(dynamics, starts, _killed(population), key, leg.goal))
         elif runs[-1].log_alpha > -math.inf:
-            runs.append(_next_leg(dynamics, runs[-1], leg, population))
+            runs.append(next_leg(dynamics, runs[-1], leg, population))
         else:
             break
         complete(len(runs) - 1, runs[-1])
     return runs
+
+
+def parts_of_log_alpha(legs: Sequence[Leg], runs: Sequence[SplittingRun]) -> list[float]:
+    """An item a leg; NaN for those after an extinction."""
+    parts = np.diff([0.0, *(run.log_alpha for run in runs)]).tolist()
+    return [*parts, *[math.nan] * len(legs)][: len(legs)]

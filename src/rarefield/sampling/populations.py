@@ -18,7 +18,8 @@ from rarefield.models.dynamics import Dynamics
 from rarefield.models.setup import Leg, Setup
 from rarefield.sampling.ams import SplittingRun
 from rarefield.sampling.legs import run_legs
-from rarefield.sampling.realisation import Sampler, Sampling
+from rarefield.sampling.realisation import Sampler
+from rarefield.sampling.settings import Sampling
 
 MOST_SHARE = 4
 FEWEST_REPLICAS = _PILOT_REPLICAS = 32

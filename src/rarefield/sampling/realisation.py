@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,6 @@ from rarefield.errors import SimulationError
 from rarefield.kernels import lanes, noise
 from rarefield.kernels.compilation import working_seconds
 from rarefield.kernels.simd import LANES
-from rarefield.models.contract import Method, Quantity
 from rarefield.models.dynamics import Dynamics
 from rarefield.models.reactive_path import ReactivePath
 from rarefield.models.setup import Check
@@ -20,30 +19,14 @@ from rarefield.sampling.ams import SplittingRun
 from rarefield.sampling.cycles import CycleRun
 from rarefield.sampling.direct import DirectRun
 from rarefield.sampling.driver import Table, steps_per_call
-from rarefield.sampling.legs import populations, run_legs
+from rarefield.sampling.legs import parts_of_log_alpha, populations, run_legs
 from rarefield.sampling.outcome import CheckOutcome, Outcome
+from rarefield.sampling.settings import Sampling
 from rarefield.sampling.splitting import SplittingState
 
 Arrays = dict[str, Table]
 
-_SPARSEST_CHECKS, _MOST_CHECK_REPLICAS = 8, 3
 _CHANNEL_FRAMES = 200
-
-
-@dataclass(frozen=True)
-class Sampling:
-    method: Method
-    quantity: Quantity
-    replicas: int
-    killed: int
-    # Whether the population changes with the level, and whether it takes the model's shortcut.
-    in_legs: bool = False
-    shortcut: bool = False
-
-    @property
-    def identity(self) -> dict[str, Any]:
-        """Switches that are off are left out, as they were before there were any."""
-        return {name: value for name, value in asdict(self).items() if value is not False}
 
 
 @dataclass(frozen=True)
@@ -52,13 +35,6 @@ class _Estimates:
     cycle_steps: float
     trials: int
     site_updates: int
-
-
-def _check_replicas(check: Check, replicas: int, index: int) -> int:
-    """A costly check runs beside every few realisations, rather than with too few replicas."""
-    every = min(math.ceil(1 / check.share), _SPARSEST_CHECKS)
-    wanted = replicas * min(check.share * every, _MOST_CHECK_REPLICAS)
-    return max(round(wanted), 2) if index % every == every // 2 else 0
 
 
 class Sampler:
@@ -161,24 +137,11 @@ class Sampler:
         run = DirectRun(self.dynamics, self.sampling.replicas, keys, stop_at_a=not timed)
         if saved := self._saved("passages"):
             run.take_over(saved)
-        passages = self._complete("passages", run).state.passages[0]
-        arrived = np.flatnonzero(passages["arrived"])
-        roots = np.zeros(len(arrived), genealogy.SEGMENT)
-        roots["parent"], roots["stream"] = -1, arrived
-        lengths = passages["steps"][arrived], passages["last_crossing"][arrived]
-        self.genealogy = genealogy.Genealogy(roots, np.arange(len(arrived)), *lengths)
-        trials, steps = int(passages["crossings"].sum()), int(passages["steps"].sum())
-        log_alpha = math.log(len(arrived) / trials) if len(arrived) else -math.inf
+        self.genealogy = self._complete("passages", run).reactive_paths()
+        arrived, trials, steps = len(self.genealogy.leaves), run.crossings, run.steps
+        log_alpha = math.log(arrived / trials) if arrived else -math.inf
         cycle_steps = steps / trials if timed else math.nan
         return _Estimates(log_alpha, cycle_steps, trials, steps * self.dynamics.sites)
-
-    def _by_leg(self) -> dict[str, Any]:
-        if not self.dynamics.legs:
-            return {}
-        counts = populations(self.dynamics.legs, self.sampling.replicas)
-        parts = np.diff([0.0, *(run.log_alpha for run in self._legs)]).tolist()
-        unreached = [math.nan] * (len(counts) - len(parts))
-        return {"leg_log_alpha": parts + unreached, "leg_replicas": counts}
 
     def _run_check(self, check: Check, dynamics: Dynamics, replicas: int) -> CheckOutcome:
         killed = max(1, self.sampling.killed * replicas // self.sampling.replicas)
@@ -207,12 +170,12 @@ class Sampler:
         method = self._run_ams if self.sampling.method == "ams" else self._run_direct
         found = method()
         assert self.genealogy is not None
-        durations = self.genealogy.reactive_steps * self.dynamics.dt
+        durations, legs = self.genealogy.reactive_steps * self.dynamics.dt, self.dynamics.legs
         checks = {
             check.kind: self._run_check(check, dynamics, replicas)
             for check, dynamics in self.dynamics.checks
             if index is not None
-            and (replicas := _check_replicas(check, self.sampling.replicas, index))
+            and (replicas := check.replicas_beside(index, self.sampling.replicas))
         }
         return Outcome(
             log_alpha=found.log_alpha,
@@ -227,7 +190,8 @@ class Sampler:
             channel_shares=[] if index is None else self._channel_shares(self.genealogy),
             checks=checks,
             cpu_seconds=self.cpu_seconds,
-            **self._by_leg(),
+            leg_log_alpha=parts_of_log_alpha(legs, self._legs),
+            leg_replicas=populations(legs, self.sampling.replicas) if legs else [],
         )
 
     def regenerate(

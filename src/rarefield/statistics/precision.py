@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from rarefield.sampling.outcome import Outcome
-from rarefield.sampling.realisation import Sampling
+from rarefield.sampling.settings import Sampling
 from rarefield.statistics.estimate import Realisations, estimate
 from rarefield.statistics.step_error import correction, step_errors
 

@@ -12,7 +12,8 @@ from rarefield.kernels.simd import LANES
 from rarefield.models.contract import Forecast, Quantity
 from rarefield.models.dynamics import Dynamics
 from rarefield.sampling.genealogy import Genealogy
-from rarefield.sampling.realisation import Sampler, Sampling
+from rarefield.sampling.realisation import Sampler
+from rarefield.sampling.settings import Sampling
 
 _REPLICAS, _FRAMES = 64, 64
 # Past this depth no affordable number of replicas gives a reliable answer.

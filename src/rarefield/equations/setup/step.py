@@ -16,7 +16,8 @@ from rarefield.errors import SimulationError
 from rarefield.kernels import noise
 from rarefield.kernels.simd import LANES
 from rarefield.sampling.outcome import Outcome
-from rarefield.sampling.realisation import Sampler, Sampling
+from rarefield.sampling.realisation import Sampler
+from rarefield.sampling.settings import Sampling
 from rarefield.statistics.estimate import Realisations, estimate
 
 # The error of ln T that is aimed at, of the 3% that is promised.

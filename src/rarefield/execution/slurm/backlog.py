@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from rarefield.execution import worker
 from rarefield.planning.pieces import Piece
 from rarefield.planning.plan import Share
-from rarefield.sampling.realisation import Outcome
+from rarefield.sampling.outcome import Outcome
 from rarefield.storage.store import Setback, Store
 
 log = logging.getLogger(__name__)
