@@ -54,9 +54,9 @@ class TwoSaddle:
         self._by_score = {"linear": linear, "norm": norm}
 
     def _chosen(self, numerics: Numerics) -> SDE:
-        if numerics.score == "instanton":
-            raise InputError("the two-saddle model has no instanton score; choose norm or linear")
-        return self._by_score[numerics.score or "norm"]
+        if (score := numerics.score or "norm") not in self._by_score:
+            raise InputError(f"the two-saddle model has no {score} score; choose norm or linear")
+        return self._by_score[score]
 
     def forecast(self, parameters: Parameters, numerics: Numerics) -> Forecast:
         return self._chosen(numerics).forecast(parameters, replace(numerics, score=None))

@@ -9,13 +9,13 @@ seed: 0
 
 # target_error: 0.05      # add realisations until T has this relative error...
 # time_budget: 600        # ...or a point has used this many CPU seconds
-# replicas: 2000          # chosen for each point if left out
+# target_duration_error: 0.03   # the same for the mean duration of the reactive paths
 
 # dx: 1/6                 # a grid of your own, used as given. If left out, the coarsest grid
 # dt: 0.01                # that is good to 3% is used, and T is corrected to the continuum.
 
 # points:                 # further points, or settings for some of them
-#   - {beta: 150, L: 10, replicas: 4000}
+#   - {beta: 150, L: 10, realisations: 80}
 
 # model: my_model.py      # your own equation, in place of Allen–Cahn,
 # parameters:             # and the values of its parameters

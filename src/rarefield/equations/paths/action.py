@@ -6,9 +6,9 @@ best. Gauss–Newton steps minimise it, which stiff drifts and fields do not slo
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy import linalg, ndimage
 
 from rarefield.equations.paths.terrain import Terrain
@@ -110,21 +110,16 @@ class _Segments:
         return by_middle / 2 - self.whiteners / roots, by_middle / 2 + self.whiteners / roots
 
 
-@cache
-def _band_places(size: int) -> tuple[np.ndarray, np.ndarray]:
-    columns = np.arange(size)[:, None]
-    return columns + np.arange(2 * size), columns
-
-
 def _solve(diagonal: np.ndarray, below: np.ndarray, right_side: np.ndarray) -> np.ndarray:
     """A symmetric system of blocks on three diagonals."""
     count, size = right_side.shape
-    stacked = np.zeros((count, 3 * size, size))
-    stacked[:, :size], stacked[:-1, size : 2 * size] = diagonal, below
-    band = stacked[:, *_band_places(size)].reshape(count * size, 2 * size).T
-    return linalg.solveh_banded(band, right_side.ravel(), lower=True, check_finite=False).reshape(
-        count, size
-    )
+    columns = np.zeros((count, size, 3 * size))
+    columns[:, :, :size], columns[:-1, :, size : 2 * size] = diagonal.mT, below.mT
+    # A column of the band is that of the matrix, from the diagonal down.
+    windows = sliding_window_view(columns.reshape(count, -1), 2 * size, axis=1)
+    band = windows[:, :: 3 * size + 1].reshape(count * size, 2 * size).T
+    solution = linalg.solveh_banded(band, right_side.ravel(), lower=True, check_finite=False)
+    return solution.reshape(count, size)
 
 
 def _improved(now: _Segments, damping: float, wall: np.ndarray | None) -> tuple[np.ndarray, float]:
