@@ -13,8 +13,8 @@ from rarefield.models.dynamics import SITES_OF_OVERHEAD
 _LONG, _CROWDED, _CROWDED_IF_LONG = 45.0, 0.08, 0.25
 # Up to this β, Φ_l sees a nucleus at any length.
 _HOT = 5.0
-# AMS costs about as much as simulating 5 τ, and with this many fronts T itself is no longer.
-_FRONTS_FOR_DIRECT = 1.2
+# AMS costs about as much as simulating 7 τ, and with this many fronts T itself is no longer.
+_FRONTS_FOR_DIRECT = 0.8
 
 # The rest is fitted to the time that one replica is run for, at 4 ≤ L ≤ 110 and 2 ≤ β ≤ 300.
 # A fall back to A takes this long for each 1/β of the barrier, up to the height of giving up;
