@@ -8,7 +8,6 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from scipy import linalg, ndimage
 
 from rarefield.equations.paths.terrain import Terrain
@@ -110,15 +109,16 @@ class _Segments:
         return by_middle / 2 - self.whiteners / roots, by_middle / 2 + self.whiteners / roots
 
 
-def _solve(diagonal: np.ndarray, below: np.ndarray, right_side: np.ndarray) -> np.ndarray:
-    """A symmetric system of blocks on three diagonals."""
-    count, size = right_side.shape
-    columns = np.zeros((count, size, 3 * size))
-    columns[:, :, :size], columns[:-1, :, size : 2 * size] = diagonal.mT, below.mT
-    # A column of the band is that of the matrix, from the diagonal down.
-    windows = sliding_window_view(columns.reshape(count, -1), 2 * size, axis=1)
-    band = windows[:, :: 3 * size + 1].reshape(count * size, 2 * size).T
-    solution = linalg.solveh_banded(band, right_side.ravel(), lower=True, check_finite=False)
+def _solve(diagonal: np.ndarray, below: np.ndarray, right: np.ndarray, shift: float) -> np.ndarray:
+    """A symmetric system of blocks on three diagonals, with `shift` added to the main one."""
+    count, size = right.shape
+    band = np.zeros((count, size, 2 * size))
+    for column in range(size):
+        band[:, column, : size - column] = diagonal[:, column:, column]
+        band[:-1, column, size - column : 2 * size - column] = below[:, :, column]
+    band[:, :, 0] += shift
+    options = {"lower": True, "overwrite_ab": True, "check_finite": False}
+    solution = linalg.solveh_banded(band.reshape(-1, 2 * size).T, right.ravel(), **options)
     return solution.reshape(count, size)
 
 
@@ -136,7 +136,7 @@ def _improved(now: _Segments, damping: float, wall: np.ndarray | None) -> tuple[
     diagonal[-1] += pin * np.eye(size) if wall is None else 1e-3 * pin * np.outer(wall, wall)
     while damping < 1e6:
         try:
-            nodes = now.nodes - _solve(diagonal + damping * np.eye(size), below, gradient)
+            nodes = now.nodes - _solve(diagonal, below, gradient, damping)
             if _Segments(now.terrain, nodes, now.softness, now.times).action <= now.action:
                 return nodes, max(damping / 4, 1e-5)
         except np.linalg.LinAlgError:
