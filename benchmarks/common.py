@@ -1,6 +1,9 @@
+import subprocess
+import sys
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
+from pathlib import Path
 
 
 @dataclass(frozen=True)
@@ -33,3 +36,13 @@ def nanoseconds_per_update(work: Callable[[], object], updates: int, repeats: in
         work()
         times.append(time.thread_time() - began)
     return min(times) / updates * 1e9
+
+
+def from_peer(script: str, *arguments: float) -> float | None:
+    """The last number that a script prints in the peers' environment, if that is installed."""
+    here = Path(__file__).parent
+    if not (python := here.parent / ".venv-peers" / "bin" / "python").exists():
+        print("(no peers: run `make bench-peers PYTHON=python3.13` first)", file=sys.stderr)
+        return None
+    command = [python, here / "peers" / script, *map(str, arguments)]
+    return float(subprocess.check_output(command, text=True).split()[-1])

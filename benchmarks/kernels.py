@@ -5,17 +5,15 @@ import os
 import subprocess
 import sys
 from collections.abc import Iterator
-from pathlib import Path
+from dataclasses import replace
 
 from benchmarks import plain
-from benchmarks.common import Result, nanoseconds_per_update
+from benchmarks.common import Result, from_peer, nanoseconds_per_update
 from rarefield import ReactionDiffusion
 from rarefield.allen_cahn.model import AllenCahn
 from rarefield.kernels import noise
 from rarefield.kernels.simd import LANES
 from rarefield.models.contract import Model, Numerics
-
-_HERE = Path(__file__).parent
 
 
 def _nanoseconds(model: Model, length: float) -> float:
@@ -56,21 +54,29 @@ def own_model() -> Iterator[Result]:
         dt=plain.DT,
         parameters={"beta": None, "L": None},
     )
-    for length in 10, 100:
-        own, built_in = _nanoseconds(model, length), _nanoseconds(AllenCahn(), length)
-        measure = f"cost of a user's field over the built-in, L={length}"
-        yield Result(measure, f"{own:.2f} ns against {built_in:.2f} ns", own / built_in, at_most=2)
+    coupled = replace(
+        model,
+        reaction=lambda s, p: (s[0] - s[0] ** 3 - 0.1 * math.tanh(p.x) * s[1], 0.5 * (s[0] - s[1])),
+        noise=lambda p: (math.sqrt(2 / p.beta) * (1 + 0.1 * math.sin(p.x)), 0.1),
+        diffusion=lambda p: (1 + 0.2 * math.cos(p.x), 0.5),
+        boundary=(0.5, "neumann"),
+        start=(1.0, 1.0),
+        score=lambda means, p: -means[0],
+        in_a=lambda means, p: means[0] > 0.7,
+        in_b=lambda means, p: means[0] < 0.4,
+    )
+    for name, field in ("a user's field", model), ("two components that vary with x", coupled):
+        for length in 10, 100:
+            own, built_in = _nanoseconds(field, length), _nanoseconds(AllenCahn(), length)
+            measured = f"{own:.2f} ns against {built_in:.2f} ns"
+            yield Result(
+                f"cost of {name} over the built-in, L={length}", measured, own / built_in, at_most=2
+            )
 
 
 def peers() -> Iterator[Result]:
-    python = _HERE.parent / ".venv-peers" / "bin" / "python"
-    if not python.exists():
-        print("(no peers: run `make bench-peers PYTHON=python3.13` first)", file=sys.stderr)
-        return
     ours = _nanoseconds(AllenCahn(), 10)
     for name, script in ("py-pde's stepper", "py_pde.py"), ("pyREVS's AMS", "revs.py"):
-        printed = subprocess.check_output([python, _HERE / "peers" / script], text=True)
-        theirs = float(printed.split()[-1])
-        yield Result(
-            f"kernel over {name}, L=10", f"{ours:.2f} ns against {theirs:,.0f} ns", theirs / ours
-        )
+        if theirs := from_peer(script):
+            measured = f"{ours:.2f} ns against {theirs:,.0f} ns"
+            yield Result(f"kernel over {name}, L=10", measured, theirs / ours)

@@ -1,12 +1,14 @@
 """What users' equations cost: by the style they are written in, their checks, and their score."""
 
+import time
 from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
-from benchmarks.common import Result, nanoseconds_per_update
-from rarefield import SDE, rate
+from benchmarks.common import Result, from_peer, nanoseconds_per_update
+from examples import deadline
+from rarefield import SDE, Simulator, rate
 from rarefield.kernels import noise
 from rarefield.kernels.simd import LANES
 from rarefield.models.contract import Numerics
@@ -78,3 +80,55 @@ def automatic_score() -> Iterator[Result]:
     )
     measure = "10% at (10, 60) as a user's field with no score, over the built-in"
     yield Result(measure, f"{own:.1f} s against {built_in:.1f} s", own / built_in, at_most=5)
+
+
+def horizon() -> Iterator[Result]:
+    for end in 2, 10:
+        runs = (
+            rate(model=deadline.model, parameters={"deadline": end}, target_error=0.1, cores=1)
+            for _ in range(3)
+        )
+        ours = min(runs, key=lambda run: run.cpu_seconds)
+        if theirs := from_peer("revs_deadline.py", end, -ours.log_alpha):
+            measured = (
+                f"{theirs:,.0f} s against {ours.cpu_seconds:.2f} s for {ours.log_alpha_error:.1%}"
+            )
+            measure = f"pyREVS over ours, 10% on the double well by t = {end}"
+            yield Result(measure, measured, theirs / ours.cpu_seconds, at_least=100)
+
+
+def _overhead(shape: tuple[int, ...], horizon: float | None) -> tuple[float, float]:
+    """All the time of a call outside the step, and the step's at 100 µs a state."""
+    spent, stepped = 0.0, 0
+
+    def step(states, noise, p):
+        nonlocal spent, stepped
+        began, stepped = time.thread_time(), stepped + len(states)
+        moved = 0.8 * states + 0.6 * noise
+        spent += time.thread_time() - began
+        return moved
+
+    def first(states):
+        return states.reshape(len(states), -1)[:, 0]
+
+    model = Simulator(
+        step=step,
+        start=np.zeros(shape),
+        score=lambda states, p: first(states),
+        in_a=lambda states, p: first(states) <= 0,
+        in_b=lambda states, p: first(states) > 5,
+        horizon=horizon,
+    )
+    rate(model=model, replicas=16, realisations=1, cores=1)
+    spent, stepped, began = 0.0, 0, time.process_time()
+    rate(model=model, realisations=4, cores=1)
+    return time.process_time() - began - spent, stepped * 100e-6
+
+
+def simulator() -> Iterator[Result]:
+    for shape, end in ((2,), None), ((32, 32), None), ((32, 32), 40), ((64, 64), None):
+        ours, theirs = _overhead(shape, end)
+        measure = f"overhead on a simulator's 100 µs, states of {shape}" + ", horizon" * bool(end)
+        yield Result(
+            measure, f"{ours:.2f} s beside {theirs:.1f} s", 100 * ours / theirs, "%", at_most=20
+        )

@@ -11,8 +11,10 @@ import pytest
 import yaml
 from support import ROOT, assert_within_errors, rarefield
 
+from examples.ramp import forcing
 from rarefield.planning.config import Cluster, Config, load_config
 from rarefield.planning.plan import Plan
+from validation.deadlines import Line, double_well_curve
 
 LAYERS = [
     "kernels", "programs", "models", "sampling", "statistics", "planning", "storage", "execution",
@@ -28,10 +30,22 @@ def numbers_printed_by(example, capsys):
     return [[float(n) for n in line.partition("=")[2].split("±")] for line in lines]
 
 
-@pytest.mark.parametrize("example", ["double_well", "non_gradient"])
+@pytest.mark.parametrize("example", ["double_well", "non_gradient", "two_fields", "spectral_plane"])
 def test_examples_agree_with_their_exact_or_direct_answers(example, capsys):
     (value, error), (expected, *expected_error) = numbers_printed_by(example, capsys)
     assert_within_errors(value, expected, error, *expected_error)
+
+
+def test_the_deadline_example_follows_its_density(capsys):
+    expected = double_well_curve()[[499, 749, 999]]
+    for (value, error), exact in zip(numbers_printed_by("deadline", capsys), expected, strict=True):
+        assert_within_errors(value, exact, error)
+
+
+def test_the_ramp_example_follows_the_fokker_planck_equation(capsys):
+    for (value, error), peak in zip(numbers_printed_by("ramp", capsys), [0.25, 0.35], strict=True):
+        line = Line(lambda x, t, h=peak: x - x**3 + forcing(t, h), 0.1, -1.6, -1, 0.5, 30)
+        assert_within_errors(value, line.curve[-1], error)
 
 
 def test_the_two_saddle_example_nears_eyring_kramers(capsys):
@@ -52,7 +66,7 @@ def test_the_tour_of_the_results(tiny_results, monkeypatch, capsys):
 
 
 def test_examples_are_short():
-    assert max(len(file.read_text().splitlines()) for file in ROOT.glob("examples/*.py")) < 40
+    assert max(len(file.read_text().splitlines()) for file in ROOT.glob("examples/*.py")) < 50
 
 
 def snippets(page, language):

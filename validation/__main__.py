@@ -2,7 +2,15 @@
 
 import sys
 
-from validation import accuracy, error_bars, fixed_sets, long_domains, own_models, shortcuts
+from validation import (
+    accuracy,
+    deadlines,
+    error_bars,
+    fixed_sets,
+    long_domains,
+    own_models,
+    shortcuts,
+)
 
 CHECKS = {
     "reference": accuracy.reference,
@@ -14,6 +22,8 @@ CHECKS = {
     "own-score": own_models.own_score,
     "step-bias": own_models.step_bias,
     "own-coverage": own_models.own_coverage,
+    "horizon": deadlines.against_the_density,
+    "horizon-coverage": deadlines.coverage,
     "coverage": error_bars.coverage,
     "stopping": error_bars.stopping,
     "resolution": shortcuts.resolution,

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 from scipy import integrate, sparse, special
+from scipy.linalg import solve_banded
 from scipy.sparse import linalg
 
 from rarefield import SDE
@@ -70,3 +71,53 @@ def log_mfpt_on_a_plane(drift, noises, box, start, in_b, nodes=300):
     """By the backward equation on two grids, extrapolated. Returns the value and its error."""
     coarse, fine = (_on_one_grid(drift, noises, box, start, in_b, n) for n in (nodes, 2 * nodes))
     return fine + (fine - coarse) / 3, abs(fine - coarse) / 3
+
+
+def _arrived_by_implicit_steps(drift, noise, x, start, horizon, steps):
+    """Scharfetter–Gummel fluxes of the density times the diffusion. B is beyond the last node."""
+    dx, dt, middles = x[1] - x[0], horizon / steps, (x[1:] + x[:-1]) / 2
+    mass = np.clip(1 - np.abs(x[:-1] - start) / dx, 0, 1)
+    arrivals = []
+    for t in (np.arange(steps) + 0.5) * dt:
+        diffusion = noise(x, t) ** 2 / 2 + 0 * x
+        peclet = drift(middles, t) * dx / (noise(middles, t) ** 2 / 2 + 0 * middles)
+        up, down = diffusion[:-1] / special.exprel(-peclet), diffusion[1:] / special.exprel(peclet)
+        up, down = up * dt / dx**2, np.r_[0, down[:-1]] * dt / dx**2
+        mass = solve_banded((1, 1), np.array([-down, 1 + up + down, -up]), mass, check_finite=False)
+        arrivals.append(up[-1] * mass[-1])
+    return np.log(np.cumsum(arrivals)[steps // 100 - 1 :: steps // 100] + 1e-300)
+
+
+def log_probability_on_a_line(drift, noise, wall, start, end, horizon, steps=2000, nodes=800):
+    """Of passing `end` by each hundredth of the horizon, by the Fokker–Planck equation.
+
+    `drift` and `noise` take (x, t). The error of the time step is extrapolated away.
+    """
+    x = np.linspace(wall, end, nodes)
+    coarse, fine = (
+        _arrived_by_implicit_steps(drift, noise, x, start, horizon, count)
+        for count in (steps, 2 * steps)
+    )
+    return 2 * fine - coarse
+
+
+def log_probability_by_euler_steps(drifts, noise, axes, start, in_b, dt, steps):
+    """After each step, for two variables that move independently: their density, step by step."""
+
+    def kernel(nodes, sources, drift):
+        spread, means = noise * math.sqrt(dt), sources + drift(sources) * dt
+        weights = np.exp(-(((nodes[:, None] - means) / spread) ** 2) / 2)
+        return weights * (nodes[1] - nodes[0]) / (spread * math.sqrt(2 * math.pi))
+
+    first, second = map(kernel, axes, axes, drifts)
+    mass = np.outer(*map(kernel, axes, np.c_[list(start)], drifts))
+    # Of each cell, the share that lies in B.
+    shifts = [(np.arange(8) - 3.5) / 8 * (nodes[1] - nodes[0]) for nodes in axes]
+    x, y = np.meshgrid(*axes, indexing="ij")
+    inside = np.mean([in_b(x + a, y + b) for a in shifts[0] for b in shifts[1]], axis=0)
+    arrivals = []
+    for _ in range(steps):
+        arrivals.append((mass * inside).sum())
+        mass = first @ (mass * (1 - inside)) @ second.T
+        mass[mass < 1e-100] = 0  # subnormal numbers are slow
+    return np.log(np.cumsum(arrivals) + 1e-300)

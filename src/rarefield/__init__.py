@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from rarefield.api import instanton, rate
     from rarefield.equations.reaction_diffusion import ReactionDiffusion
     from rarefield.equations.sde import SDE
+    from rarefield.equations.simulator import Simulator
     from rarefield.errors import InputError, RarefieldError, SimulationError, StorageError
     from rarefield.execution.replay import reactive_path
     from rarefield.execution.workflow import workflow_config, workflow_path
@@ -25,6 +26,7 @@ __all__ = [
     "Rate",
     "ReactionDiffusion",
     "SimulationError",
+    "Simulator",
     "StorageError",
     "instanton",
     "rate",
@@ -40,6 +42,7 @@ _HOMES = {
     "errors": ["InputError", "RarefieldError", "SimulationError", "StorageError"],
     "equations.reaction_diffusion": ["ReactionDiffusion"],
     "equations.sde": ["SDE"],
+    "equations.simulator": ["Simulator"],
     "execution.replay": ["reactive_path"],
     "statistics.summary": ["Rate"],
     "execution.workflow": ["workflow_config", "workflow_path"],

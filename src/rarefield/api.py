@@ -1,17 +1,15 @@
 """One point, without Snakemake or Dask."""
 
 import os
-import threading
 from collections.abc import Callable, Mapping
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from rarefield.errors import InputError, SimulationError
 from rarefield.execution.conditions import conditions_of
-from rarefield.execution.runner import Pool, Runner
-from rarefield.execution.worker import run_task
+from rarefield.execution.local import pool_here
+from rarefield.execution.runner import Runner
 from rarefield.kernels.compilation import working_seconds
 from rarefield.models import built_in
 from rarefield.models.contract import Method, Model, Scheme, Score
@@ -95,7 +93,9 @@ def single_point(model: Model | str | None, settings: dict[str, Any]) -> tuple[M
         source = ModelSource.of(anchor(model or built_in.DEFAULT, Path.cwd()))
         model = source.load()
     elif not isinstance(model, Model):
-        raise InputError(f"model = {model!r}; give an SDE, a ReactionDiffusion or a model's name")
+        raise InputError(
+            f"model = {model!r}; give an SDE, a ReactionDiffusion, a Simulator or a model's name"
+        )
     parameters = {name: values[0] for name, values in grid.axes.items()}
     return model, resolve(model, source, parameters, grid)
 
@@ -106,22 +106,17 @@ def sample_point(
     cores: int | None,
     on_progress: Callable[[Runner], None] = lambda runner: None,
 ) -> Rate:
-    """Kernels release the GIL, so threads serve here, and start at once."""
-    threads = available_cores() if cores is None else cores
-    if threads < 1:
+    cores = available_cores() if cores is None else cores
+    if cores < 1:
         raise InputError(f"cores = {cores} is too small; choose at least 1")
     began = working_seconds()
     setup = set_up(model, point.parameters, point.numerics, point.sampling)
     setup_seconds, dynamics = working_seconds() - began, model.dynamics(setup)
-    runner, stop = Runner([Share.whole(point)]), threading.Event()
+    runner = Runner([Share.whole(point)])
     (campaign,) = runner.campaigns
     campaign.setup = setup
-    with ThreadPoolExecutor(threads) as executor:
-        pool = Pool(lambda task: executor.submit(run_task, task, dynamics, stop), lambda: threads)
-        try:
-            runner.run(pool, lambda: on_progress(runner))
-        finally:
-            stop.set()
+    with pool_here(dynamics, cores) as pool:
+        runner.run(pool, lambda: on_progress(runner))
     if campaign.setback and campaign.setback.status == "failed":
         raise SimulationError(campaign.setback.message)
     outcomes = [campaign.outcomes[index] for index in sorted(campaign.outcomes)]

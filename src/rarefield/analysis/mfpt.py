@@ -5,14 +5,17 @@ import xarray as xr
 
 from rarefield.analysis.points import Row, SampledPoint, map_points
 from rarefield.models.knowledge import Knowledge
+from rarefield.statistics.curve import Curve
+
+# Timing stays out of the datasets, so that equal seeds give equal datasets.
+_LEFT_OUT = {"cpu_seconds", *vars(Curve())}
 
 
 def analyse(ams: xr.Dataset, knowledge: Knowledge) -> xr.Dataset:
     channels = ams.sizes.get("channel", 0)
 
     def analyse_point(point: SampledPoint) -> Row:
-        # Timing stays out of the datasets, so that equal seeds give equal datasets.
-        row = {key: value for key, value in vars(point.rate).items() if key != "cpu_seconds"}
+        row = {key: value for key, value in vars(point.rate).items() if key not in _LEFT_OUT}
         row["corrected"] = point.conditions.choices.corrected
         shares = row.pop("channel_shares")
         if channels:

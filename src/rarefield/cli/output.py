@@ -18,12 +18,15 @@ class Work(Protocol):
     realisations_done: int
 
 
+def _finite(value: Any) -> Any:
+    if isinstance(value, list | tuple):
+        return [*map(_finite, value)]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
 def print_json(values: dict[str, Any]) -> None:
     """Strict JSON, which has null for what is not finite."""
-    finite = {
-        k: None if isinstance(v, float) and not math.isfinite(v) else v for k, v in values.items()
-    }
-    print(json.dumps(finite, indent=2, allow_nan=False))
+    print(json.dumps({key: _finite(v) for key, v in values.items()}, indent=2, allow_nan=False))
 
 
 def as_time(seconds: float) -> str:

@@ -85,6 +85,9 @@ def _print_rate(label: str, result: "Rate") -> None:
         lines["T"] = f"{from_logarithm(result.log_mfpt)}  (95%: {ends[0]} to {ends[1]})"
         lines["rate 1/T"] = from_logarithm(-result.log_mfpt)
     lines["ln α"] = with_error(result.log_alpha, result.log_alpha_error)
+    if math.isnan(result.log_mfpt):
+        by = f", by t = {result.times[-1]:g}" if result.times else ""
+        lines["α"] = from_logarithm(result.log_alpha) + by
     lines["duration"] = with_error(result.duration_mean, result.duration_mean_error)
     lines["its spread"] = with_error(result.duration_std, result.duration_std_error)
     score = f", {result.score} score" if result.score and result.method == "ams" else ""

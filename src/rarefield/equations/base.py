@@ -1,25 +1,25 @@
-"""What `SDE` and `ReactionDiffusion` share: their fields, and the contract."""
+"""What all users' models share: their fields, and the contract."""
 
 import keyword
-import math
 from collections import namedtuple
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cache, cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from rarefield.equations.knowledge import OwnKnowledge
 from rarefield.equations.setup.pilot import forecast_by_pilot
 from rarefield.equations.setup.runs import reproducible
-from rarefield.equations.setup.survey import Wish
 from rarefield.equations.systems import binding, functions
 from rarefield.equations.systems.functions import Function, Setting
-from rarefield.equations.systems.system import System
 from rarefield.errors import InputError
 from rarefield.kernels.compilation import working_seconds
 from rarefield.models.contract import Forecast, Method, Numerics, Parameters, Quantity, Scheme
 from rarefield.models.dynamics import Dynamics
 from rarefield.models.setup import Setup
+
+if TYPE_CHECKING:
+    from rarefield.equations.systems.system import System
 
 _USUAL_SETUP_SECONDS = 1.0
 
@@ -30,16 +30,13 @@ def _tuple_type(names: tuple[str, ...]) -> Any:
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Equation:
-    """Fields common to users' models; docs/own-models.md describes them."""
+class OwnModel:
+    """docs/own-models.md describes the fields."""
 
-    noise: Any
     score: Function | None = None
-    target: Any = None
-    in_a: Function
+    in_a: Function | None = None
     in_b: Function
-    dt: Setting | None = None
-    discrete: bool = False
+    horizon: Setting | None = None
     parameters: Mapping[str, float | None] = field(default_factory=dict)
     quantity: Quantity = "mfpt"
     max_steps: int = 20_000_000
@@ -47,21 +44,25 @@ class Equation:
     reference_tolerance: float = 0.3
     label: Function | None = None
 
+    # An equation makes fields of these two.
+    if TYPE_CHECKING:
+        target: Any = None
+        discrete: bool = True
+    else:
+        target, discrete = None, True
+
     def __post_init__(self) -> None:
         for name in self.parameters:
             if not name.isidentifier() or keyword.iskeyword(name) or name.startswith("_"):
                 raise InputError(f"parameter {name!r} needs a name that works as p.name")
         if self.quantity not in ("mfpt", "probability"):
             raise InputError(f"quantity = {self.quantity!r}; choose 'mfpt' or 'probability'")
+        if self.in_a is None and self.horizon is None:
+            raise InputError("the model needs in_a, unless it has a horizon; give one of the two")
 
     @property
     def version(self) -> int:
         return 2
-
-    @property
-    def noise_varies(self) -> bool:
-        """A function of one argument is one of p alone."""
-        return callable(self.noise) and not functions.takes(self.noise, 1)
 
     @property
     def default_scheme(self) -> Scheme:
@@ -79,11 +80,14 @@ class Equation:
     def blank_parameters(self) -> Any:
         return _tuple_type(tuple(self.parameters))(*[0.0] * len(self.parameters))
 
-    def _given_step(self, p: Any, numerics: Numerics) -> float | None:
-        return numerics.dt or (None if self.dt is None else functions.positive("dt", self.dt, p))
+    def horizon_at(self, p: Any) -> float | None:
+        return None if self.horizon is None else functions.positive("horizon", self.horizon, p)
 
-    def _system(self, p: Any, numerics: Numerics) -> System:
-        """On the given grid; where there is none yet, on one that will do for checks."""
+    def stops_at_a(self, starts_in_a: Callable[[], bool]) -> bool:
+        """With a horizon, A ends a path only where B before A was asked for."""
+        return self.quantity == "probability" and self.in_a is not None and not starts_in_a()
+
+    def _forecast(self, p: Any, numerics: Numerics) -> Forecast:
         raise NotImplementedError
 
     def forecast(self, parameters: Parameters, numerics: Numerics) -> Forecast:
@@ -98,32 +102,30 @@ class Equation:
             self.knowledge.reference_at(parameters)
             if self.label is not None:
                 functions.require_form("label", self.label, "path", "p")
-            system, dt = self._system(p, numerics), self._given_step(p, numerics)
-            system.check_start()
-            if dt is not None:
-                system.check_step(dt, numerics.scheme)
+            found = self._forecast(p, numerics)
         except InputError as error:
             where = ", ".join(f"{name}={value:g}" for name, value in p._asdict().items())
             raise InputError(f"at {where}: {error}" if where else str(error)) from error
-        return Forecast(system.size, dt or math.nan, setup_seconds=_USUAL_SETUP_SECONDS)
+        timed = self.horizon is not None
+        return replace(found, setup_seconds=_USUAL_SETUP_SECONDS, has_horizon=timed)
 
-    def _set_up(self, p: Any, numerics: Numerics, wish: Wish) -> Setup:
+    def _set_up(self, p: Any, numerics: Numerics, method: Method) -> Setup:
         raise NotImplementedError
 
     def set_up(self, parameters: Parameters, numerics: Numerics, method: Method = "ams") -> Setup:
-        p = self.named(parameters)
         with reproducible():
-            return self._set_up(
-                p, numerics, Wish(self._given_step(p, numerics), numerics.scheme, method)
-            )
+            return self._set_up(self.named(parameters), numerics, method)
+
+    def _forecast_from(self, setup: Setup, setup_seconds: float) -> Forecast:
+        return forecast_by_pilot(self.dynamics(setup), self.quantity, setup_seconds)
 
     def trial(self, parameters: Parameters, numerics: Numerics, method: Method) -> Forecast:
         began = working_seconds()
         setup = self.set_up(parameters, numerics, method)
-        return forecast_by_pilot(self.dynamics(setup), self.quantity, working_seconds() - began)
+        return self._forecast_from(setup, working_seconds() - began)
 
-    def system_for_theory(self, parameters: Parameters, dx: float | None) -> System:
-        return self._system(self.named(parameters), Numerics(dx, scheme=self.default_scheme))
+    def system_for_theory(self, parameters: Parameters, dx: float | None) -> "System":
+        raise InputError("theory needs the drift, which a simulator hides; write it as an SDE")
 
     def dynamics(self, setup: Setup) -> Dynamics:
         return binding.bind(setup, lambda: self)

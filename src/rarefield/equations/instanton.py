@@ -8,6 +8,7 @@ from rarefield.equations.setup import diagnosis, well
 from rarefield.equations.systems.recipe import Recipe
 from rarefield.equations.systems.system import System
 from rarefield.errors import InputError
+from rarefield.models.reactive_path import state_dimensions
 
 _LONG_NAMES = {
     "path": "most probable path of a channel, from the well to B",
@@ -25,27 +26,31 @@ def _ways(system: System) -> Ways:
     return find_ways(system, recipe, nearby, in_b[0])
 
 
-def _padded(groups: list[np.ndarray], size: int) -> np.ndarray:
-    padded = np.full((len(groups), max(map(len, groups)), size), np.nan)
+def _padded(groups: list[np.ndarray], shape: tuple[int, ...]) -> np.ndarray:
+    padded = np.full((len(groups), max(map(len, groups)), *shape), np.nan)
     for row, group in zip(padded, groups, strict=True):
-        row[: len(group)] = group
+        row[: len(group)] = group.reshape(-1, *shape)
     return padded
 
 
 def instanton_of(system: System) -> xr.Dataset:
-    ways = _ways(system)
+    if system.horizon and system.is_forced:
+        raise InputError("this theory is of equations that do not change with p.t; leave that out")
+    ways = _ways(system := system.timeless())
     theory, size = ways.theory_on(system), system.size
-    space, places = ("component", np.arange(size)) if system.x is None else ("x", system.x)
+    shape = (size,) if system.template is None else system.template.shape
+    space = state_dimensions(len(shape), system.x is not None)
+    places = {n: system.x if n == "x" else np.arange(k) for n, k in zip(space, shape, strict=True)}
     saddles = [np.reshape(passed, (-1, size)) for passed in theory.saddles]
     dataset = xr.Dataset(
         {
-            "path": (("channel", "node", space), _padded(theory.paths, size)),
-            "saddle": (("channel", "passed", space), _padded(saddles, size)),
+            "path": (("channel", "node", *space), _padded(theory.paths, shape)),
+            "saddle": (("channel", "passed", *space), _padded(saddles, shape)),
             "action": ("channel", theory.actions),
             "share": ("channel", theory.shares),
             "log_mfpt_eyring_kramers": theory.log_mfpt,
         },
-        {"channel": np.arange(len(theory.paths)), space: places},
+        {"channel": np.arange(len(theory.paths))} | places,
         system.p._asdict() | {"doubt": ways.doubt},
     )
     for name, text in _LONG_NAMES.items():

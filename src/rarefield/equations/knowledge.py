@@ -13,7 +13,7 @@ from rarefield.models.reactive_path import ReactivePath
 if TYPE_CHECKING:
     import xarray as xr
 
-    from rarefield.equations.base import Equation
+    from rarefield.equations.base import OwnModel
 
 _LONGEST_LABEL = 60
 # A channel that theory expects counts as missed below this share of the paths.
@@ -29,11 +29,13 @@ class OwnKnowledge(Knowledge):
         "regime_share": "share of the paths with a given label",
     }
 
-    def __init__(self, model: "Equation") -> None:
+    def __init__(self, model: "OwnModel") -> None:
         self._model = model
         if model.reference is not None:
             self.laws += (Law("log_reference", "reference", "ref", tabulated=True),)
-        if model.target is not None and model.quantity == "mfpt":
+        self._gives_mfpt = model.quantity == "mfpt" and model.horizon is None
+        self._has_theory = model.target is not None and model.horizon is None
+        if self._has_theory and self._gives_mfpt:
             self.laws += (Law("log_mfpt_eyring_kramers", "Eyring–Kramers", "EK", "--", True),)
         if model.label is not None:
             self.measure, self.analyses = Measure("path_label", "", self._labels), ("phases",)
@@ -45,7 +47,7 @@ class OwnKnowledge(Knowledge):
             value = given(p) if callable(given := self._model.reference) else given
             return math.nan if value is None else float(value)
         except Exception as error:
-            answer = "ln T" if self._model.quantity == "mfpt" else "ln α"
+            answer = "ln T" if self._gives_mfpt else "ln α"
             raise InputError(
                 f"the model's reference fails: {error!r}; write it as a function of p that "
                 f"returns {answer}, or None where it does not hold"
@@ -73,6 +75,11 @@ class OwnKnowledge(Knowledge):
                 "well is a cycle or chaotic, or the friction is very weak: "
                 "try a score of your own"
             )
+        if self._model.horizon is not None or not hasattr(self._model, "noise"):
+            moving = ". If the well moves, measure it from there, with p.t"
+            return "a good score's level sets follow those of the chance to reach B" + moving * (
+                self._model.horizon is not None
+            )
         return (
             "leave score out"
             + " and give a target" * (self._model.target is None)
@@ -92,7 +99,7 @@ class OwnKnowledge(Knowledge):
         columns = {}
         if self._model.reference is not None:
             columns["log_reference"] = self.reference_at(point.parameters)
-        if self._model.target is not None:
+        if self._has_theory:
             columns |= {
                 n: getattr(point.choices, n) for n in ("least_action", "log_mfpt_eyring_kramers")
             }

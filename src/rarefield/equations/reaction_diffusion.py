@@ -1,45 +1,44 @@
 """A user's reaction–diffusion field in one dimension."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, Literal, get_args
+from typing import Any
 
-from rarefield.equations.base import Equation
+from rarefield.equations.equation import Equation
+from rarefield.equations.fields.system import FieldSystem
+from rarefield.equations.fields.terms import itself
 from rarefield.equations.setup import grids
-from rarefield.equations.setup.survey import Wish
 from rarefield.equations.systems import functions
-from rarefield.equations.systems.field_system import FieldSystem, itself
 from rarefield.equations.systems.functions import Function, Setting
 from rarefield.errors import InputError
-from rarefield.models.contract import Numerics, Parameters, Scheme
+from rarefield.models.contract import Method, Numerics, Parameters, Scheme
 from rarefield.models.dynamics import Dynamics
 from rarefield.models.setup import Setup
 
-Boundary = Literal["dirichlet", "neumann", "periodic"]
 # In units of the reaction's length: the spacing that stands for the continuum in theory.
 _FINE = 0.15
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class ReactionDiffusion(Equation):
-    """∂u/∂t = diffusion·u'' + reaction(u, p) + noise·η, with η white in space and time.
+    """∂u/∂t = (diffusion·u')' + reaction(u, p) + noise·η, with η white in space and time.
 
-    The ends have u = 0 (dirichlet) or u' = 0 (neumann), or are joined (periodic). `score`, `in_a`
-    and `in_b` take (m, p), where m is the spatial mean of `observable(u, p)`, by default of u.
-    `start` and `target` are numbers or functions of (x, p), and the other numbers may be functions
-    of p, and `noise` one of (u, p), in Itô's sense.
+    `boundary` is "dirichlet" (u = 0), "neumann" (u' = 0), a value to hold u at, a pair of these
+    for (left, right), or "periodic". `score`, `in_a` and `in_b` take (m, p), where m is the spatial
+    mean of `observable(u, p)`, by default of u. `start` and `target` are numbers or functions of
+    (x, p), and the other numbers may be functions of p, and `noise` one of (u, p), in Itô's sense.
+    The position is `p.x`. If `start` is a tuple, the field has that many components.
 
     With `score` left out, one is built that sees the whole field. With `dx` and `dt` left
     out, the answer is that of the continuum.
     """
 
     reaction: Function
-    noise: Setting | Function
+    noise: Any
     length: Setting
-    start: float | Callable[[Any, Any], Any]
+    start: Any
     dx: Setting | None = None
-    boundary: Boundary = "dirichlet"
-    diffusion: Setting = 1.0
+    boundary: Any = "dirichlet"
+    diffusion: Any = 1.0
     observable: Function = itself
     max_steps: int = 5_000_000
 
@@ -53,8 +52,6 @@ class ReactionDiffusion(Equation):
         return numerics.dx or (None if self.dx is None else functions.positive("dx", self.dx, p))
 
     def _system(self, p: Any, numerics: Numerics) -> FieldSystem:
-        if self.boundary not in get_args(Boundary):
-            raise InputError(f"boundary = {self.boundary!r}; choose one of {get_args(Boundary)}")
         if (dx := self._given_spacing(p, numerics)) is not None:
             cells = round(functions.positive("length", self.length, p) / dx)
             return FieldSystem(self, p, cells, end_weight=0)
@@ -63,7 +60,8 @@ class ReactionDiffusion(Equation):
             raise InputError(f"{given} needs a given dx; give dx too, or leave both out")
         return FieldSystem(self, p, grids.FIRST_CELLS, end_weight=1)
 
-    def _set_up(self, p: Any, numerics: Numerics, wish: Wish) -> Setup:
+    def _set_up(self, p: Any, numerics: Numerics, method: Method) -> Setup:
+        wish = self._wish(p, numerics, method)
         return grids.set_up(
             self._system(p, numerics), wish, self._given_spacing(p, numerics) is None
         )

@@ -6,13 +6,12 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from rarefield.equations.base import Equation
+from rarefield.equations.equation import Equation
 from rarefield.equations.setup import preparation
-from rarefield.equations.setup.survey import Wish
 from rarefield.equations.systems.functions import Function
 from rarefield.equations.systems.sde_system import SDESystem
 from rarefield.errors import InputError
-from rarefield.models.contract import Numerics, Parameters, Scheme
+from rarefield.models.contract import Method, Numerics, Parameters, Scheme
 from rarefield.models.dynamics import Dynamics
 from rarefield.models.setup import Setup
 
@@ -26,6 +25,8 @@ class SDE(Equation):
     in Itô's sense. `in_a(x, p)` and `in_b(x, p)` say whether x lies in A and B. `target` is any
     state in B, from which a score is built; or give `score(x, p)`, which rises from A to B. With
     `dt` left out, the answer is that of continuous time.
+
+    With a `horizon`, the answer is the probability of B by then, and `p.t` is the time.
     """
 
     drift: Function
@@ -43,7 +44,8 @@ class SDE(Equation):
             raise InputError("a discrete model is its steps; give dt, or leave discrete out")
         return SDESystem(self, p)
 
-    def _set_up(self, p: Any, numerics: Numerics, wish: Wish) -> Setup:
+    def _set_up(self, p: Any, numerics: Numerics, method: Method) -> Setup:
+        wish = self._wish(p, numerics, method)
         return preparation.of_sde(self._system(p, numerics), wish)
 
     def format_1_dynamics(self, parameters: Parameters, numerics: Numerics) -> Dynamics:

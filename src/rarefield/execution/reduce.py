@@ -64,6 +64,7 @@ def reduce_sweep(plan: Plan, name: str) -> None:
             choices = next((record.choices for record in records.values()), None)
             conditions = conditions_of(point, outcomes, choices, setback)
             rows.append(conditions.as_columns() | {"realisation_folder": point.digest})
+        arrays.paths.finish()
         failed = [row["status_message"] for row in rows if row["status"] == "failed"]
         if len(failed) == len(rows) and len(plan.sweeps) == 1:
             raise SimulationError(f"every point failed: {failed[0]}")

@@ -6,6 +6,7 @@ from functools import cache
 from pathlib import Path
 
 import xarray as xr
+from threadpoolctl import threadpool_limits
 
 from rarefield.errors import InputError, StorageError
 from rarefield.models import built_in, relocation
@@ -34,7 +35,8 @@ def reactive_path(
 
     `results` is the folder that holds `ams.zarr`, and `parameters` name the point, as in
     `reactive_path("results/default", beta=20, L=10)`. The path is shown at `frames` evenly spread
-    steps, or at every step if it has fewer. An SDE's second dimension is `component`.
+    steps, or at every step if it has fewer. An SDE's second dimension is `component`, a
+    field of several components has both, and a simulator's arrays have `axis_0` and so on.
 
     `model` says where your own model now is, if it has not moved together with the results.
     """
@@ -71,7 +73,8 @@ def reactive_path(
     dynamics = _dynamics(load, store, digest, record, settings)
     key = realisation_key(settings, realisation)
     sampler = Sampler(dynamics, Sampling(**settings["sampling"]), key)
-    found = sampler.regenerate(record.genealogy, [path], frames)[0]
+    with threadpool_limits(1):  # as a simulator was run: threads would change the order of its sums
+        found = sampler.regenerate(record.genealogy, [path], frames)[0]
     return found.as_array().assign_attrs(settings["parameters"])
 
 

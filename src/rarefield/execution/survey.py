@@ -26,7 +26,7 @@ def survey(sampler: Sampler, index: int, measure: Measure | None, parameters: Pa
         steps = recipes.reactive_steps
         usual = np.flatnonzero(values == Counter(sorted(values)).most_common(1)[0][0])
         typical = paths[usual[np.abs(steps[chosen[usual]] - steps.mean()).argmin()]]
-        arrays |= {"path_time": typical.time, "path_field": typical.field}
+        arrays |= {"path_time": typical.time, "path_field": typical.states}
         if typical.x is not None:
             arrays["path_x"] = typical.x
     return arrays

@@ -1,4 +1,4 @@
-"""The per-realisation and per-path arrays of a sweep, filled in one point at a time."""
+"""The per-realisation arrays of a sweep, filled in one point at a time."""
 
 from typing import Any
 
@@ -6,7 +6,9 @@ import numpy as np
 import xarray as xr
 import zarr
 
-from rarefield.execution.survey import FRAMES, SURVEYED_PATHS, SURVEYED_REALISATIONS
+from rarefield.execution.path_arrays import PathArrays
+from rarefield.execution.survey import SURVEYED_PATHS, SURVEYED_REALISATIONS
+from rarefield.models.deadline import MOMENTS
 from rarefield.models.setup import CHECK_KINDS
 from rarefield.planning.plan import SweepPlan
 from rarefield.planning.point import Point
@@ -24,6 +26,7 @@ _LISTS = {
     "channel_shares": ("channel_share", "channel"),
     "leg_log_alpha": ("leg_log_alpha", "leg"),
     "leg_replicas": ("leg_replicas", "leg"),
+    "arrived_shares": ("arrived_share", "horizon_share"),
 }
 _REALISATIONS_PER_CHUNK = 64
 
@@ -34,7 +37,6 @@ class SweepArrays:
         self.dims, self.shape, ones = list(grid), tuple(grid.values()), (1,) * len(grid)
         count = max(point.realisations for point in sweep.points)
         replicas = max(point.sampling.replicas for point in sweep.points)
-        sites = max(point.forecast.sites for point in sweep.points)
         self.outcomes = np.full((len(_PER_REALISATION), *self.shape, count), np.nan)
         # Format 1 gave `fronts` to every model.
         self.absent: dict[str, Any] = {"fronts": -1}
@@ -51,22 +53,7 @@ class SweepArrays:
         )  # fmt: skip
         self._checks: dict[tuple, np.ndarray] = {}
         self._lists: dict[str, dict[tuple, list]] = {name: {} for name in _LISTS}
-        self._path = {
-            name: datasets.add_empty_array(paths, name, grid | own, (*ones, *own.values()), dtype)
-            for name, own, dtype in [
-                ("field", {"frame": FRAMES, "site": sites}, sweep.knowledge.path_precision),
-                ("time", {"frame": FRAMES}, "f8"),
-                ("x", {"site": sites}, "f8"),
-            ]
-        }
-
-    def _add_path(self, index: tuple[Any, ...], typical: dict[str, np.ndarray]) -> None:
-        if (sites := typical["path_field"].shape[1]) > self._path["x"].shape[-1]:
-            for name in "field", "x":  # set-up chose the grid
-                self._path[name].resize((*self._path[name].shape[:-1], sites))
-        for name, array in self._path.items():
-            if (values := typical.get(f"path_{name}")) is not None:
-                array[index + tuple(map(slice, values.shape))] = values
+        self.paths = PathArrays(sweep, paths)
 
     def _make_room(self, count: int) -> None:
         """A target error decides the number of realisations only as they are read."""
@@ -95,7 +82,7 @@ class SweepArrays:
                     array[index][number, : len(values)] = values
         self.durations[index + tuple(map(slice, durations.shape))] = durations
         if typical := next((r.arrays for r in records.values() if "path_field" in r.arrays), None):
-            self._add_path(index, typical)
+            self.paths.add(index, typical)
 
     def as_dataset(self) -> xr.Dataset:
         """The arrays that are not in the stores already."""
@@ -124,5 +111,5 @@ class SweepArrays:
                 padded = [np.r_[items, [np.nan] * (count - len(items))] for items in lists.values()]
                 grid = datasets.on_grid(self.outcomes.shape[1:], [*lists], padded)
                 variables[name] = [*self.dims, "realisation", along], grid
-                coordinates[along] = np.arange(count)
+                coordinates[along] = MOMENTS if along == "horizon_share" else np.arange(count)
         return xr.Dataset(variables, coordinates)

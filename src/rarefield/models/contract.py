@@ -15,6 +15,8 @@ Quantity = Literal["mfpt", "probability"]
 Parameters = Mapping[str, float]
 
 MAX_SITES = 20_000
+# Measured on one core with AVX-512; a CPU without it takes about twice as long.
+SECONDS_PER_SITE_UPDATE = 0.7e-9
 
 
 @dataclass(frozen=True)
@@ -51,6 +53,8 @@ class Forecast:
     gain_of_shortcut: float = 1.0
     # Raised, in place of the model's version, when only this kind of point gives other numbers.
     revision: int = 0
+    # With a horizon, the answer is the probability of B by then, whatever the model's quantity.
+    has_horizon: bool = False
 
 
 @runtime_checkable

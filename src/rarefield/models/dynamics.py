@@ -1,14 +1,18 @@
 """A set-up joined to its compiled kernel: all that the sampler sees of a model."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
+from rarefield.kernels import deadline as timekeeper
 from rarefield.kernels import lanes, noise, simd
+from rarefield.kernels.compilation import address_of
 from rarefield.kernels.lanes import Floats
+from rarefield.models.deadline import Deadline
+from rarefield.models.reactive_path import ReactivePath
 from rarefield.models.setup import Check, Leg, Setup
 from rarefield.programs import program
 
@@ -39,14 +43,20 @@ class Dynamics:
     # A path this long that has met neither A nor B is an error.
     max_steps: int
     x: NDArray[np.float64] | None = None
+    template: np.ndarray | None = None
     # Whether the state is of doubles, two rows each.
     double: bool = False
+    # With one, the state has a last row that counts the steps.
+    deadline: Deadline | None = None
     # One crossing of C in this many gives a starting state.
     cycle_stride: int = 1
     # In site updates of the built-in kernel, if the number of sites does not tell it.
     step_cost: int | None = None
     # Why a lane of a block has no number.
     explain_fault: Callable[[Floats, int], Exception] | None = None
+    # Raises what a kernel in Python has met, such as Ctrl-C. A compiled one has none.
+    raise_pending: Callable[[], None] = lambda: None
+    is_compiled: bool = True
     # The share of some paths, each by frame and site, that took each channel.
     channel_shares: Callable[[list[np.ndarray]], list[float]] | None = None
     checks: tuple[tuple[Check, "Dynamics"], ...] = ()
@@ -59,7 +69,24 @@ class Dynamics:
     def of(cls, setup: Setup, kernel_address: int, scratch_rows: int) -> Self:
         constants = setup.reals, setup.integers, setup.start
         sizes = scratch_rows, setup.choices.dt, setup.max_steps
-        return cls(kernel_address, *constants, *sizes, setup.x, legs=setup.legs)
+        return cls(kernel_address, *constants, *sizes, setup.x, setup.template, legs=setup.legs)
+
+    def until(self, deadline: Deadline) -> Self:
+        outlook, end = deadline.outlook, lanes.STATE + self.rows
+        table = (outlook.knots, outlook.values.ravel()) if outlook else (np.zeros(1, np.float32),)
+        sizes = outlook.values.shape[::-1] if outlook else (0, 0)
+        addresses = self.kernel_address, self.reals.ctypes.data, self.integers.ctypes.data
+        return replace(
+            self,
+            kernel_address=address_of(timekeeper.advance, lanes.KERNEL_SIGNATURE),
+            reals=np.concatenate(table),
+            integers=np.array(
+                [*addresses, end - 1, end + self.scratch_rows, deadline.steps, *sizes]
+            ),
+            scratch_rows=self.scratch_rows + timekeeper.SCRATCH_ROWS,
+            deadline=deadline,
+            kept_alive=self,
+        )
 
     @property
     def rows(self) -> int:
@@ -67,18 +94,30 @@ class Dynamics:
 
     @property
     def sites(self) -> int:
-        return self.rows // (1 + self.double)
+        return (self.rows - bool(self.deadline)) // (1 + self.double)
 
     @property
     def cost(self) -> int:
         return self.step_cost or self.sites + SITES_OF_OVERHEAD
 
+    def _numbers(self, rows: Floats) -> np.ndarray:
+        rows = rows[..., :-1] if self.deadline else rows
+        return program.from_rows(rows) if self.double else rows
+
     def decode(self, rows: Floats) -> np.ndarray:
         """A copy of states as numbers, from their rows along the last axis."""
-        return program.from_rows(rows).copy() if self.double else np.array(rows, float)
+        return np.array(self._numbers(rows), float)
 
-    def encode(self, states: np.ndarray) -> Floats:
-        return program.to_rows(states) if self.double else states.astype(np.float32)
+    def encode(self, states: np.ndarray, steps: Any = 0) -> Floats:
+        """With a deadline, they have taken these steps."""
+        rows = program.to_rows(states) if self.double else states.astype(np.float32)
+        clocks = np.full(
+            (*rows.shape[:-1], bool(self.deadline) * 1), np.asarray(steps)[..., None], np.float32
+        )
+        return np.concatenate([rows, clocks], axis=-1)
+
+    def path(self, steps: NDArray[np.int64], rows: Floats) -> ReactivePath:
+        return ReactivePath(np.multiply(steps, self.dt), self._numbers(rows), self.x, self.template)
 
     @property
     def kernel(self) -> tuple[int, Floats, NDArray[np.int64]]:
@@ -96,4 +135,6 @@ class Dynamics:
 
     def run(self, block: Floats, steps: int, active: int = 0) -> tuple[int, int]:
         """Advance a block from Python. With no lane active, it takes all the steps."""
-        return lanes.run(self.kernel, block, active, steps)
+        found = lanes.run(self.kernel, block, active, steps)
+        self.raise_pending()
+        return found

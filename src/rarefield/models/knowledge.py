@@ -9,6 +9,7 @@ from rarefield.models.reactive_path import ReactivePath
 from rarefield.models.setup import Choices
 
 if TYPE_CHECKING:
+    import pandas as pd
     import xarray as xr
     from matplotlib.figure import Figure
 
@@ -80,6 +81,8 @@ class Analysis:
     compute: Callable[["xr.Dataset", "Knowledge"], "xr.Dataset"]
     draw: Callable[["xr.Dataset", "Knowledge"], "Figure"]
     caption: str
+    # Its table, unless that has a row a point.
+    tabulate: Callable[["xr.Dataset"], "pd.DataFrame"] | None = None
 
 
 class Knowledge:

@@ -131,7 +131,9 @@ def _load(reference: str) -> tuple[Model, str]:
         ) from error
     model = getattr(module, name, None)
     if not isinstance(model, Model):
-        raise InputError(f"model: {place} must define `{name}` as an SDE or a ReactionDiffusion")
+        raise InputError(
+            f"model: {place} must define `{name}` as an SDE, a ReactionDiffusion or a Simulator"
+        )
     sources = sorted(file.read_bytes() for file in files)
     sources.append(captured_digest(model, Path(module.__file__ or "").parent).encode())
     return model, hashlib.sha256(b"\0".join([name.encode(), *sources])).hexdigest()[:16]

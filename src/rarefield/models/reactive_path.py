@@ -10,19 +10,39 @@ if TYPE_CHECKING:
     import xarray as xr
 
 
+def state_dimensions(count: int, along_x: bool) -> tuple[str, ...]:
+    """The names of a state's axes."""
+    if along_x:
+        return ("component", "x")[-count:]
+    return ("component",) if count == 1 else tuple(f"axis_{axis}" for axis in range(count))
+
+
 @dataclass(frozen=True)
 class ReactivePath:
     time: NDArray[np.float64]
     field: NDArray[np.floating]  # frame × site
     x: NDArray[np.float64] | None = None
+    # A state as the model writes it, unless that is a row of real numbers.
+    template: np.ndarray | None = None
+
+    @property
+    def states(self) -> np.ndarray:
+        if self.template is None:
+            return self.field
+        numbers = self.field.view(complex) if np.iscomplexobj(self.template) else self.field
+        return numbers.reshape(len(self.time), *(self.template.shape or (1,)))
 
     def as_array(self) -> "xr.DataArray":
-        """Over (time, x), or (time, component) where there is no space."""
         import xarray as xr
 
-        space = {"component": np.arange(self.field.shape[1])} if self.x is None else {"x": self.x}
+        states = self.states
+        names = state_dimensions(states.ndim - 1, self.x is not None)
+        space = {
+            name: self.x if name == "x" else np.arange(size)
+            for name, size in zip(names, states.shape[1:], strict=True)
+        }
         return xr.DataArray(
-            self.field,
+            states,
             coords={"time": self.time} | space,
             name="field",
             attrs={"long_name": "reactive path"},

@@ -32,6 +32,7 @@ class Choices:
     main_channels: int = 0
     # A reason not to trust the result, with its remedy.
     setup_doubt: str = ""
+    horizon_time: float = math.nan
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,6 +79,8 @@ class Setup:
     # A path this long that has met neither A nor B is an error.
     max_steps: int
     x: NDArray[np.float64] | None = None
+    # A state as the model writes it, unless that is a row of real numbers.
+    template: np.ndarray | None = None
     # Whatever else the kernel reads.
     tables: Mapping[str, np.ndarray] = field(default_factory=dict)
     checks: tuple[Check, ...] = ()

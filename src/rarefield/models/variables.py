@@ -27,7 +27,7 @@ LONG_NAMES = {
     "site_updates": "site updates made",
     "realisation_folder": "name of the point's folder under realisations/",
     # Realisations
-    "log_alpha": "ln α, the probability of B before A",
+    "log_alpha": "ln α, the probability of B before A, or by the horizon",
     "cycle_time": "mean time between crossings of C",
     "trials": "crossings of C that α rests on: the realisation's weight",
     "iterations": "AMS iterations",
@@ -43,6 +43,11 @@ LONG_NAMES = {
     "step_check_item": "a result of the run, or how it is weighed",
     "channel": "a way to B, numbered from the least action up",
     "channel_share": "share of the reactive paths that took a channel",
+    "horizon_time": "the model's horizon; NaN if it has none",
+    "horizon_share": "a time, over the horizon",
+    "arrived_share": "share of the reactive paths that had arrived by then",
+    "log_alpha_by_time": "ln of the probability of B by a time; NaN where that was not sampled",
+    "log_alpha_by_time_error": "standard error of that logarithm",
     # Rates
     "step_error": "estimated error of the answer's logarithm that dt and dx leave",
     "step_error_uncertainty": "standard error of that estimate",

@@ -54,7 +54,8 @@ class SweepPlan:
 
     @property
     def analyses(self) -> tuple[str, ...]:
-        return "mfpt", "durations", *self.knowledge.analyses
+        timed = ["horizon"] * self.points[0].forecast.has_horizon
+        return "mfpt", *timed, "durations", *self.knowledge.analyses
 
     @cached_property
     def _positions(self) -> dict[str, dict[float, int]]:
@@ -133,7 +134,7 @@ class Plan:
         top = self.config.model_dump(exclude={"cluster", "points", "sweeps"})
         defaults = {sweep.source.load().default_scheme for sweep in self.sweeps.values()}
         if top["scheme"] is None and len(defaults) == 1:
-            top["scheme"] = defaults.pop()
+            top["scheme"] = defaults.pop() or None
         return json.dumps(values | top, sort_keys=True, ensure_ascii=False)
 
     @cached_property

@@ -9,7 +9,14 @@ from typing import Any
 
 from rarefield.errors import InputError
 from rarefield.kernels import noise
-from rarefield.models.contract import Forecast, Method, Model, Numerics, Parameters
+from rarefield.models.contract import (
+    SECONDS_PER_SITE_UPDATE,
+    Forecast,
+    Method,
+    Model,
+    Numerics,
+    Parameters,
+)
 from rarefield.models.dynamics import SITES_OF_OVERHEAD
 from rarefield.models.loading import ModelSource
 from rarefield.models.variables import RESERVED_NAMES
@@ -21,8 +28,6 @@ from rarefield.statistics.precision import Ladder, Targets
 DEFAULT_TIME_BUDGET = 3600.0
 _MAX_REALISATION_BYTES = 16e9
 _MAX_DIRECT_SECONDS = 3e7
-# Measured on one core with AVX-512; a CPU without it takes about twice as long.
-_SECONDS_PER_SITE_UPDATE = 0.7e-9
 # Relative, of one reactive path of a diffusing front, with its kinship to the others.
 _DURATION_VARIANCE = 0.7
 
@@ -119,9 +124,7 @@ def _replica_seconds(forecast: Forecast, method: str) -> float:
     if method == "direct" and forecast.log_mfpt is not None:
         steps = math.exp(min(forecast.log_mfpt, 200)) / forecast.dt
     return (
-        steps
-        * (forecast.step_cost or forecast.sites + SITES_OF_OVERHEAD)
-        * _SECONDS_PER_SITE_UPDATE
+        steps * (forecast.step_cost or forecast.sites + SITES_OF_OVERHEAD) * SECONDS_PER_SITE_UPDATE
     )
 
 
@@ -174,12 +177,13 @@ def resolve(model: Model, source: ModelSource, given: Parameters, settings: Sett
     targets = Targets(settings.target_error, settings.target_duration_error)
     in_legs = method == "ams" and not (settings.replicas or settings.killed)
     switches = in_legs, in_legs and settings.window
+    quantity = "probability" if forecast.has_horizon else model.quantity
     point = Point(
         source=source,
         model_version=model.version,
         parameters=parameters,
         numerics=numerics,
-        sampling=Sampling(method, model.quantity, replicas, killed, *switches),
+        sampling=Sampling(method, quantity, replicas, killed, *switches),
         forecast=forecast,
         seed=settings.seed,
         # An error bar from fewer than 10 is too rough to stop on.

@@ -66,9 +66,10 @@ class Formula:
                 copies[id(value)] = Value(value.op, operands, value.data)
         return arrays.objects([copies.get(id(r), r) for r in self.results]).reshape(self.shape)
 
-    @property
-    def is_constant(self) -> bool:
-        return not self._ordered
+    @cached_property
+    def reads(self) -> set[int]:
+        """The inputs that it depends on."""
+        return {value.data[0] for value in self._ordered if value.op == "input"}
 
     @cached_property
     def may_be_nan(self) -> bool:

@@ -1,10 +1,11 @@
 """Each analysis of a sweep with its figure: those of every model, and the model's own."""
 
-from rarefield.analysis import durations, mfpt
+from rarefield.analysis import durations, horizon, mfpt
 from rarefield.analysis.points import as_table
 from rarefield.models.knowledge import Analysis, Knowledge
 from rarefield.planning.plan import Plan
 from rarefield.report import figures, style
+from rarefield.report.horizon import CAPTION, draw_horizon
 from rarefield.storage import datasets, files
 
 _OF_EVERY_MODEL = {
@@ -14,6 +15,7 @@ _OF_EVERY_MODEL = {
         "Mean first-passage time T, or the probability α where that was asked for. Bars are one "
         "standard error. Any further panels compare it with the model's own laws.",
     ),
+    "horizon": Analysis(horizon.analyse, draw_horizon, CAPTION, horizon.as_long_table),
     "durations": Analysis(
         durations.analyse,
         figures.draw_durations,
@@ -33,6 +35,7 @@ def run_analysis(plan: Plan, sweep: str, name: str) -> None:
     folder, knowledge = plan.folder_of(sweep), plan.sweeps[sweep].knowledge
     analysis = analysis_of(knowledge, name)
     dataset = analysis.compute(datasets.open_dataset(folder / "ams.zarr", plan), knowledge)
-    files.write_text(folder / "tables" / f"{name}.csv", as_table(dataset).to_csv(index=False))
+    table = (analysis.tabulate or as_table)(dataset)
+    files.write_text(folder / "tables" / f"{name}.csv", table.to_csv(index=False))
     style.save(lambda data: analysis.draw(data, knowledge), dataset, folder / "figures" / name)
     datasets.write_dataset(folder / f"{name}.zarr", dataset)

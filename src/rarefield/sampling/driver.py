@@ -45,6 +45,7 @@ def switch_stream(block: Floats, lane: int, key: noise.Key, stream: int) -> None
 def raise_on_failure(
     status: int, dynamics: Dynamics, block: Floats, active: int = lanes.ALL_LANES
 ) -> None:
+    dynamics.raise_pending()
     if status == BLEW_UP and dynamics.explain_fault:
         lane = int((np.isnan(block[lanes.ARRIVAL]) & simd.lanes_in(active)).argmax())
         raise dynamics.explain_fault(block, lane)

@@ -108,11 +108,7 @@ def regenerate(
         in_b = bool(start[SNAPSHOT_RECORD] == np.inf)
         scripts.append(_Script(start[SNAPSHOT_STATE:], streams, begins, shown, in_b))
     return [
-        ReactivePath(
-            (script.shown - script.shown[0]) * dynamics.dt,
-            dynamics.decode(field) if dynamics.double else field,
-            dynamics.x,
-        )
+        dynamics.path(script.shown - script.shown[0], field)
         for script, field in zip(scripts, _whole_frames(dynamics, scripts, key, tick), strict=True)
     ]
 

@@ -170,7 +170,8 @@ class Sampler:
         method = self._run_ams if self.sampling.method == "ams" else self._run_direct
         found = method()
         assert self.genealogy is not None
-        durations, legs = self.genealogy.reactive_steps * self.dynamics.dt, self.dynamics.legs
+        steps, deadline = self.genealogy.reactive_steps, self.dynamics.deadline
+        durations, legs = steps * self.dynamics.dt, self.dynamics.legs
         checks = {
             check.kind: self._run_check(check, dynamics, replicas)
             for check, dynamics in self.dynamics.checks
@@ -192,6 +193,7 @@ class Sampler:
             cpu_seconds=self.cpu_seconds,
             leg_log_alpha=parts_of_log_alpha(legs, self._legs),
             leg_replicas=populations(legs, self.sampling.replicas) if legs else [],
+            arrived_shares=deadline.shares_by_moment(steps) if deadline else [],
         )
 
     def regenerate(

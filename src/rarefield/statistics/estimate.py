@@ -36,6 +36,8 @@ class Realisations:
     # By realisation and leg, unless the population is constant.
     leg_log_alpha: Array | None = None
     leg_replicas: Array | None = None
+    # By realisation and moment of the horizon, if there is one.
+    arrived_share: Array | None = None
 
     @classmethod
     def of(cls, outcomes: Sequence[Outcome]) -> "Realisations":
@@ -52,6 +54,8 @@ class Realisations:
         if any(o.leg_replicas for o in outcomes):
             parts, counts = zip(*((o.leg_log_alpha, o.leg_replicas) for o in outcomes), strict=True)
             sample = replace(sample, leg_log_alpha=np.array(parts), leg_replicas=np.array(counts))
+        if any(o.arrived_shares for o in outcomes):
+            sample = replace(sample, arrived_share=np.array([o.arrived_shares for o in outcomes]))
         return replace(sample, checks=checks)
 
     @property
@@ -104,7 +108,7 @@ class Estimate:
         return float(value - reach), float(value + reach)
 
 
-def _all_and_all_but_one(terms: Array) -> Array:
+def all_and_all_but_one(terms: Array) -> Array:
     """The sum, then the sums without each term, free of cancellation."""
     before, after = np.cumsum(terms), np.cumsum(terms[::-1])[::-1]
     return np.r_[before[-1], np.r_[0, before[:-1]] + np.r_[after[1:], 0]]
@@ -141,14 +145,14 @@ def estimate(sample: Realisations, replicas: int | None) -> Estimate:
     weights = sample.weights
     log_total = special.logsumexp(sample.log_alpha, b=sample.trials)
     with np.errstate(divide="ignore", invalid="ignore"):
-        shares = _all_and_all_but_one(weights)
+        shares = all_and_all_but_one(weights)
         log_arrivals = log_total + np.log(shares)
-        log_alpha = log_arrivals - np.log(_all_and_all_but_one(sample.trials))
-        log_mfpt = np.log(_all_and_all_but_one(sample.trials * sample.cycle_time)) - log_arrivals
+        log_alpha = log_arrivals - np.log(all_and_all_but_one(sample.trials))
+        log_mfpt = np.log(all_and_all_but_one(sample.trials * sample.cycle_time)) - log_arrivals
         means = np.nan_to_num(sample.duration_mean)
         squares = means**2 + np.nan_to_num(sample.duration_std) ** 2
-        mean = _all_and_all_but_one(weights * means) / shares
-        std = np.sqrt(np.maximum(_all_and_all_but_one(weights * squares) / shares - mean**2, 0))
+        mean = all_and_all_but_one(weights * means) / shares
+        std = np.sqrt(np.maximum(all_and_all_but_one(weights * squares) / shares - mean**2, 0))
     # No score beats the ideal one, so a smaller scatter than its own is luck.
     ideal = math.sqrt(max(-log_alpha[0], 0.0) / replicas) if replicas else 0.0
     ideal, deepest_ratio = _ideal_of_legs(sample) or (ideal, math.nan)

@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass, fields
 
 from rarefield.models.knowledge import Conditions, Knowledge
+from rarefield.statistics.curve import curve_of
 from rarefield.statistics.estimate import Realisations, estimate
 from rarefield.statistics.step_error import correction, step_errors
 from rarefield.statistics.verdict import point_doubts
@@ -46,6 +47,10 @@ class Rate:
     step_error: float = math.nan
     step_error_uncertainty: float = math.nan
     channel_shares: tuple[float, ...] = ()
+    # With a horizon: ln of the probability of B by each of these times.
+    times: tuple[float, ...] = ()
+    log_alpha_by_time: tuple[float, ...] = ()
+    log_alpha_by_time_error: tuple[float, ...] = ()
 
 
 def summarise(point: Conditions, sample: Realisations, knowledge: Knowledge) -> Rate:
@@ -63,6 +68,7 @@ def summarise(point: Conditions, sample: Realisations, knowledge: Knowledge) -> 
     values = {
         **point.as_columns(),
         **vars(result),
+        **vars(curve_of(sample, point.choices.horizon_time, result.log_alpha + shift, error)),
         answer: getattr(result, answer) + shift,
         f"{answer}_error": error,
         "log_correction": shift,

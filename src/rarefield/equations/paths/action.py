@@ -98,7 +98,11 @@ class _Segments:
         """Of each residual, by the segment's first node and by its second."""
         terrain, roots = self.terrain, self.roots[:, :, None]
         by_middle = -(self.whiteners @ terrain.jacobian(self.middles)) * roots
-        if terrain.system.noise_varies and terrain.system.x is not None:
+        if (
+            terrain.system.noise_varies
+            and terrain.system.x is not None
+            and terrain.size == len(terrain.system.x)
+        ):
             # A site's noise depends on that site alone, so one nudge serves them all.
             change = terrain.whiteners(self.middles + _NUDGE, self.softness) - self.whiteners
             by_middle += change * self.gaps[:, None] / (_NUDGE * roots)

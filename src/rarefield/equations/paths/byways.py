@@ -4,6 +4,8 @@ Across a bend, the nearest node may lie far ahead of where a state would really 
 then fills with such states. Each is given the least action from there, and nodes of its own.
 """
 
+from contextlib import suppress
+
 import numpy as np
 from scipy import spatial
 
@@ -15,8 +17,9 @@ from rarefield.equations.systems.channel_map import ChannelMap
 from rarefield.equations.systems.recipe import Recipe
 from rarefield.errors import SimulationError
 from rarefield.kernels import noise
-from rarefield.kernels.lanes import SNAPSHOT_STATE, snapshots_of
+from rarefield.kernels.lanes import snapshots_of
 from rarefield.sampling.ams import SplittingRun
+from rarefield.sampling.scouting import branch_points
 
 _REPLICAS, _WORK = 128, 0.3 * SECOND
 # A state is astray this many fluctuations from any node, beyond what its features' number explains.
@@ -36,18 +39,10 @@ def _branch_points(
     dynamics = terrain.system.dynamics(recipe)
     snapshots = snapshots_of(dynamics.encode(np.resize(starts, (_REPLICAS, terrain.size))))
     run = SplittingRun(dynamics, snapshots, _REPLICAS // 4, noise.make_key(0, 4, attempt))
-    found = []
-    most, seen = steps_for(dynamics, _WORK), 0
-    try:
-        while not run.advance(max(64, run.state.clock[0]["now"] // 50)):
-            if (clock := run.state.clock[0])["now"] > most:
-                break
-            if clock["iterations"] > seen + 1:
-                seen = clock["iterations"]
-                found.append(dynamics.decode(run.state.anchors[::8, SNAPSHOT_STATE:]))
-    except SimulationError:
-        pass  # the survey's own pilot will meet it again, and knows what to do
-    return np.concatenate([starts[:1], *found])
+    found = [dynamics.encode(starts[:1])]
+    with suppress(SimulationError):  # the survey's own pilot will meet it too, and knows what to do
+        branch_points(run, steps_for(dynamics, _WORK), found)
+    return dynamics.decode(np.concatenate(found))
 
 
 def _way_on(terrain: Terrain, point: np.ndarray, routes: list[Route]) -> Route:

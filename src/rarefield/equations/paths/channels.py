@@ -68,7 +68,7 @@ class Search:
         self, terrain: Terrain, recipe: Recipe, nearby: np.ndarray, target: np.ndarray
     ) -> None:
         self.terrain, self._recipe, self._nearby = terrain, recipe, nearby
-        timed = terrain.system.model.quantity == "mfpt"
+        timed = terrain.system.quantity == "mfpt"
         first = terrain.bottom if timed else terrain.points(terrain.system.start)
         self._ends = first, ends.settled_in_b(terrain, terrain.points(target))
         # A spiral needs nodes for each of its turns.
@@ -90,25 +90,25 @@ class Search:
     def _shifted(self, route: Route) -> list[Route]:
         """A nucleus may sit anywhere on a ring, and nearly anywhere between distant walls."""
         terrain, first = self.terrain, route.nodes[0]
-        if terrain.system.x is None:
+        if (grid := terrain.system.grid) is None:
             return []
-        size, change = terrain.size, route.nodes - first
-        if terrain.system.boundary == "periodic":
-            shifts = range(1, size) if np.ptp(change, axis=1).max() > 0.5 else ()
+        size, change = len(grid.x), route.nodes - first
+        if terrain.system.is_uniform_ring:
+            shifts = range(1, size) if np.ptp(grid.split(change), axis=2).max() > 0.5 else ()
             return [
-                Route(np.roll(route.nodes, s, 1), np.roll(route.momenta, s, 1), route.costs)
+                Route(grid.rolled(route.nodes, s), grid.rolled(route.momenta, s), route.costs)
                 for s in shifts
             ]
-        top = np.abs(route.climb[-1] - first)
+        top = grid.split(np.abs(route.climb[-1] - first)).max(axis=0)
         if top[[0, 1, -2, -1]].max() > 0.2 * top.max():
             return []  # it leans on a wall
         cost, climbing = priced(terrain, route.climb).action, len(route.climb)
         # Past the top a copy is no true path: it goes on a little, with no momentum.
-        padded = np.pad(change[: climbing + _PAST_THE_TOP], [(0, 0), (size, size)], "edge")
-        copies, past = [], len(padded) - climbing
+        change = change[: climbing + _PAST_THE_TOP]
+        copies, past = [], len(change) - climbing
         for direction in 1, -1:
-            for shift in direction * np.arange(1, size):
-                nodes = first + padded[:, size - shift : 2 * size - shift]
+            for shift in range(direction, direction * size, direction):
+                nodes = first + grid.slid(change, shift)
                 climb = priced(terrain, nodes[:climbing])
                 if not -1 < climb.action - cost < MATTERS:
                     break
@@ -150,14 +150,9 @@ class Search:
         )
         if self.terrain.size > 1:
             self._try(self._hot(_SEARCH_DEPTH, range(self._effort + 1)))
-        if self.terrain.system.x is not None:
-            self._try(
-                [channel.route.nodes[:, ::-1] for channel in self.channels if self._is_symmetric]
-            )
-
-    @property
-    def _is_symmetric(self) -> bool:
-        return all(np.allclose(end, end[::-1], atol=0.5) for end in self._ends)
+        grid = self.terrain.system.grid
+        if grid and all(np.allclose(end, grid.flipped(end), atol=0.5) for end in self._ends):
+            self._try([grid.flipped(channel.route.nodes) for channel in self.channels])
 
     def audit(self, channels: list[Channel], attempt: int) -> list[Route] | None:
         """Channels that matter and are not among those given, by fresh runs that know of none.

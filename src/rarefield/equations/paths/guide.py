@@ -82,7 +82,7 @@ def _nodes_off(byway: Route, least: float, known: list[_Nodes]) -> _Nodes:
 
 def _first_outside_a(terrain: Terrain, route: Route) -> int:
     """From a start outside A, the cheapest way may lead back through it, which is no progress."""
-    if terrain.system.model.quantity == "mfpt":
+    if terrain.system.quantity == "mfpt":
         return 0
     return int(
         np.searchsorted(np.cumsum(route.costs), 1e-3 * route.action).clip(0, len(route.costs) // 2)

@@ -94,12 +94,14 @@ class _Gibbs:
         hessian = self.hessian(saddle)
         curvatures, modes = np.linalg.eigh((hessian + hessian.T) / 2)
         log_room = 0.0
-        if self.terrain.system.boundary == "periodic" and np.ptp(saddle) > 0.1:
+        system = self.terrain.system
+        rings = system.grid.split(saddle) if system.grid and system.is_uniform_ring else None
+        if rings is not None and np.ptp(rings, axis=1).max() > 0.1:
             # The nucleus may sit anywhere: the ring's length stands in for that mode's width.
-            slide = np.linalg.solve(self._root, _derivative_by_site(saddle))
+            slide = np.linalg.solve(self._root, _derivative_by_site(rings).ravel())
             neutral = np.abs(slide @ modes).argmax()
             curvatures, modes = np.delete(curvatures, neutral), np.delete(modes, neutral, axis=1)
-            log_room = math.log(len(saddle) * np.linalg.norm(slide) / math.sqrt(2 * math.pi))
+            log_room = math.log(rings.shape[1] * np.linalg.norm(slide) / math.sqrt(2 * math.pi))
         growth = np.linalg.eigvals(self.terrain.jacobian(saddle)).real.max()
         if not self._is_harmonic(saddle, curvatures[:_MODES_TRIED], modes[:, :_MODES_TRIED]):
             return _Crossing(saddle, height, math.nan)
@@ -107,9 +109,9 @@ class _Gibbs:
         return _Crossing(saddle, height, height + math.log(2 * math.pi / growth) - log_width)
 
 
-def _derivative_by_site(ring: np.ndarray) -> np.ndarray:
-    waves = np.fft.rfft(ring)
-    return np.fft.irfft(waves * 2j * np.pi * np.arange(len(waves)) / len(ring), len(ring))
+def _derivative_by_site(rings: np.ndarray) -> np.ndarray:
+    waves, sites = np.fft.rfft(rings), rings.shape[1]
+    return np.fft.irfft(waves * 2j * np.pi * np.arange(waves.shape[1]) / sites, sites)
 
 
 def _by_one_channel(
@@ -136,11 +138,7 @@ def barriers_and_times(
     The times are all NaN, unless the formula holds for every channel that matters.
     """
     actions, unknown = [route.action for route in routes], np.full(len(routes), np.nan)
-    if (
-        terrain.system.noise_varies
-        or terrain.system.model.quantity != "mfpt"
-        or not terrain.has_bottom
-    ):
+    if terrain.system.noise_varies or terrain.system.quantity != "mfpt" or not terrain.has_bottom:
         return actions, unknown
     try:
         with warnings.catch_warnings(action="ignore"):

@@ -7,11 +7,13 @@ from dataclasses import replace
 import numpy as np
 from scipy import fft, ndimage
 
+from rarefield.equations.paths.ends import settled_in_b
 from rarefield.equations.paths.terrain import Terrain
 from rarefield.equations.setup import sets
 from rarefield.equations.setup.pilot import run_pilot
 from rarefield.equations.setup.runs import SECOND
 from rarefield.equations.systems.recipe import Guide, Recipe
+from rarefield.equations.systems.system import System
 from rarefield.errors import SimulationError
 from rarefield.programs import tracing, values
 from rarefield.programs.tracing import Formula
@@ -25,9 +27,17 @@ _PILOT_WORK, _MOST_WORK = 0.3 * SECOND, 4 * SECOND
 
 def _directions(terrain: Terrain) -> np.ndarray:
     """Orthonormal rows that span the ways in which a path may turn."""
-    if terrain.system.x is None:
+    if (x := terrain.system.x) is None:
         return np.eye(terrain.size)
-    return fft.dct(np.eye(terrain.size), axis=0, norm="ortho")[: max(_WAVES, terrain.size // 4)]
+    waves = fft.dct(np.eye(len(x)), axis=0, norm="ortho")[: max(_WAVES, len(x) // 4)]
+    return np.kron(np.eye(terrain.size // len(x)), waves)
+
+
+def other_way(system: System, start: np.ndarray, target: np.ndarray) -> np.ndarray | None:
+    """On a line: the nearest state of B on the side away from the target."""
+    states = start - (target - start) * np.geomspace(0.01, 10, 400)[:, None]
+    inside = system.lies_in_b(states)
+    return states[inside.argmax()] if inside.any() else None
 
 
 def bent_lines(
@@ -36,9 +46,9 @@ def bent_lines(
     """The straight line is often stationary and no minimum, so none is quite straight."""
     generator, along = np.random.default_rng(0), np.linspace(0, 1, _NODES)[:, None]
     line, length = first + along * (last - first), np.linalg.norm(last - first)
-    if terrain.system.x is not None:
+    if (x := terrain.system.x) is not None:
         # One front from either end, and a nucleus in the middle.
-        place = np.linspace(0, 1, terrain.size)
+        place = np.resize(np.linspace(0, 1, len(x)), terrain.size)
         for distance in place, 1 - place, np.abs(2 * place - 1):
             turned = np.clip((along * 1.4 - distance) / 0.4, 0, 1)
             yield first + turned * (last - first)
@@ -50,6 +60,8 @@ def bent_lines(
         yield from (line + sign * np.sin(np.pi * along) * bend for sign in (1, -1))
     if terrain.size == 1:
         yield line
+        if (other := other_way(terrain.system, *map(terrain.states, (first, last)))) is not None:
+            yield first + along * (terrain.points(other) - first)
 
 
 def _blind(
@@ -108,4 +120,8 @@ def hot_paths(
         for path in pilot.paths[:: len(pilot.paths) // _PATHS_A_PILOT] if pilot.arrived else ():
             points = ends[0] + (terrain.points(path) - ends[0]) @ directions.T @ directions
             points = _without_loops(ndimage.gaussian_filter1d(points, 0.7, axis=0), heat)
-            yield np.r_[[ends[0]], points, [ends[1]]]
+            # B may have several parts, of which the target lies in one.
+            last = terrain.points(path[-1])
+            yield np.r_[
+                [ends[0]], points, [settled_in_b(terrain, last) if terrain.in_b(last) else ends[1]]
+            ]

@@ -14,10 +14,16 @@ _NEWTON_STEPS = 40
 
 def scales(system: System, nearby: np.ndarray, target: np.ndarray) -> np.ndarray:
     offsets = nearby - nearby.mean(axis=0)
-    if system.x is not None:  # every site alike, and the slowest wave of size one
-        return np.full(system.size, np.linalg.norm(offsets, 2) / np.sqrt(len(offsets)))
-    spread = np.maximum(offsets.std(axis=0), _LEAST_SPREAD * np.abs(target - nearby.mean(axis=0)))
-    spread = np.maximum(spread, 1e-9 * np.abs(nearby).max(axis=0))
+    spread, way, sizes = (
+        offsets.std(axis=0),
+        target - nearby.mean(axis=0),
+        np.abs(nearby).max(axis=0),
+    )
+    if grid := system.grid:  # a component's sites are all alike, and its slowest wave of size one
+        waves = np.linalg.norm(grid.split(offsets), 2, axis=(0, 2)) / np.sqrt(len(offsets))
+        lengths = (np.linalg.norm(grid.split(one), axis=1) for one in (way, sizes))
+        spread, way, sizes = (np.repeat(one, len(grid.x)) for one in (waves, *lengths))
+    spread = np.maximum(np.maximum(spread, _LEAST_SPREAD * np.abs(way)), 1e-9 * sizes)
     return np.where(spread > 0, spread, spread[spread > 0].min(initial=1.0))
 
 
@@ -53,7 +59,7 @@ class Terrain:
         return self.system.drift(self.states(points)) / self.scale
 
     def in_b(self, points: np.ndarray) -> np.ndarray:
-        return self.system.lies_in(self.system.in_b, self.states(points))
+        return self.system.lies_in_b(self.states(points))
 
     def jacobian(self, points: np.ndarray) -> np.ndarray:
         found = self.system.jacobians(
@@ -89,7 +95,7 @@ class Terrain:
     def is_degenerate(self) -> bool:
         """Whether some direction has next to no noise of its own, as with inertia."""
         weakest = np.linalg.eigvalsh(self.diffusion(self.bottom[None])[0])[0]
-        return self.system.x is None and bool(weakest < 0.05 * self.slowest_rate)
+        return bool(weakest < 0.05 * self.slowest_rate)
 
     def whiteners(self, points: np.ndarray, softness: float) -> np.ndarray:
         """Matrices that measure a velocity in units of the noise.

@@ -1,6 +1,5 @@
 """All that the most probable paths tell of a point: its channels, a score, and theory."""
 
-import math
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -62,9 +61,9 @@ class Ways:
 
     def _carried(self, seeing: Guide | ChannelMap, system: System) -> dict[str, np.ndarray]:
         found_on = self.terrain.system
-        if found_on.x is None or found_on is system:
+        if found_on.x is None or found_on.dx == system.dx:
             return {}
-        basis = found_on.carried(seeing.basis, system) * (system.dx / found_on.dx)
+        basis = found_on.carried(seeing.basis, system, as_change=True) * (system.dx / found_on.dx)
         return {"centre": found_on.carried(seeing.centre, system), "basis": basis}
 
     def guide_on(self, system: System) -> Guide:
@@ -80,9 +79,9 @@ class Ways:
         if system.size > _MOST_FOR_THEORY:
             return Theory(paths, actions, [[] for _ in routes], np.full(len(routes), np.nan))
         if system is not terrain.system:
-            scale = np.full(
-                system.size, terrain.scale[0] * math.sqrt(terrain.system.dx / system.dx)
-            )
+            assert terrain.system.grid is not None
+            scale = terrain.system.grid.split(terrain.scale)[:, 0]
+            scale = scale.repeat(system.size // len(scale)) * (terrain.system.dx / system.dx) ** 0.5
             terrain = Terrain(system, terrain.system.carried(self.guide.centre, system), scale)
             routes = [
                 replace(r, nodes=terrain.points(p)) for r, p in zip(routes, paths, strict=True)
@@ -107,7 +106,7 @@ def find_ways(system: System, recipe: Recipe, nearby: np.ndarray, target: np.nda
     """`recipe` has a step that suits the well, and `nearby` holds states of it."""
     coarse = system.coarsened(nearby, recipe.dt)
     if coarse.size > _MOST_COMPONENTS:
-        unit = "components" if system.x is None else "sites even on a coarse grid"
+        unit = "components" if system.x is None else "sites and components even on a coarse grid"
         raise SimulationError(
             f"no score can be built: the model has {coarse.size} {unit}, and paths are sought "
             f"among at most {_MOST_COMPONENTS}; write a score"

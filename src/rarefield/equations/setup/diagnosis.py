@@ -7,6 +7,7 @@ import numpy as np
 from rarefield.equations.setup.pilot import Pilot
 from rarefield.equations.setup.runs import SECOND, FreeRun, first_meetings, steps_for
 from rarefield.equations.systems.recipe import Recipe
+from rarefield.equations.systems.subject import Subject
 from rarefield.equations.systems.system import System
 from rarefield.errors import SimulationError
 
@@ -33,7 +34,7 @@ def _along_rays(system: System, well: np.ndarray) -> np.ndarray | None:
     centre = np.median(well, axis=0)
     directions = well[np.linspace(0, len(well) - 1, _RAYS).astype(int)] - centre
     states = centre + directions[:, None] * 1.3 ** np.arange(60)[:, None]
-    inside = system.lies_in(system.in_b, states)
+    inside = system.lies_in_b(states)
     return (
         states[np.arange(_RAYS), inside.argmax(axis=1)][inside.any(axis=1)]
         if inside.any()
@@ -48,7 +49,7 @@ def states_in_b(system: System, recipe: Recipe, well: np.ndarray) -> np.ndarray 
     return _along_rays(system, well) if found is None else found
 
 
-def require_rising_score(system: System, recipe: Recipe, in_b: np.ndarray) -> None:
+def require_rising_score(system: Subject, recipe: Recipe, in_b: np.ndarray) -> None:
     scores = system.score(in_b, recipe)
     if recipe.guide is None and np.nanmax(scores, initial=-np.inf) <= recipe.zero:
         best = int(np.nan_to_num(scores, nan=-np.inf).argmax())

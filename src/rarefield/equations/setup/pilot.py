@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -36,6 +37,8 @@ class Pilot:
     steps_to_b: float
     cycle_time: float
     steps_a_replica: float
+    # Of each path, if it arrived.
+    arrival_steps: Any = ()
 
     @property
     def states(self) -> np.ndarray:
@@ -102,10 +105,12 @@ def run_pilot(dynamics: Dynamics, quantity: Quantity, work: float, attempt: int 
         steps_to_b=float(recipes.reactive_steps.mean()),
         cycle_time=outcome.cycle_time,
         steps_a_replica=steps_a_replica,
+        arrival_steps=recipes.reactive_steps[chosen],
     )
 
 
 def forecast_by_pilot(dynamics: Dynamics, quantity: Quantity, setup_seconds: float) -> Forecast:
+    quantity = "probability" if dynamics.deadline else quantity
     pilot = run_pilot(dynamics, quantity, 10 * SECOND)
     checks = sum(min(c.share, 1) * other.cost / other.dt for c, other in dynamics.checks)
     timed = pilot.arrived and quantity == "mfpt"

@@ -6,6 +6,7 @@ import numpy as np
 
 from rarefield.equations.paths.ways import Ways
 from rarefield.equations.setup import sets, well
+from rarefield.equations.setup.horizon import timed_survey
 from rarefield.equations.setup.runs import SECOND, first_meetings
 from rarefield.equations.setup.step import OwnStep, measured_step
 from rarefield.equations.setup.survey import Survey, Wish, survey
@@ -25,8 +26,10 @@ _MAIN_SHARE = 0.2
 
 def first_survey(system: System, wish: Wish, ways: Ways | None = None) -> Survey:
     if system.model.discrete and wish.dt:
-        return survey(system, wish, Recipe(wish.dt, wish.scheme, continuous=False), ways)
-    return survey(system, wish, Recipe(well.first_step(system), system.scheme), ways)
+        recipe = Recipe(wish.dt, wish.scheme, continuous=False, is_given=True)
+    else:
+        recipe = Recipe(well.first_step(system), system.scheme)
+    return (timed_survey if system.horizon else survey)(system, wish, recipe, ways)
 
 
 def _rounded(dt: float) -> float:
@@ -43,6 +46,7 @@ def final_recipe(found: Survey, wish: Wish) -> Recipe:
         dt=dt,
         scheme=wish.scheme,
         continuous=wish.dt is None,
+        is_given=wish.dt is not None,
         well=placed,
         reach=found.reach,
     )
@@ -57,14 +61,20 @@ def check(kind: str, main: Setup, other: Setup, weight: float, sigmas: float, co
 
 def is_suspect(found: Survey, recipe: Recipe) -> bool:
     """Whether there is reason to doubt a given step."""
-    return found.is_sharp or recipe.dt > found.longest_step(recipe.scheme)
+    return (
+        found.is_sharp
+        or bool(found.system.horizon)
+        or recipe.dt > found.longest_step(recipe.scheme)
+    )
 
 
 def check_of_step(found: Survey, recipe: Recipe, main: Setup, cost: float) -> Check:
     """A given step against continuous time, as near as the cost allows."""
     system = found.system
     dt = max(found.longest_step(system.scheme), recipe.dt / 2)
-    better = system.setup(replace(recipe, dt=dt, scheme=system.scheme, continuous=True))
+    better = system.setup(
+        replace(recipe, dt=dt, scheme=system.scheme, continuous=True, is_given=False)
+    )
     return check(
         "dt", main, better, 1.0, EXPECTED if is_suspect(found, recipe) else UNEXPECTED, cost
     )
@@ -84,10 +94,14 @@ def doubt_of_start(found: Survey) -> str:
     )
 
 
-def finished(setup: Setup, found: Survey, wish: Wish, checks: list[Check]) -> Setup:
-    doubts = [doubt_of_start(found)] if wish.method == "ams" else []
+def finished(
+    setup: Setup, found: Survey, wish: Wish, checks: list[Check], doubt: str = ""
+) -> Setup:
+    doubts = [doubt, doubt_of_start(found) if wish.method == "ams" else ""]
     choices, tables = setup.choices, dict(setup.tables)
-    if (ways := found.ways) is not None:
+    if (ways := found.ways) is not None and wish.method == "ams" and found.recipe.guide:
+        doubts.append(ways.doubt)
+    if ways is not None and not found.system.horizon:
         theory = ways.theory_on(found.system)
         choices = replace(
             choices,
@@ -96,7 +110,6 @@ def finished(setup: Setup, found: Survey, wish: Wish, checks: list[Check]) -> Se
             main_channels=int(np.cumprod(theory.shares > _MAIN_SHARE).sum()),
         )
         tables |= ways.map_on(found.system).as_tables()
-        doubts += [ways.doubt] if wish.method == "ams" and found.recipe.guide else []
     choices = replace(choices, setup_doubt=". ".join(filter(None, doubts)))
     return replace(setup, choices=choices, tables=tables, checks=tuple(checks))
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from rarefield.equations.setup.well import Rest
 from rarefield.equations.systems.recipe import Recipe, Well
-from rarefield.equations.systems.system import System
+from rarefield.equations.systems.subject import Subject
 
 _C_QUANTILE = 0.9
 # The user's A serves if the well lies in it, and in C, this much of the time.
@@ -20,7 +20,7 @@ _TYPICAL, _BY_OWN_SCORE = 0.95, 0.6
 _CYCLES, _RELAXATIONS = 8, 4
 
 
-def gauged(system: System, recipe: Recipe, states: np.ndarray) -> Recipe:
+def gauged(system: Subject, recipe: Recipe, states: np.ndarray) -> Recipe:
     """With the score measured in its own fluctuations."""
     scores = system.score(states, recipe)
     finite = scores[np.isfinite(scores)]
@@ -28,7 +28,7 @@ def gauged(system: System, recipe: Recipe, states: np.ndarray) -> Recipe:
     return replace(recipe, zero=float(middle), unit=float(high - low) or float(abs(middle)) or 1.0)
 
 
-def place_sets(system: System, recipe: Recipe, rest: Rest) -> Well:
+def place_sets(system: Subject, recipe: Recipe, rest: Rest) -> Well:
     """C is outside A, and above a score that the well exceeds a tenth of the time."""
     states = rest.states
     seen, scores = system.observe(states), system.score(states, recipe)
@@ -41,7 +41,7 @@ def place_sets(system: System, recipe: Recipe, rest: Rest) -> Well:
         highest, at_c = np.quantile(scores, [by_score, _C_QUANTILE]).tolist()
         return Well(centre, widths, highest, at_c, within_a)
 
-    in_a = system.lies_in(system.in_a, states)
+    in_a = system.lies_in_a(states)
     in_c = ~in_a & (scores >= np.quantile(scores, _C_QUANTILE))
     if recipe.guide is not None:
         # Our score sees what A may not, such as a nucleus, and leaves room for C beside it.
@@ -55,7 +55,7 @@ def place_sets(system: System, recipe: Recipe, rest: Rest) -> Well:
     return well(_CORE_BY_DISTANCE, _CORE_BY_SCORE, False)
 
 
-def by_score_alone(system: System, scores: np.ndarray) -> Well:
+def by_score_alone(system: Subject, scores: np.ndarray) -> Well:
     """For exploring, from the scores of states in the well."""
     seen = system.observe(system.start)
     highest, at_c = np.quantile(scores, [_CORE_BY_SCORE, _C_QUANTILE]).tolist()

@@ -50,7 +50,7 @@ def _answer(found: Survey, recipe: Recipe, rung: int) -> tuple[float, float]:
     outcomes: list[Outcome] = []
     if affordable < 1:
         return math.nan, math.nan
-    sampling = Sampling("ams", found.system.model.quantity, replicas, replicas // 4)
+    sampling = Sampling("ams", found.system.quantity, replicas, replicas // 4)
     while True:
         try:
             for index in range(len(outcomes), max(_FEWEST_RUNS, round(1.5 * len(outcomes)))):

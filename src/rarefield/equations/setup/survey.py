@@ -2,6 +2,7 @@
 
 import logging
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -65,23 +66,30 @@ class Survey:
     def is_sharp(self) -> bool:
         return self.missed > _NOTICEABLY_MISSED or self.rest is None
 
+    def _scenes(self) -> list[tuple[System, np.ndarray]]:
+        """The equation as it stands at some times, each with the states met then."""
+        return [(self.system, self.states)]
+
     def longest_step(self, scheme: str) -> float:
         """The step that gives the answer of continuous time."""
         system, dt, pilot = self.system, self.recipe.dt, self.pilot
         widths = well.widths_of(system, self.nearby, dt)
         # A pilot tells it roughly, and as an average over a stretch, which is the lower.
         steepest = _PEAK_OVER_AVERAGE * pilot.climb / dt
-        if self.ways is not None:
+        if self.ways is not None and not system.horizon:
             steepest = min(self.ways.steepest, 2 * steepest)
+        scenes, depth = self._scenes(), max(pilot.depth, 1.0)
         limits = [
-            system.longest_step(self.states, widths, scheme, max(pilot.depth, 1.0), self.is_sharp),
+            *(now.longest_step(met, widths, scheme, depth, self.is_sharp) for now, met in scenes),
             _STEEPEST_CLIMB / max(steepest, 1e-300),
             dt * min(pilot.steps_to_b / _FEWEST_TO_B, self.steps_from_start / _FEWEST_FROM_START),
             dt * (_MOST_MISSED / max(self.missed, 1e-9)) ** 2,
             _FAR_TOO_SHORT * dt,
         ]
         step = min(limits)
-        while not system.survives(self.states, widths * math.sqrt(step / dt), step):
+        while not all(
+            now.survives(met, widths * math.sqrt(step / dt), step) for now, met in scenes
+        ):
             step *= 0.8
         return step
 
@@ -96,7 +104,7 @@ class Survey:
 
 
 def _pilot(system: System, recipe: Recipe, nearby: np.ndarray, method: Method) -> Pilot:
-    dynamics, quantity = system.dynamics(recipe), system.model.quantity
+    dynamics, quantity = system.dynamics(recipe), system.quantity
     pilot = run_pilot(dynamics, quantity, _QUICK_WORK)
     in_b = pilot.ends if pilot.arrived else diagnosis.states_in_b(system, recipe, nearby)
     if in_b is None and system.x is None and system.size > 10 and pilot.out_of_work:
@@ -130,19 +138,47 @@ def _missed(system: System, recipe: Recipe, pilot: Pilot) -> float:
 
 
 def _steps_from_start(system: System, recipe: Recipe) -> float:
-    if system.model.quantity == "mfpt":
+    if system.quantity == "mfpt":
         return math.inf
     starts = np.tile(system.start, (_TRIALS, 1))
     return float(np.median(first_meetings(system.dynamics(recipe), starts, SECOND).steps))
 
 
-def survey(system: System, wish: Wish, recipe: Recipe, ways: Ways | None) -> Survey:
-    """Pilots are run at ever shorter steps, until one calls for about its own.
+def least_step(system: System, wish: Wish, recipe: Recipe) -> float:
+    """A given step bounds the cost. The reference that it is checked against is no finer."""
+    return recipe.dt if system.model.discrete and wish.dt else (wish.dt or 0.0) / 2
 
-    `ways` may come from a survey on another grid.
-    """
-    # A given step bounds the cost. The reference that it is checked against is no finer than this.
-    least = recipe.dt if system.model.discrete and wish.dt else (wish.dt or 0.0) / 2
+
+def at_own_step(
+    attempt: Callable[[Recipe], Survey], wish: Wish, recipe: Recipe, least: float, may_grow: bool
+) -> Survey:
+    """Surveys are made at ever shorter steps, until one calls for about its own."""
+    for remaining in reversed(range(_MOST_ROUNDS)):
+        try:
+            found = attempt(recipe)
+        except BlowUpError:
+            if recipe.dt <= least or not remaining:
+                raise
+            recipe, may_grow = replace(recipe, dt=max(recipe.dt / 4, least)), False
+            continue
+        pilot = found.pilot
+        if pilot.depth >= DEEPEST and wish.dt is None:
+            raise SimulationError(
+                f"no path reached B by ln α = −{DEEPEST:g}; check the size of the noise, whose "
+                "square is twice the diffusion constant, and where B lies"
+            )
+        allowed = max(found.longest_step(found.system.scheme), least)
+        may_grow &= pilot.arrived and allowed >= _FAR_TOO_SHORT * recipe.dt
+        stands = allowed >= _CLOSE_ENOUGH * recipe.dt and not may_grow
+        if stands or not remaining or pilot.depth >= DEEPEST:
+            break
+        recipe = replace(recipe, dt=allowed)
+    return found
+
+
+def survey(system: System, wish: Wish, recipe: Recipe, ways: Ways | None) -> Survey:
+    """`ways` may come from a survey on another grid."""
+    least = least_step(system, wish, recipe)
     recipe, rest, nearby = well.explore(system, replace(recipe, dt=max(recipe.dt, least)), least)
     if ways is None and system.target is not None:
         ways = find_ways(system, recipe, nearby, system.target)
@@ -151,26 +187,10 @@ def survey(system: System, wish: Wish, recipe: Recipe, ways: Ways | None) -> Sur
     recipe = sets.gauged(system, recipe, nearby)
     if rest is not None:
         recipe = replace(recipe, well=sets.place_sets(system, recipe, rest))
-    may_grow = not system.model.discrete
-    for remaining in reversed(range(_MOST_ROUNDS)):
-        try:
-            pilot = _pilot(system, recipe, nearby, wish.method)
-        except BlowUpError:
-            if recipe.dt <= least or not remaining:
-                raise
-            recipe, may_grow = replace(recipe, dt=max(recipe.dt / 4, least)), False
-            continue
+
+    def attempt(recipe: Recipe) -> Survey:
+        pilot = _pilot(system, recipe, nearby, wish.method)
         missed, from_start = _missed(system, recipe, pilot), _steps_from_start(system, recipe)
-        found = Survey(system, recipe, rest, nearby, pilot, missed, from_start, ways)
-        if pilot.depth >= DEEPEST and wish.dt is None:
-            raise SimulationError(
-                f"no path reached B by ln α = −{DEEPEST:g}; check the size of the noise, whose "
-                "square is twice the diffusion constant, and where B lies"
-            )
-        allowed = max(found.longest_step(system.scheme), least)
-        may_grow &= pilot.arrived and allowed >= _FAR_TOO_SHORT * recipe.dt
-        stands = allowed >= _CLOSE_ENOUGH * recipe.dt and not may_grow
-        if stands or not remaining or pilot.depth >= DEEPEST:
-            break
-        recipe = replace(recipe, dt=allowed)
-    return found
+        return Survey(system, recipe, rest, nearby, pilot, missed, from_start, ways)
+
+    return at_own_step(attempt, wish, recipe, least, may_grow=not system.model.discrete)

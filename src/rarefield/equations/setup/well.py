@@ -7,6 +7,7 @@ import numpy as np
 
 from rarefield.equations.setup.runs import SECOND, FreeRun, steps_for
 from rarefield.equations.systems.recipe import Recipe
+from rarefield.equations.systems.subject import Subject
 from rarefield.equations.systems.system import System
 from rarefield.errors import BlowUpError, InputError, SimulationError
 from rarefield.kernels.simd import LANES
@@ -32,12 +33,13 @@ def first_step(system: System) -> float:
             change = np.abs(system.drift(states) - at_start) * dt
             felt |= ((change > 0.5 * kicks) & (kicks > 0)).any(axis=(1, 2))
             felt |= ~np.isfinite(states).all(axis=(1, 2))
-            felt |= system.lies_in(system.in_b, states).any(axis=1)
-    if not felt.any():
+            felt |= system.lies_in_b(states).any(axis=1)
+    if not felt.any() and not system.horizon:
         raise InputError(
             "nothing holds the state or stops it: the drift never changes and B is never met; "
             "check that the noise is not 0, and the drift and in_b"
         )
+    felt |= (system.horizon or math.inf) < _TRIED_STEPS
     return float(_TRIED_STEPS[max(int(felt.argmax()) - 1, 0)])
 
 
@@ -82,10 +84,10 @@ def _memory(series: np.ndarray) -> np.ndarray:
         return np.where(alike, np.nan, np.maximum(correlation(offsets), correlation(offsets**2)))
 
 
-def settle(system: System, recipe: Recipe) -> Rest:
+def settle(system: Subject, recipe: Recipe, work: float = 0.4 * SECOND) -> Rest:
     """Sample the well ever more thinly, until all that fluctuates has forgotten between frames."""
     run = FreeRun(system.dynamics(recipe))
-    longest, stride, rest = steps_for(run.dynamics, 0.4 * SECOND) // _FRAMES, 4, None
+    longest, stride, rest = steps_for(run.dynamics, work) // _FRAMES, 4, None
     while True:
         frames = run.frames(_FRAMES, stride)
         memory = _memory(system.observe(frames))
@@ -104,7 +106,7 @@ def explore(system: System, recipe: Recipe, least: float) -> tuple[Recipe, Rest 
     failure: SimulationError
     for _ in range(_MOST_ROUNDS):
         try:
-            if system.model.quantity == "mfpt":
+            if system.quantity == "mfpt":
                 rest = settle(system, recipe)
                 nearby = rest.states
             else:

@@ -7,22 +7,22 @@ from typing import Any
 
 import numpy as np
 
+from rarefield.equations.fields import kernel as field_kernel
+from rarefield.equations.simulators import kernel as simulator_kernel
+from rarefield.equations.simulators.calls import Calls
 from rarefield.equations.systems import faults, kernel
 from rarefield.equations.systems.callbacks import Callback
 from rarefield.equations.systems.channel_map import ChannelMap
 from rarefield.kernels import lanes
 from rarefield.kernels.compilation import address_of
+from rarefield.models.deadline import Deadline
 from rarefield.models.dynamics import Dynamics
 from rarefield.models.setup import Setup
 from rarefield.programs import program
 from rarefield.programs.machine import compile_program
 from rarefield.programs.program import Program
 
-WHOLE_STEP, FIELD = "whole step", "field"
-_KERNELS = {
-    WHOLE_STEP: (kernel.advance, ["sets", "step"]),
-    FIELD: (kernel.advance_field, ["sets", "reaction", "observable"]),
-}
+WHOLE_STEP, FIELD, SIMULATOR = "whole step", "field", "simulator"
 
 
 def _callbacks(given: Program, model: Callable[[], Any]) -> dict[int, Any]:
@@ -37,29 +37,47 @@ def _callbacks(given: Program, model: Callable[[], Any]) -> dict[int, Any]:
     }
 
 
+def _layout(setup: Setup) -> tuple[Any, int, np.ndarray]:
+    """The kernel's module, the row of its programs' scratch, and the last state's rows."""
+    sizes = setup.integers.tolist()
+    if setup.kernel == FIELD:
+        field = field_kernel.layout(sizes)
+        sites, components = (
+            np.arange(sizes[n]) for n in (field_kernel.SITES, field_kernel.COMPONENTS)
+        )
+        before = field.records + components[:, None] + sites * field.width
+        return field_kernel, field.scratch, before.ravel()
+    numbers = np.arange(len(setup.start) // 2 * 2)
+    if setup.kernel == SIMULATOR:
+        return simulator_kernel, simulator_kernel.layout(sizes).scratch, lanes.STATE + numbers
+    rows = kernel.layout(sizes[kernel.STATE_ROWS], sizes[kernel.EXTRA_ROWS])
+    return kernel, rows.scratch, rows.before + numbers
+
+
 def bind(setup: Setup, model: Callable[[], Any]) -> Dynamics:
-    """The model is asked for only if one of its functions could not be traced."""
-    advance, names = _KERNELS[setup.kernel]
+    """The model is asked for only if it is a simulator, or has a function that was not traced."""
+    module, scratch, rows_before = _layout(setup)
     addresses, scratch_rows, kept = [], 0, []
-    for stored in (Program.among(setup.tables, name) for name in names):
+    for stored in (Program.among(setup.tables, name) for name in module.PROGRAMS):
         called = _callbacks(stored, model)
         code = compile_program(stored, {number: one.address for number, one in called.items()})
         addresses += [code.address, stored.constants.ctypes.data]
         scratch_rows = max(scratch_rows, code.scratch_rows)
         kept.append((stored, called, code))
-    sizes = setup.integers.tolist()
-    rows = kernel.layout(sizes[kernel.STATE_ROWS], sizes[kernel.EXTRA_ROWS])
-    scratch_rows += rows.scratch - rows.verdicts
-    dynamics = Dynamics.of(setup, address_of(advance, lanes.KERNEL_SIGNATURE), scratch_rows)
-    channels = ChannelMap.among(setup.tables)
-    return replace(
-        dynamics,
+    sizes, channels = setup.integers.tolist(), ChannelMap.among(setup.tables)
+    scratch_rows += scratch - lanes.STATE - len(setup.start)
+    dynamics = replace(
+        Dynamics.of(setup, address_of(module.advance, lanes.KERNEL_SIGNATURE), scratch_rows),
         integers=np.array(sizes + addresses, np.int64),
-        double=setup.kernel == WHOLE_STEP,
+        double=setup.kernel != FIELD,
         cycle_stride=sizes[kernel.CYCLE_STRIDE],
         step_cost=sizes[kernel.STEP_COST],
-        explain_fault=partial(faults.explain, rows, setup),
+        explain_fault=partial(faults.explain, setup, rows_before),
         checks=tuple((check, bind(check.setup, model)) for check in setup.checks),
         channel_shares=channels.shares if channels else None,
         kept_alive=kept,
     )
+    if setup.kernel == SIMULATOR:
+        dynamics = Calls.of(model(), setup).behind(dynamics)
+    deadline = Deadline.among(setup.tables)
+    return dynamics.until(deadline) if deadline else dynamics

@@ -5,6 +5,7 @@ A program calls them a lane at a time, which is several times slower than a trac
 
 import math
 import re
+from collections import namedtuple
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
@@ -25,6 +26,7 @@ LONGEST_TUPLE = 100
 # Stored programs number these: add only at the end.
 NAMES = "drift", "noise", "score", "in_a", "in_b", "reaction", "observable"
 _STYLES = "number", "array", "tuple"
+_EXTRAS, _NUMBERS_AN_EXTRA = ((), ("t",), ("x",), ("t", "x")), 100
 _DOUBLES = types.CPointer(types.float64)
 _SIGNATURE = types.void(_DOUBLES, _DOUBLES, _DOUBLES, types.int64, types.int64)
 
@@ -57,9 +59,12 @@ def _put_compiled(result: Any, target: Pointer, at: int, end: int) -> Any:
 
 
 @lru_cache(32)
-def _compile(function: Any, kind: Any, size: int, style: str, captured: str) -> Any:
+def _compile(
+    function: Any, kind: Any, size: int, style: str, extras: tuple[str, ...], captured: str
+) -> Any:
     """`captured` keys the cache: Numba freezes what a function reads from outside itself."""
-    count = len(kind._fields)
+    count, first, more = len(kind._fields), max(size, 1), len(extras)
+    situated: Any = namedtuple("Parameters", kind._fields + extras) if extras else kind
     readers: dict[str, Callable[..., Any]] = {
         "number": lambda source, lane: source[lane],
         "array": lambda source, lane: numba.carray(source, (size, LANES))[:, lane].copy(),
@@ -71,11 +76,17 @@ def _compile(function: Any, kind: Any, size: int, style: str, captured: str) -> 
     def parameters(constants: Pointer) -> Any:
         return kind(*to_fixed_tuple(numba.carray(constants, count), count))
 
-    plain = getattr(function, "py_func", function)
-    call, read, read_parameters = (
-        numba.njit(one, error_model="numpy")
-        for one in (plain, readers[style], parameters if count else lambda constants: ())
+    def with_extras(p: Any, source: Pointer, lane: int) -> Any:
+        moment = numba.carray(source, (first + more, LANES))[first:, lane]
+        return situated(*(p[:] + to_fixed_tuple(moment, more)))
+
+    helpers = (
+        getattr(function, "py_func", function),
+        readers[style],
+        parameters if count else lambda constants: (),
+        with_extras if extras else lambda p, source, lane: p,
     )
+    call, read, read_parameters, situate = (numba.njit(f, error_model="numpy") for f in helpers)
 
     def on_lanes(
         source: Pointer, target: Pointer, constants: Pointer, results: int, _: int
@@ -84,7 +95,7 @@ def _compile(function: Any, kind: Any, size: int, style: str, captured: str) -> 
         numba.carray(target, results * LANES)[:] = np.nan
         p = read_parameters(constants)
         for lane in range(LANES):
-            _put(call(read(source, lane), p), target, lane, results * LANES)
+            _put(call(read(source, lane), situate(p, source, lane)), target, lane, results * LANES)
 
     return numba.cfunc(_SIGNATURE, error_model="numpy")(on_lanes)
 
@@ -98,6 +109,8 @@ class Callback:
     p: Any
     size: int
     as_tuple: bool
+    # Of `t` and `x`, those that p has too. They are handed over after the state.
+    extras: tuple[str, ...] = ()
 
     @property
     def _style(self) -> str:
@@ -105,25 +118,28 @@ class Callback:
 
     @property
     def number(self) -> int:
-        return len(_STYLES) * NAMES.index(self.name) + _STYLES.index(self._style)
+        plain = len(_STYLES) * NAMES.index(self.name) + _STYLES.index(self._style)
+        return plain + _NUMBERS_AN_EXTRA * _EXTRAS.index(self.extras)
 
     @classmethod
-    def numbered(cls, number: int, size: int, model: Any, p: Any) -> "Callback":
+    def numbered(cls, number: int, operands: int, model: Any, p: Any) -> "Callback":
+        extras, number = _EXTRAS[number // _NUMBERS_AN_EXTRA], number % _NUMBERS_AN_EXTRA
         name, style = NAMES[number // len(_STYLES)], _STYLES[number % len(_STYLES)]
-        return cls(name, getattr(model, name), p, size * (style != "number"), style == "tuple")
+        size = (operands - len(extras)) * (style != "number")
+        return cls(name, getattr(model, name), p, size, style == "tuple", extras)
 
     @cached_property
     def compiled(self) -> Any:
         try:
             kind: Any = type(self.p)
             captured = captured_digest(self.function)
-            return _compile(self.function, kind, self.size, self._style, captured)
+            return _compile(self.function, kind, self.size, self._style, self.extras, captured)
         except Exception as error:
             lines = re.sub(r"\x1b\[[0-9;]*m", "", str(error)).splitlines()
             cause = next((line for line in lines if line and not line.startswith("Failed in")), "")
             raise InputError(
                 f"the model's {self.name} does not compile: {cause.strip()[:200]}; apply only "
-                "arithmetic, math and NumPy to the state, and np.interp for a table"
+                "arithmetic, math and NumPy to the state, p.t and p.x, and np.interp for a table"
             ) from error
 
     def compiles(self) -> bool:

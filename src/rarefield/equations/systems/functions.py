@@ -4,13 +4,14 @@ import inspect
 import math
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from rarefield.equations.systems import callbacks
+from rarefield.equations.systems import callbacks, moments
+from rarefield.equations.systems.moments import Moment
 from rarefield.errors import InputError
 from rarefield.programs import arrays, tracing
 from rarefield.programs.machine import evaluator
@@ -21,6 +22,8 @@ from rarefield.programs.values import Untraceable
 # The second argument of a user's function is p, a named tuple of the parameters.
 Function = Callable[[Any, Any], Any]
 Setting = float | Callable[[Any], float]
+# A function that works in plain Python owes any of these to the stand-ins.
+TRACING_ERRORS = Untraceable, Exception
 
 
 def takes(function: Callable[..., Any], count: int) -> bool:
@@ -39,23 +42,29 @@ def require_form(name: str, function: Any, *arguments: str) -> None:
         raise InputError(f"the model's {name} is {function!r}; write it as a function, {wanted}")
     if not takes(function, len(arguments)):
         given = inspect.signature(getattr(function, "py_func", function)).parameters
-        timeless = ": the equation cannot depend on time" if "t" in given else ""
+        timing = ", and with a horizon the time, as p.t" if "t" in given else ""
         raise InputError(
             f"the model's {name} takes ({', '.join(given)}); write it as {wanted}, where p holds "
-            f"the parameters, as in p.beta{timeless}"
+            f"the parameters, as in p.beta{timing}"
         )
 
 
-def call_checked(name: str, function: Callable[..., Any], *arguments: Any) -> np.ndarray:
+def call_unchecked(name: str, function: Callable[..., Any], *arguments: Any) -> Any:
     """Call a user's function in plain Python, where its mistakes are easy to name."""
     try:
         with np.errstate(all="ignore"):
-            result = function(*arguments)
-        if result is None:
-            raise ValueError("it returns nothing")
-        return np.array(result, float)
+            if (result := function(*arguments)) is None:
+                raise ValueError("it returns nothing")
+            return result
+    except moments.MomentError as error:
+        raise InputError(f"in the model's {name}, {error}") from None
     except Exception as error:
         raise InputError(f"the model's {name} fails at the start: {error!r}; mend it") from error
+
+
+def call_checked(name: str, function: Callable[..., Any], *arguments: Any) -> np.ndarray:
+    """The same, for a result of numbers."""
+    return call_unchecked(name, np.array, call_unchecked(name, function, *arguments), float)
 
 
 def require_finite(name: str, result: np.ndarray) -> np.ndarray:
@@ -69,6 +78,7 @@ def value_of(name: str, setting: Any, p: Any) -> np.ndarray:
     if not callable(setting):
         return require_finite(name, call_checked(name, lambda: setting))
     require_form(name, setting, "p")
+    p = p if hasattr(p, "_moment") else moments.situated(p, {})
     return require_finite(name, call_checked(name, setting, p))
 
 
@@ -79,12 +89,22 @@ def positive(name: str, setting: Any, p: Any) -> float:
     return float(value)
 
 
+def trace(function: Callable[..., Any], arguments: Callable[[], list[Any]]) -> np.ndarray:
+    """What a function makes of stand-ins, which are made anew for each of its branches."""
+    adapted = accepting_stand_ins(function)
+    with np.errstate(all="ignore"):
+        return tracing.along_every_branch(lambda: adapted(*arguments()))
+
+
 @dataclass(frozen=True, eq=False)
 class StateFunction:
     """`name(state, p)`. The state is a number if `start` is one, and otherwise a row of them.
 
     A row is handed over as an array, or as a tuple to a function that was written for one.
     `fits` says whether a result has the right shape, which `wanted` puts in words.
+
+    `moment` has the time and the place of the start, if there are any. The formula's inputs are
+    the state, the time and the place.
     """
 
     name: str
@@ -93,14 +113,19 @@ class StateFunction:
     start: np.ndarray
     fits: Callable[[tuple[int, ...]], bool] = lambda shape: math.prod(shape) == 1
     wanted: str = "one number"
+    moment: Moment = field(default_factory=dict)
+    # Which of the moment's names it has asked for in plain Python.
+    read: set[str] = field(default_factory=set)
 
     def _state(self, items: np.ndarray, as_tuple: bool) -> Any:
         return (
             items.ravel()[0] if not self.start.ndim else tuple(items) if as_tuple else items.copy()
         )
 
-    def _plain(self, state: np.ndarray, as_tuple: bool) -> np.ndarray:
-        result = call_checked(self.name, self.function, self._state(state, as_tuple), self.p)
+    def _plain(self, state: np.ndarray, as_tuple: bool, **moment: float) -> np.ndarray:
+        p = moments.situated(self.p, {**self.moment, **moment}, self.read)
+        function = getattr(self.function, "py_func", self.function)
+        result = call_checked(self.name, function, self._state(state, as_tuple), p)
         if not self.fits(result.shape):
             raise InputError(
                 f"the model's {self.name} returns {np.array2string(result, threshold=6)}; "
@@ -125,8 +150,8 @@ class StateFunction:
             raise errors[0]
         return styles
 
-    def plain(self, state: Any) -> np.ndarray:
-        return self._plain(np.reshape(state, self.start.shape), self._is_for_tuples)
+    def plain(self, state: Any, **moment: float) -> np.ndarray:
+        return self._plain(np.reshape(state, self.start.shape), self._is_for_tuples, **moment)
 
     @cached_property
     def at_start(self) -> np.ndarray:
@@ -149,36 +174,63 @@ class StateFunction:
         with suppress(InputError):
             first, second = (self._plain(uneven, as_tuple) for as_tuple in (False, True))
             if not np.allclose(first, second, rtol=1e-9, atol=0, equal_nan=True):
-                return self._callback(as_tuple=True).compiles()
+                return any(one.compiles() for one in self._callbacks(as_tuple=True))
         return False
 
-    def _callback(self, as_tuple: bool) -> callbacks.Callback:
+    def _callbacks(self, as_tuple: bool) -> list[callbacks.Callback]:
+        """With p as the parameters alone, which a function may unpack; then with the moment."""
         size = self.start.size if self.start.ndim else 0
-        return callbacks.Callback(self.name, self.function, self.p, size, as_tuple)
+        names = [name for name in moments.NAMES if name in self.moment.keys() - self.p._fields]
+        choices = [(), *((name,) for name in names), tuple(names)]
+        return [
+            callbacks.Callback(self.name, self.function, self.p, size, as_tuple, extras)
+            for extras in dict.fromkeys(choices)
+            if self.read <= set(extras)
+        ]
 
     @cached_property
     def _made(self) -> tuple[Formula, callbacks.Callback | None]:
-        shape, given = self.at_start.shape, tracing.inputs(self.start.size)
-        state = arrays.objects(given).view(arrays.Traced)
+        shape, (*given, time, place) = self.at_start.shape, tracing.inputs(self.start.size + 2)
+        state, moment = arrays.objects(given).view(arrays.Traced), {"t": time, "x": place}
+        p = moments.situated(self.p, {name: moment[name] for name in self.moment})
         try:
-            adapted = accepting_stand_ins(self.function)
-            with np.errstate(all="ignore"):
-                results = tracing.along_every_branch(
-                    lambda: adapted(self._state(state, self._is_for_tuples), self.p)
-                )
+            results = trace(self.function, lambda: [self._state(state, self._is_for_tuples), p])
             return Formula(results.reshape(shape)), None
-        # It worked in plain Python, so whatever went wrong is down to the stand-ins.
-        except (Untraceable, Exception):
-            callback = callbacks.first_that_compiles([*map(self._callback, self._styles[::-1])])
-            return Formula(callback.results(given, shape)), callback
+        except moments.MomentError as error:
+            raise InputError(f"in the model's {self.name}, {error}") from None
+        except TRACING_ERRORS:
+            candidates = [one for style in self._styles[::-1] for one in self._callbacks(style)]
+            callback = callbacks.first_that_compiles(candidates)
+            operands = [*given, *(moment[name] for name in callback.extras)]
+            return Formula(callback.results(operands, shape)), callback
 
     @property
     def formula(self) -> Formula:
         return self._made[0]
 
-    @cached_property
-    def evaluate(self) -> Callable[[Any], np.ndarray]:
-        """Compiled, for states along the last axis of an array."""
-        formula, callback = self._made
+    @property
+    def in_time(self) -> bool:
+        return self.start.size in self.formula.reads
+
+    @property
+    def in_space(self) -> bool:
+        return self.start.size + 1 in self.formula.reads
+
+    def compiled(self, formula: Formula, size: int) -> Callable[[Any], np.ndarray]:
+        """A formula that may rest on this function."""
+        callback = self._made[1]
         addresses = {callback.number: callback.compiled.address} if callback else {}
-        return evaluator(formula, self.start.size, addresses)
+        return evaluator(formula, size, addresses)
+
+    @cached_property
+    def _evaluate(self) -> Callable[[Any], np.ndarray]:
+        return self.compiled(self.formula, self.start.size + 2 * (self.in_time or self.in_space))
+
+    def evaluate(self, states: np.ndarray, time: Any = 0.0, place: Any = 0.0) -> np.ndarray:
+        """Compiled, for states along the last axis of an array."""
+        if self.in_time or self.in_space:
+            moment = np.stack(
+                [np.broadcast_to(one, states.shape[:-1]) for one in (time, place)], -1
+            )
+            states = np.concatenate([states, moment], axis=-1)
+        return self._evaluate(states)

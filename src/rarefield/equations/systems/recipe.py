@@ -1,12 +1,14 @@
 """The choices that turn an equation into a set-up, and the sets that they give, as formulas."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from rarefield.equations.systems import faults
+from rarefield.models.deadline import Outlook
 from rarefield.programs import elementary, values
 from rarefield.programs.tracing import Formula
 from rarefield.programs.values import less, less_equal, where
@@ -43,7 +45,7 @@ class Reach:
 
 @dataclass(frozen=True, eq=False)
 class Guide:
-    """A score of our own making: a formula of the features `basis @ (state − centre)`."""
+    """A score of our own making: a formula of the features `basis @ (state − centre)` and time."""
 
     centre: np.ndarray
     basis: np.ndarray
@@ -66,6 +68,9 @@ class Recipe:
     guide: Guide | None = None
     # Multiplies the noise, for exploring.
     heat: float = 1.0
+    # Unless the step is the user's, it is shortened a little so that the last one meets a horizon.
+    is_given: bool = False
+    outlook: Outlook | None = None
 
 
 def _compressed(x: Any) -> Any:
@@ -85,18 +90,11 @@ def _in_well(well: Well, seen: Any, score: Any, in_users_a: Any) -> Any:
 
 
 def verdicts(
-    recipe: Recipe,
-    sets: tuple[Formula, Formula],
-    seen: Any,
-    ahead: Any,
-    scored: tuple[Any, Any],
-    fault: Any,
+    recipe: Recipe, seen: Any, score: Any, sets: Sequence[Any], ahead: Sequence[Any], fault: Any
 ) -> list[Any]:
-    """The rows from SCORE to MET_AHEAD. The sets see `seen`, and further on `ahead`."""
-    in_a, in_b = (formula(seen).item() for formula in sets)
-    a_ahead, b_ahead = (formula(ahead).item() if recipe.continuous else 0.0 for formula in sets)
-    score, as_good_as_b = scored
-    arrived = where(in_b, 1.0, where(as_good_as_b, 1.0, b_ahead))
+    """The rows from SCORE to MET_AHEAD. `sets` and `ahead` say whether it lies in A and in B."""
+    (in_a, in_b), (a_ahead, b_ahead) = sets, ahead
+    arrived = where(in_b, 1.0, b_ahead)
     if recipe.well is None:
         escape = where(where(in_a, 1.0, a_ahead), -1.0, 1.0)
     else:

@@ -6,10 +6,12 @@ from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
-from rarefield.equations.systems import functions
+from rarefield.equations.systems import functions, moments
+from rarefield.equations.systems.coefficients import Coefficient
 from rarefield.equations.systems.functions import Function, StateFunction
 from rarefield.equations.systems.system import System
 from rarefield.errors import InputError
+from rarefield.programs import tracing
 from rarefield.programs.tracing import Formula
 
 if TYPE_CHECKING:
@@ -29,13 +31,16 @@ _ERROR = 0.01
 
 class SDESystem(System):
     def __init__(self, model: "SDE", p: Any) -> None:
-        start = functions.value_of("start", model.start, p)
+        horizon = model.horizon_at(p)
+        start = functions.value_of("start", model.start, moments.at_time(p, horizon and 0.0))
         if start.ndim > 1 or not 0 < start.size <= MAX_DIMENSION:
             raise InputError(f"the model's start must be 1 to {MAX_DIMENSION:,} numbers in a row")
         super().__init__(model, p, start, start)
         size = start.size
         if model.target is not None:
-            self.target = functions.value_of("target", model.target, p).ravel()
+            self.target = functions.value_of(
+                "target", model.target, moments.at_time(p, horizon)
+            ).ravel()
             if self.target.size != size:
                 raise InputError(
                     f"the model's target must be written like its start, with {size} numbers"
@@ -48,24 +53,35 @@ class SDESystem(System):
             start,
             lambda shape: shape in [(size,), ()][: 1 + (size == 1)],
             wanted,
+            self.moment,
         )
         self.noise_varies = model.noise_varies
-        constant = None if self.noise_varies else functions.value_of("noise", model.noise, p)
         self._noise = StateFunction(
             "noise",
-            cast(Function, model.noise) if self.noise_varies else lambda x, p: constant,
+            cast(Function, model.noise)
+            if self.noise_varies
+            else lambda x, p: self._even.at_start[0],
             p,
             start,
             lambda shape: shape in ((), (size,)) or (len(shape) == 2 and shape[0] == size),
             f"one positive amplitude, one a component, or a matrix of {size} rows",
+            self.moment,
         )
+
+    @cached_property
+    def _even(self) -> Coefficient:
+        """The noise, where that does not depend on the state."""
+        return Coefficient("noise", self.model.noise, self.p, bool(self.moment))
+
+    @property
+    def is_forced(self) -> bool:
+        return self._drift.in_time or (self._noise if self.noise_varies else self._even).in_time
 
     def check_start(self) -> None:
         assert self._drift.at_start is not None
+        is_steady = not (self.noise_varies or self._even.in_time)
         amplitude = self._noise.at_start
-        if not self.noise_varies and (
-            not amplitude.any() or (amplitude.ndim < 2 and amplitude.min() < 0)
-        ):
+        if is_steady and (not amplitude.any() or (amplitude.ndim < 2 and amplitude.min() < 0)):
             raise InputError(f"the model's noise is {amplitude}; give {self._noise.wanted}")
         super().check_start()
 
@@ -92,11 +108,13 @@ class SDESystem(System):
             )
 
     def drift(self, states: np.ndarray) -> np.ndarray:
-        return self._drift.evaluate(states).reshape(states.shape)
+        return self._drift.evaluate(states, self.time).reshape(states.shape)
 
     def _amplitudes(self, states: np.ndarray) -> np.ndarray:
         """Of a flat array of states; of one alone if they are all the same."""
-        return self._noise.evaluate(states) if self.noise_varies else self._noise.at_start[None]
+        if self.noise_varies:
+            return self._noise.evaluate(states, self.time)
+        return self._even.at(self.time).reshape(-1, *self._noise.at_start.shape)
 
     def noise(self, states: np.ndarray) -> np.ndarray:
         flat = states.reshape(-1, self.size)
@@ -109,13 +127,14 @@ class SDESystem(System):
     def observe(self, states: np.ndarray) -> np.ndarray:
         return states
 
-    def _seen(self, state: Any) -> Any:
+    def _seen(self, state: Any, time: Any) -> Any:
         return state
 
     @cached_property
     def _noise_formula(self) -> Formula:
-        given = self._noise.formula if self.noise_varies else Formula(self._noise.at_start)
-        items = np.array(given.results, object).reshape(given.shape)
+        given = tracing.inputs(self.size + 1)
+        found = self._noise.formula(given) if self.noise_varies else self._even.formula(given[-1:])
+        items = found.reshape(self._noise.at_start.shape)
         return Formula(items if items.ndim == 2 else np.broadcast_to(items, self.size))
 
     @cached_property

@@ -1,10 +1,10 @@
 """A user's equation at one point and on one grid: what set-up asks of it, and its whole step."""
 
+import copy
 import itertools
 import math
-from abc import ABC, abstractmethod
-from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from abc import abstractmethod
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
@@ -12,10 +12,10 @@ from rarefield.equations.systems import binding, faults, kernel
 from rarefield.equations.systems.functions import StateFunction
 from rarefield.equations.systems.recipe import AHEAD_BY_DRIFT, AHEAD_BY_NOISE, Recipe, verdicts
 from rarefield.equations.systems.schemes import Stepper
+from rarefield.equations.systems.subject import Subject
 from rarefield.errors import InputError
 from rarefield.kernels.lanes import STATE
-from rarefield.models.dynamics import Dynamics
-from rarefield.models.setup import Choices, Setup
+from rarefield.models.setup import Setup
 from rarefield.programs import elementary, program, values
 from rarefield.programs.arrays import objects, traced
 from rarefield.programs.machine import evaluator
@@ -24,10 +24,11 @@ from rarefield.programs.tracing import Formula
 from rarefield.programs.values import where
 
 if TYPE_CHECKING:
-    from rarefield.equations.base import Equation
+    from rarefield.equations.equation import Equation
+    from rarefield.equations.fields.grid import Grid
 
-# What an instruction of a program costs, a normal, and a step besides, in site updates.
-COST_OF_INSTRUCTION, COST_OF_NORMAL, COST_OF_STEP = 0.04, 0.4, 3
+# What an instruction of a program costs, and a normal, in site updates.
+COST_OF_INSTRUCTION, COST_OF_NORMAL = 0.04, 0.4
 _COST_OF_CALLBACK = 20
 _TRUTH = "one truth value; use np.all or np.any on several"
 
@@ -41,31 +42,60 @@ def cost_of(given: Program) -> float:
     return cost
 
 
-class System(ABC):
-    """Arrays of states have the components, or the sites, along their last axis."""
+def _nowhere(state: Any, p: Any) -> bool:
+    return False
 
-    x: np.ndarray | None = None
-    dx = math.nan
+
+class System(Subject):
+    """Its functions of arrays hold at one `time`, or at one for each state."""
+
+    model: "Equation"
+    grid: "Grid | None" = None
     # The scheme that the automatic step is chosen for.
     scheme = "rk4"
-    boundary = ""
     noise_varies = False
-    target: np.ndarray | None = None
+    time: Any = 0.0
 
     def __init__(self, model: "Equation", p: Any, start: np.ndarray, seen: np.ndarray) -> None:
         """`seen` is what the score and the sets see of the start."""
-        self.model, self.p, self.start = model, p, start.ravel()
-        self.in_a = StateFunction("in_a", model.in_a, p, seen, wanted=_TRUTH)
-        self.in_b = StateFunction("in_b", model.in_b, p, seen, wanted=_TRUTH)
-        self.users_score = (
-            None if model.score is None else StateFunction("score", model.score, p, seen)
-        )
+        super().__init__(model, p, start)
+        self.moment = {"t": 0.0} if self.horizon else {}
+
+        def of_seen(name: str, function: Any, wanted: str = _TRUTH) -> StateFunction:
+            return StateFunction(name, function, p, seen, wanted=wanted, moment=self.moment)
+
+        self.in_a, self.in_b = of_seen("in_a", model.in_a or _nowhere), of_seen("in_b", model.in_b)
+        if self.horizon and not model.stops_at_a(lambda: bool(self.in_a.at_start)):
+            self.in_a = of_seen("in_a", _nowhere)
+        self.users_score = model.score and of_seen("score", model.score, "one number")
         self._steps: dict[tuple, tuple[Program, int]] = {}
         self._guided: tuple[Any, Any] = None, None
 
     @property
-    def size(self) -> int:
-        return len(self.start)
+    @abstractmethod
+    def is_forced(self) -> bool:
+        """Whether the drift or the noise changes with time."""
+
+    @property
+    def is_uniform_ring(self) -> bool:
+        return False
+
+    def at(self, time: Any) -> Self:
+        frozen = copy.copy(self)
+        frozen.time = time
+        return frozen
+
+    def timeless(self) -> Self:
+        """As it stands at its horizon, with all the time in the world."""
+        if (horizon := self.horizon) is None:
+            return self
+        frozen = self.at(horizon)
+        frozen.horizon, frozen.quantity, frozen._steps = None, "mfpt", {}
+        return frozen
+
+    def time_of(self, clock: Any, dt: float, share: float) -> Any:
+        """As a formula, at a share of the step that follows a count of steps."""
+        return (clock + share) * dt if self.horizon else float(self.time)
 
     @abstractmethod
     def drift(self, states: np.ndarray) -> np.ndarray: ...
@@ -88,13 +118,9 @@ class System(ABC):
         """On the coarsest grid that still has the same paths."""
         return self
 
-    def carried(self, states: np.ndarray, other: "System") -> np.ndarray:
-        """On another system's grid."""
+    def carried(self, states: np.ndarray, other: "System", as_change: bool = False) -> np.ndarray:
+        """On another system's grid. A change of state is 0 at an end that is held."""
         return states
-
-    @abstractmethod
-    def observe(self, states: np.ndarray) -> np.ndarray:
-        """What the score and the sets see."""
 
     @abstractmethod
     def longest_step(
@@ -114,10 +140,10 @@ class System(ABC):
 
     @abstractmethod
     def _formulas(self) -> tuple[Formula, Formula]:
-        """The drift and the noise, of the whole state."""
+        """The drift and the noise, of the whole state and the time."""
 
     @abstractmethod
-    def _seen(self, state: Any) -> Any:
+    def _seen(self, state: Any, time: Any) -> Any:
         """`observe`, as a formula."""
 
     def _seen_plainly(self, state: np.ndarray) -> np.ndarray:
@@ -127,53 +153,47 @@ class System(ABC):
     def check_start(self) -> None:
         if self.users_score:
             assert self.users_score.at_start is not None
-        if self.target is not None and not self.in_b.plain(self._seen_plainly(self.target)):
-            raise InputError(
-                "the model's target lies outside B; give any state for which in_b is true"
-            )
-        if self.in_b.at_start:
-            raise InputError("the model's start lies in B; move the start, or shrink B")
-        if self.model.quantity == "mfpt" and not self.in_a.at_start:
-            raise InputError(
-                "the model's start lies outside A; move it into A, or set quantity='probability'"
-            )
-        if self.model.quantity == "probability" and self.in_a.at_start:
-            raise InputError("the model's start lies in A, so the probability is 0; move the start")
+        self.check_sets(bool(self.in_a.at_start), bool(self.in_b.at_start))
+        # A B that moves may hold the target at any time.
+        if (
+            self.target is None
+            or self.in_b.plain(self._seen_plainly(self.target))
+            or self.in_b.read
+        ):
+            return
+        raise InputError("the model's target lies outside B; give any state for which in_b is true")
 
-    def lies_in(self, which: StateFunction, states: np.ndarray) -> np.ndarray:
-        return which.evaluate(self.observe(states)).reshape(states.shape[:-1]) != 0
+    def _of_states(self, function: StateFunction, states: np.ndarray) -> np.ndarray:
+        return function.evaluate(self.observe(states), self.time).reshape(states.shape[:-1])
+
+    def lies_in_a(self, states: np.ndarray) -> np.ndarray:
+        return self._of_states(self.in_a, states) != 0
+
+    def lies_in_b(self, states: np.ndarray) -> np.ndarray:
+        return self._of_states(self.in_b, states) != 0
 
     def score(self, states: np.ndarray, recipe: Recipe) -> np.ndarray:
         if (guide := recipe.guide) is None:
             assert self.users_score is not None
-            return self.users_score.evaluate(self.observe(states)).reshape(states.shape[:-1])
+            return self._of_states(self.users_score, states)
         if self._guided[0] is not guide:
-            self._guided = guide, evaluator(guide.score, len(guide.basis))
-        return self._guided[1]((states - guide.centre) @ guide.basis.T)
+            self._guided = guide, evaluator(guide.score, len(guide.basis) + 1)
+        features = (states - guide.centre) @ guide.basis.T
+        return self._guided[1](np.insert(features, len(guide.basis), self.time, axis=-1))
 
-    def in_words(self, state: np.ndarray) -> str:
-        return faults.in_words(state, self.x is not None)
+    def _rows(self, normals: int) -> kernel.Rows:
+        return kernel.layout(2 * self.size + bool(self.horizon), normals)
 
-    def dynamics(self, recipe: Recipe) -> Dynamics:
-        return binding.bind(self.setup(recipe), lambda: self.model)
-
-    @cached_property
-    def sets(self) -> tuple[Formula, Formula]:
-        return self.in_a.formula, self.in_b.formula
-
-    def choices(self, recipe: Recipe) -> Choices:
-        return Choices(recipe.dt, self.dx, "automatic" if recipe.guide else "")
-
-    def sizes(self, recipe: Recipe, rows: int, extra: int, cost: float, *own: int) -> np.ndarray:
-        stride = recipe.well.cycle_stride if recipe.well else 1
-        sizes = [rows, extra, stride, math.ceil(cost + COST_OF_STEP), *own]
-        return np.array(sizes + [0] * (kernel.ADDRESSES - len(sizes)), np.int64)
+    @property
+    def _clock(self) -> values.Value:
+        return program.load(STATE + 2 * self.size)
 
     def _step(self, dt: float, scheme: str, heat: float) -> tuple[Program, int]:
         """The program, and how many normals it takes. Set-up tries several sets on one step."""
-        rows, drawn = kernel.layout(2 * self.size, 0), itertools.count()
+        rows, drawn = self._rows(0), itertools.count()
         x, (drift, noise) = self._doubles(STATE), self._formulas()
-        stepper = Stepper(drift, noise, heat, lambda: program.load(rows.extra + next(drawn)))
+        times = {share: self.time_of(self._clock, dt, share) for share in (0, 0.5, 1)}
+        stepper = Stepper(drift, noise, heat, lambda: program.load(rows.extra + next(drawn)), times)
         step = getattr(stepper, scheme)(x, dt)
         drifted = step.state - x - step.kick
         # A component without noise moves smoothly, and has no brief visits to make up for.
@@ -183,21 +203,35 @@ class System(ABC):
         blamed = faults.BLOW_UP
         for formula, name in (noise, faults.NOISE), (drift, faults.DRIFT):
             if formula.may_be_nan:
-                blamed = where(elementary.is_nan(values.total(formula(x).flat)), name, blamed)
+                blamed = where(
+                    elementary.is_nan(values.total(formula([*x, times[0]]).flat)), name, blamed
+                )
         groups = {STATE: step.state, rows.before: x, rows.ahead: ahead, rows.work: drifted}
         stores = [one for row, group in groups.items() for one in program.store_doubles(row, group)]
         return Program.of([*stores, program.store(rows.verdicts + kernel.FAULT, blamed)]), next(
             drawn
         )
 
-    def scored(self, recipe: Recipe, seen: Any, features: Any) -> tuple[Any, Any]:
-        """The score, and whether the guide takes the state for B."""
-        if (guide := recipe.guide) is None:
-            # The well is explored before there is any score.
-            return self.users_score.formula(seen).item() if self.users_score else 0.0, 0.0
-        return guide.score(features).item(), guide.arrived(
-            features
-        ).item() if guide.arrived else 0.0
+    def verdicts(
+        self, recipe: Recipe, clock: Any, seen: Any, ahead: Any, features: Any, fault: Any
+    ) -> list[Any]:
+        """As formulas. The sets see `seen` after the step, and further on `ahead`."""
+        now, further = (
+            [*its, self.time_of(clock, recipe.dt, share)]
+            for its, share in [(seen, 1), (ahead, 1 + AHEAD_BY_DRIFT)]
+        )
+        sets = [[f.formula(its).item() for f in (self.in_a, self.in_b)] for its in (now, further)]
+        if (guide := recipe.guide) is not None:
+            score = guide.score([*features, now[-1]]).item()
+            # The guide may take states outside B for as good.
+            sets[0][1] = where(
+                sets[0][1], 1.0, guide.arrived(features).item() if guide.arrived else 0.0
+            )
+        else:  # the well is explored before there is any score
+            score = self.users_score.formula(now).item() if self.users_score else 0.0
+        return verdicts(
+            recipe, seen, score, sets[0], sets[1] if recipe.continuous else (0.0, 0.0), fault
+        )
 
     def _doubles(self, row: int) -> Any:
         return traced(objects(program.load_doubles(row, self.size)))
@@ -206,30 +240,31 @@ class System(ABC):
         state, before, ahead, drifted = map(
             self._doubles, (STATE, rows.before, rows.ahead, rows.work)
         )
-        seen, blamed = self._seen(state), program.load(rows.verdicts + kernel.FAULT)
-        guide = recipe.guide
-        score = self.scored(recipe, seen, guide and guide.basis @ (state - guide.centre))
+        time, guide = self.time_of(self._clock, recipe.dt, 1), recipe.guide
+        blamed = program.load(rows.verdicts + kernel.FAULT)
         fault = where(values.less(abs(values.total(state)), math.inf), faults.NONE, blamed)
         if (reach := recipe.reach) is not None:
             watched = np.isfinite(reach.margin)
             excess = abs(drifted[watched]) - 2 * abs(before[watched] - reach.centre[watched])
             fault = where(values.total(excess > reach.margin[watched]), faults.BLOW_UP, fault)
-        found = verdicts(recipe, self.sets, seen, self._seen(ahead), score, fault)
+        seen, features = (
+            [self._seen(its, time) for its in (state, ahead)],
+            guide and guide.basis @ (state - guide.centre),
+        )
+        found = self.verdicts(recipe, self._clock, seen[0], seen[1], features, fault)
         return Program.of([program.store(rows.verdicts + row, v) for row, v in enumerate(found)])
 
-    def setup(self, recipe: Recipe) -> Setup:
+    def _setup(self, recipe: Recipe) -> Setup:
         if (key := (recipe.dt, recipe.scheme, recipe.heat)) not in self._steps:
             self._steps[key] = self._step(*key)
         step, normals = self._steps[key]
-        sets = self._sets_program(recipe, kernel.layout(2 * self.size, normals))
+        sets = self._sets_program(recipe, self._rows(normals))
         cost = cost_of(step) + cost_of(sets) + COST_OF_NORMAL * normals
-        return Setup(
+        return self.untimed_setup(
+            recipe,
             kernel=binding.WHOLE_STEP,
-            choices=self.choices(recipe),
             reals=np.zeros(0, np.float32),
             integers=self.sizes(recipe, 2 * self.size, normals, cost),
             start=program.to_rows(self.start),
-            max_steps=self.model.max_steps,
-            x=self.x,
             tables=sets.as_tables("sets") | step.as_tables("step"),
         )

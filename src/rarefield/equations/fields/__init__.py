@@ -1,0 +1,1 @@
+"""Users' reaction–diffusion fields: their ends, grids, steps and kernel."""

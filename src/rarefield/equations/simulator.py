@@ -1,0 +1,78 @@
+"""A user's own simulator, as plain Python."""
+
+import math
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any, cast
+
+from rarefield.equations.base import OwnModel
+from rarefield.equations.simulators import preparation
+from rarefield.equations.simulators.subject import Simulation
+from rarefield.equations.systems.functions import Function, Setting
+from rarefield.errors import InputError
+from rarefield.kernels import noise
+from rarefield.kernels.simd import LANES
+from rarefield.models.contract import (
+    SECONDS_PER_SITE_UPDATE,
+    Forecast,
+    Method,
+    Numerics,
+    Parameters,
+    Scheme,
+)
+from rarefield.models.setup import Setup
+
+# Its steps are dear, so it begins with the replicas that a modest barrier needs.
+_USUAL_LOG_ALPHA = -10.0
+_TIMED_STEPS = 20
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Simulator(OwnModel):
+    """Any simulation that can be advanced a step at a time. Nothing of it is compiled.
+
+    `step(states, noise, p)` returns a batch of states one step on. The batch is the first axis, and
+    each state is shaped like `start`. `noise` holds independent standard normals, shaped like the
+    states unless `noise_shape` gives that of one state's. A step takes the time `dt`.
+
+    `score(states, p)`, `in_a(states, p)` and `in_b(states, p)` return an item a state. With a
+    `horizon`, `p.t` has the time of each.
+    """
+
+    step: Callable[[Any, Any, Any], Any]
+    start: Any
+    score: Function
+    dt: Setting = 1.0
+    noise_shape: int | tuple[int, ...] | Callable[[Any], Any] | None = None
+
+    @property
+    def default_scheme(self) -> Scheme:
+        return cast(Scheme, "")
+
+    def _forecast(self, p: Any, numerics: Numerics) -> Forecast:
+        for name in "dt", "dx", "scheme":
+            if value := getattr(numerics, name):
+                raise InputError(
+                    f"{name} = {value}: a simulator takes its own steps; leave {name} out, and "
+                    "make it a parameter of the model if it is to vary"
+                )
+        simulation = Simulation(self, p)
+        simulation.check_start()
+        simulation.check_horizon(simulation.calls.dt)
+        return Forecast(
+            simulation.size, simulation.calls.dt, _USUAL_LOG_ALPHA, step_cost=simulation.cost
+        )
+
+    def _set_up(self, p: Any, numerics: Numerics, method: Method) -> Setup:
+        return preparation.set_up(Simulation(self, p), method)
+
+    def _forecast_from(self, setup: Setup, setup_seconds: float) -> Forecast:
+        dynamics, began = self.dynamics(setup), time.process_time()
+        dynamics.run(dynamics.new_block(noise.make_key(0)), _TIMED_STEPS)
+        seconds = (time.process_time() - began) / (_TIMED_STEPS * LANES)
+        cost = math.ceil(seconds / SECONDS_PER_SITE_UPDATE)
+        return replace(super()._forecast_from(setup, setup_seconds), step_cost=cost)
+
+    def format_1_dynamics(self, parameters: Parameters, numerics: Numerics) -> Any:
+        raise InputError("these results are of an SDE or a field, not a simulator; give that model")

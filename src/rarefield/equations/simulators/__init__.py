@@ -1,0 +1,1 @@
+"""Users' simulators, which run as plain Python."""

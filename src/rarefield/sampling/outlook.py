@@ -1,0 +1,221 @@
+"""A score that knows the time left, learnt from any that does not.
+
+Near a deadline, a high score may be worthless: there is no time to go on from it. Short bursts show
+how the score moves at each level and time. Taken for a Markov chain, they give the chance to reach
+B in time, backwards from the deadline. Like any score it may be wrong without biasing AMS.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from rarefield.kernels import lanes, noise
+from rarefield.kernels.lanes import Floats
+from rarefield.models.deadline import Outlook
+from rarefield.models.dynamics import Dynamics
+from rarefield.sampling.ams import SplittingRun
+from rarefield.sampling.scouting import Bursts, branch_points, run_bursts
+
+_WALKERS, _BURSTS, _BURSTS_IF_FORCED = 64, 4096, 1024
+_KNOTS, _TIMES, _SLICES = 40, 129, 48
+# A burst is as long as leaves this share of them rising anywhere, and this many in the horizon.
+_LEAST_RISING, _FEWEST_LAGS = 0.2, 32
+# The climb to B gives up after this many rounds with no gain, and ends when this share arrives.
+_PATIENCE, _MOST_ROUNDS, _ARRIVING = 60, 4000, 0.25
+# What a burst's usual stride short of B costs at the deadline, in ln of the chance.
+_SHORTFALL = 5.0
+# The chain is given this much more time. Too harsh a table would hide late paths, unnoticed.
+_LENIENCE = 1.15
+_MOST_LAGS_A_TIME, _FEWEST_A_KNOT = 100, 8
+
+
+@dataclass(frozen=True, eq=False)
+class Lesson:
+    """`states` has some of every level, with their clocks; if B was not met, the highest last."""
+
+    met_b: bool
+    outlook: Outlook | None
+    states: Floats
+    typical_states: Floats
+
+
+class _Scout:
+    def __init__(self, dynamics: Dynamics) -> None:
+        assert dynamics.deadline is not None
+        self.dynamics, self.steps = dynamics, dynamics.deadline.steps
+        self._generator, self._runs = np.random.default_rng(0), 0
+
+    def key(self) -> noise.Key:
+        self._runs += 1
+        return noise.make_key(0, 6, self._runs)
+
+    def at(self, shares: np.ndarray, states: Floats, lag: int, key: noise.Key) -> Bursts:
+        """Bursts that begin at some shares of the horizon."""
+        states = states.copy()
+        states[:, -1] = np.floor(shares * (self.steps - lag - 2))
+        return run_bursts(self.dynamics, states, lag, key)
+
+    def at_any_time(self, states: Floats, lag: int) -> Bursts:
+        return self.at(self._generator.random(len(states)), states, lag, self.key())
+
+    def drawn(self, states: Floats, count: int) -> Floats:
+        return states[np.resize(self._generator.permutation(len(states)), count)]
+
+    def left_alone(self) -> tuple[Floats, np.ndarray]:
+        """States of free paths, and in each slice of time the lower quartile of their scores."""
+        states, found, quartiles = np.tile(self.dynamics.start, (_WALKERS // 2, 1)), [], []
+        ends = np.unique(np.linspace(0, self.steps - 1, _SLICES + 1).astype(int))
+        for steps in np.diff(ends):
+            bursts = run_bursts(self.dynamics, states, steps - 1, self.key())
+            going = np.isfinite(bursts.last_scores)
+            if not going.any():
+                break
+            found.append(states := self.drawn(bursts.ends[going], len(states)))
+            quartiles.append(np.quantile(bursts.last_scores[going], 0.25))
+        lows = np.r_[quartiles, np.full(len(ends) - 1 - len(quartiles), -np.inf)]
+        return np.concatenate(found or [states]), lows[np.arange(_SLICES) * len(lows) // _SLICES]
+
+    def lag(self, states: Floats, depth: float) -> int:
+        """Long enough to forget what the score does not see, if the climb allows."""
+        lag, states = 1, self.drawn(states, 8 * _WALKERS)
+        while self.steps >= 2 * lag * max(_FEWEST_LAGS, depth):
+            bursts = self.at_any_time(states, 2 * lag)
+            order = np.argsort(bursts.first_scores, kind="stable")
+            rose = (bursts.last_scores >= bursts.first_scores)[order]
+            if rose.reshape(4, -1).mean(axis=1).min() < _LEAST_RISING:
+                break
+            lag *= 2
+        return lag
+
+    def climb(self, states: Floats, lag: int) -> tuple[Floats, bool]:
+        """Go on with the highest until B. Returns the states on the way, and whether it was met."""
+        found, best, idle, met = [states], -math.inf, 0, False
+        states = self.drawn(states, 4 * _WALKERS)
+        for _ in range(_MOST_ROUNDS):
+            bursts = self.at_any_time(states, lag)
+            scores, going = bursts.last_scores, np.isfinite(bursts.last_scores)
+            met |= bool((scores == np.inf).any())
+            if not going.any() or (len(found) > 1 and np.mean(scores == np.inf) > _ARRIVING):
+                break
+            order = np.flatnonzero(going)[np.argsort(-scores[going], kind="stable")]
+            found.append(bursts.ends[order[: _WALKERS // 3]])
+            states, level = self.drawn(found[-1], _WALKERS), scores[order[len(found[-1]) - 1]]
+            best, idle = max(best, level), 0 if level > best else idle + 1
+            if idle > _PATIENCE:
+                if lag == 1 or met:
+                    break
+                lag, idle = lag // 2, 0
+        return np.concatenate(found[1:] or found), met
+
+    def by_slice(self, states: Floats, lag: int) -> list[Bursts]:
+        """The same bursts in each slice of time; or one lot, if time makes no difference."""
+        states, key = self.drawn(states, _BURSTS), self.key()
+        within = self._generator.random(_BURSTS)
+
+        def sliced(count: int) -> list[Bursts]:
+            shares = (np.arange(_SLICES)[:, None] + within[:count]) / _SLICES
+            # Only the scores are wanted, and a field's ends would be large.
+            found = (self.at(row, states[:count], lag, key) for row in shares)
+            return [Bursts(one.first_scores, one.last_scores, states[:0]) for one in found]
+
+        first, *others = sliced(_WALKERS // 2)
+        if all(np.array_equal(first.last_scores, other.last_scores) for other in others):
+            return [self.at(within, states, lag, key)]
+        return sliced(_BURSTS_IF_FORCED)
+
+
+def _places(scores: np.ndarray, knots: np.ndarray) -> np.ndarray:
+    """A knot's number, with a fraction. It goes on a little beyond the ends."""
+    below = np.clip(np.searchsorted(knots, scores) - 1, 0, len(knots) - 2)
+    places = below + (scores - knots[below]) / np.diff(knots)[below]
+    return np.where(np.isfinite(scores), places.clip(-3, len(knots) + 2), scores)
+
+
+class _Moves:
+    """How far some bursts moved, in knots, in the order of the knots that they began nearest to."""
+
+    def __init__(self, origins: np.ndarray, moves: np.ndarray) -> None:
+        order = np.argsort(origins, kind="stable")
+        self.origins, self.moves = origins[order], moves[order]
+
+    @classmethod
+    def of(cls, bursts: list[Bursts], knots: np.ndarray) -> "_Moves":
+        first, last = (
+            _places(np.concatenate([getattr(one, name) for one in bursts]), knots)
+            for name in ("first_scores", "last_scores")
+        )
+        sound = (first > -1) & (first < len(knots))
+        origins = np.rint(first[sound]).astype(int).clip(0, len(knots) - 1)
+        return cls(origins, last[sound] - first[sound])
+
+    def filled(self, pooled: "_Moves", count: int) -> "_Moves":
+        """A knot with too few takes those of all times, which may in turn be its neighbour's."""
+        sparse = np.flatnonzero(np.bincount(self.origins, minlength=count) < _FEWEST_A_KNOT)
+        origins, moves = [self.origins], [self.moves]
+        for knot in sparse:
+            distances = np.abs(pooled.origins - knot)
+            lent = pooled.moves[distances == distances.min()]
+            moves.append(lent[:: -(-len(lent) // (4 * _FEWEST_A_KNOT))])
+            origins.append(np.full(len(moves[-1]), knot))
+        return _Moves(np.concatenate(origins), np.concatenate(moves))
+
+    def at_the_deadline(self) -> np.ndarray:
+        finite = np.isfinite(self.moves)
+        squares = np.bincount(self.origins, np.where(finite, self.moves, 1.0) ** 2)
+        strides = np.sqrt(squares / np.bincount(self.origins)).clip(0.02)
+        return -_SHORTFALL * np.cumsum(1 / strides[::-1])[::-1]
+
+    def earlier(self, values: np.ndarray, lags: int, low: float) -> np.ndarray:
+        """A path that falls below `low` counts for less, so that the well itself has a slope."""
+        count, places = len(values), self.origins + self.moves
+        below = np.floor(places.clip(0, count - 1.001)).astype(int)
+        beyond, arrived = places.clip(-3, count - 1) - below, places == np.inf
+        losses = np.where(places == -np.inf, 30.0, places < low)
+        firsts = np.searchsorted(self.origins, np.arange(count))
+        log_counts = np.log(np.bincount(self.origins))
+        for _ in range(lags):
+            reached = values[below] + beyond * np.diff(values)[below] - losses
+            reached[arrived] = 0
+            highest = np.maximum.reduceat(reached, firsts)
+            sums = np.add.reduceat(np.exp(reached - highest[self.origins]), firsts)
+            values, last = np.maximum.accumulate(highest + np.log(sums) - log_counts), values
+            if np.abs(values - last).max() < 1e-5:
+                break
+        return values
+
+
+def _outlook(slices: list[Bursts], lows: np.ndarray, lags: float) -> Outlook | None:
+    scores = np.concatenate([bursts.first_scores for bursts in slices])
+    shares = (np.arange(_KNOTS) + 0.5) / _KNOTS
+    knots = np.unique(np.quantile(scores[np.isfinite(scores)], shares).astype(np.float32))
+    if len(knots) < 4:
+        return None
+    pooled = _Moves.of(slices, knots)
+    moves = [_Moves.of([bursts], knots).filled(pooled, len(knots)) for bursts in slices]
+    left = np.linspace(0, 1, _TIMES) ** 2
+    counts = np.diff(np.ceil(left * lags * _LENIENCE)).astype(int).clip(max=_MOST_LAGS_A_TIME)
+    rows, low = [moves[-1].at_the_deadline()], _places(lows, knots)
+    for count, elapsed in zip(counts, 1 - (left[1:] + left[:-1]) / 2, strict=True):
+        now = moves[int(elapsed * len(moves))]
+        rows.append(now.earlier(rows[-1], count, low[int(elapsed * len(low))]))
+    # Where the chance is level, the score still rises.
+    return Outlook(knots, (rows + np.arange(len(knots)) / len(knots)).astype(np.float32))
+
+
+def learn_outlook(dynamics: Dynamics, most_steps: float) -> Lesson:
+    """`dynamics` has a deadline, and its model's own score."""
+    scout, found = _Scout(dynamics), [dynamics.start[None]]
+    starts = lanes.snapshots_of(np.tile(dynamics.start, (_WALKERS, 1)))
+    run = SplittingRun(dynamics, starts, _WALKERS // 4, scout.key())
+    branch_points(run, most_steps, found)
+    found.append(run.state.anchors[::8, lanes.SNAPSHOT_STATE :])
+    (typical, lows), branched = scout.left_alone(), np.concatenate(found)
+    lag = scout.lag(branched, -float(run.state.clock[0]["log_weight"]))
+    onward, met = scout.climb(branched, lag)
+    parts = (typical, 1), (branched, 2), (onward, 2)
+    states = np.concatenate([scout.drawn(part, share * _BURSTS // 16) for part, share in parts])
+    if not met:
+        return Lesson(False, None, onward, typical)
+    outlook = _outlook(scout.by_slice(states, lag), lows, scout.steps / lag)
+    return Lesson(True, outlook, np.r_[typical[::4], branched], typical)

@@ -1,0 +1,179 @@
+import json
+import math
+from dataclasses import replace
+
+import numpy as np
+import pytest
+import xarray as xr
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import special
+from support import ROOT, assert_within_errors, dynamics_of, rarefield, run_sweep
+
+from examples import deadline
+from rarefield import SDE, InputError, SimulationError, instanton, rate, reactive_path
+from rarefield.equations.systems.recipe import Recipe
+from rarefield.kernels import noise
+from rarefield.models.contract import Numerics
+from rarefield.sampling.realisation import Sampler
+from rarefield.sampling.settings import Sampling
+from validation.deadlines import LINES, double_well_curve
+
+WALK = SDE(
+    drift=lambda x, p: 0.0, noise=1, start=0, score=lambda x, p: x, in_b=lambda x, p: x >= 4,
+    horizon=1,
+)  # fmt: skip
+STEPPED = replace(WALK, dt=0.01, discrete=True)
+
+
+def assert_follows(result, curve, decades):
+    values, errors = np.array(result.log_alpha_by_time), np.array(result.log_alpha_by_time_error)
+    sampled = np.flatnonzero(np.isfinite(values))
+    assert values[-1] == result.log_alpha
+    assert values[-1] - values[sampled[0]] > decades * math.log(10)
+    for moment in [*sampled[:: len(sampled) // 4], -1]:
+        assert_within_errors(values[moment], curve[moment], errors[moment])
+
+
+def test_free_diffusion_follows_the_reflection_principle():
+    result = rate(model=WALK)
+    assert_follows(result, math.log(2) + special.log_ndtr(-4 / np.sqrt(result.times)), decades=2)
+    assert math.isnan(result.log_mfpt)
+    assert result.reliable
+
+
+def test_replicas_that_are_out_of_time_do_not_crowd_out_the_rest():
+    result = rate(model=deadline.model, parameters={"deadline": 2}, replicas=200, realisations=40)
+    assert_follows(result, double_well_curve()[1:200:2], decades=2)
+    assert result.spread_ratio < 1.7
+    assert result.extinctions == 0
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["3 periods", "tipping by the rate", "a noise that grows"])
+def test_forced_equations_follow_the_fokker_planck_equation(name):
+    result = rate(model=LINES[name].model)
+    assert_within_errors(result.log_alpha, LINES[name].curve[-1], result.log_alpha_error)
+    assert result.reliable
+
+
+def test_an_automatic_score_and_step_serve_a_horizon_in_a_plane():
+    model = SDE(
+        drift=lambda s, p: (s[0] - s[0] ** 3, -2 * s[1]), noise=0.4, start=(-1, 0), target=(1, 0),
+        in_a=lambda s, p: s[0] < -0.9, in_b=lambda s, p: s[0] > 0.8, horizon=3,
+    )  # fmt: skip
+    line = replace(LINES["a long horizon"], noise=0.4, wall=-2, end=0.8, horizon=3)
+    result = rate(model=model)
+    assert_within_errors(result.log_alpha, line.curve[-1], result.log_alpha_error)
+    assert instanton(model)["action"].item() == pytest.approx(0.5 / 0.4**2, rel=0.01)
+
+
+def test_the_automatic_score_on_a_line_sees_both_sides_of_b():
+    one = SDE(
+        drift=lambda x, p: -x, noise=1, start=0, target=3.1, in_a=lambda x, p: abs(x) < 0.3,
+        in_b=lambda x, p: x > 3,
+    )  # fmt: skip
+    first, second = rate(model=one), rate(model=replace(one, in_b=lambda x, p: abs(x) > 3))
+    errors = first.log_mfpt_error, second.log_mfpt_error
+    assert_within_errors(first.log_mfpt - second.log_mfpt, math.log(2), *errors)
+
+
+@given(st.integers(1, 400), st.sampled_from([0.1, 0.01, 0.3, 1 / 3, 7e-5]))
+def test_time_is_counted_exactly(steps, dt):
+    """B opens at the horizon and at no step before; the horizon is written as a user would."""
+    horizon = float(f"{steps * dt:.12g}")
+    model = replace(
+        STEPPED, horizon=lambda p: p.end, dt=lambda p: p.step, parameters={"end": 1, "step": 1},
+        in_b=lambda x, p: p.t > p.end - p.step / 2,
+    )  # fmt: skip
+    system = model.system_for_theory({"end": horizon, "step": dt}, None)
+    dynamics = system.dynamics(Recipe(dt, "euler", continuous=False, is_given=True))
+    outcome = Sampler(dynamics, Sampling("direct", "probability", 2, 1), noise.make_key(0)).run()
+    assert outcome.log_alpha == 0
+    assert outcome.duration_mean == steps * dt
+
+
+@pytest.mark.parametrize("scheme", ["euler", "lm", "rk4"])
+def test_each_scheme_takes_the_forcing_and_the_noise_at_its_own_times(scheme):
+    table = np.arange(5.0)
+    model = replace(
+        STEPPED, drift=lambda x, p: 3 * p.t**2 + 0 * table[int(x > 99)], noise=lambda p: 1e-9 * p.t,
+        in_b=lambda x, p: x > 0.5,
+    )  # fmt: skip
+    dynamics = dynamics_of(model, {}, Numerics(scheme=scheme))
+    block = dynamics.new_block(noise.make_key(0))
+    dynamics.run(block, 50)
+    times = np.arange(50) * 0.01 + 0.005 * (scheme == "lm")
+    expected = 0.5**3 if scheme == "rk4" else (3 * times**2).sum() * 0.01
+    np.testing.assert_allclose(dynamics.decode(dynamics.states_in(block).T), expected, rtol=1e-7)
+
+
+def test_a_counts_only_where_b_before_a_is_asked_for():
+    walled = replace(STEPPED, in_b=lambda x, p: x >= 1, in_a=lambda x, p: x <= -0.1)
+    free, ignored, absorbed = (
+        rate(model=model, method="direct", realisations=8).log_alpha
+        for model in (replace(walled, in_a=None), walled, replace(walled, quantity="probability"))
+    )
+    assert free == ignored > absorbed + 0.5
+
+
+def test_a_parameter_named_t_wins_and_p_still_unpacks():
+    def drift(x, p):
+        (pull,) = p
+        return pull + p.t
+
+    named = replace(STEPPED, drift=drift, parameters={"t": 0.5})
+    results = [
+        rate(model=m, realisations=8) for m in (named, replace(STEPPED, drift=lambda x, p: 1))
+    ]
+    errors = (result.log_alpha_error for result in results)
+    assert_within_errors(results[0].log_alpha, results[1].log_alpha, *errors)
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"horizon": None, "in_a": lambda x, p: x <= 0, "drift": lambda x, p: p.t}, "give horizon"),
+        ({"horizon": None, "in_a": lambda x, p: x <= 0, "noise": lambda p: p.t}, "give horizon"),
+        ({"horizon": None}, "needs in_a"),
+        ({"horizon": -1}, "horizon is -1"),
+        ({"horizon": 0.001}, "under one step"),
+        ({"horizon": 1e9}, "past the limit"),
+        ({"drift": lambda x, p: p.x}, "p.x is the position"),
+        ({"drift": lambda x, t, p: t}, "as p.t"),
+        ({"noise": lambda p: [1, 2][int(p.t)]}, "np.interp"),
+        ({"score": lambda x, p: -x, "in_b": lambda x, p: x > 9}, "rises towards B"),
+        (
+            {
+                "start": (0, 0), "target": (5, 0), "score": None, "in_b": lambda s, p: s[0] > 4,
+                "drift": lambda s, p: (p.t - s[0], -s[1]),
+            },
+            "needs a score",
+        ),
+    ],
+)  # fmt: skip
+def test_mistakes_are_named(changes, message):
+    with pytest.raises((InputError, SimulationError), match=message):
+        rate(model=replace(STEPPED, **changes))
+
+
+def test_a_sweep_has_the_curve_and_replays_its_paths(workdir):
+    file = str(ROOT / "examples" / "deadline.py")
+    plan = run_sweep({"model": file, "parameters": {"deadline": [2, 4]}, "realisations": 10})
+    found = xr.open_zarr(plan.folder / "horizon.zarr").sel(deadline=4)
+    alone = rate(model=file, parameters={"deadline": 4}, realisations=10)
+    np.testing.assert_array_equal(found["log_alpha_by_time"], alone.log_alpha_by_time)
+    assert found["time"][-1] == 4
+    path = reactive_path(plan.folder, deadline=2, realisation=3, path=5)
+    arrival = xr.open_zarr(plan.folder / "ams.zarr")["duration"].sel(deadline=2)[3, 5]
+    assert path.shape[1] == 2
+    assert path["time"][-1] == pytest.approx(float(arrival))
+    assert path[0].values.tolist() == [-1, 0]
+    assert deadline.model.in_b(path[-1].values, None)
+
+
+def test_the_command_prints_the_curve_as_strict_json():
+    printed = rarefield("rate", "--model", ROOT / "examples" / "deadline.py", "--json").stdout
+    result = json.loads(printed, parse_constant=pytest.fail)
+    assert result["log_alpha_by_time"][0] is None
+    assert result["log_alpha_by_time"][-1] == result["log_alpha"]
