@@ -97,4 +97,4 @@ def measured_step(found: Survey, recipe: Recipe) -> OwnStep:
     else:
         return OwnStep(dt, 1)
     bound = min(max(gap, error), _TOO_WIDE) if seen else min(max(gap, error), _WORST_ERROR)
-    return OwnStep(dt * min(1.0, _AIM * (2**order - 1) / bound) ** (1 / order), order)
+    return OwnStep(dt * max(1.0, bound / (_AIM * (2**order - 1))) ** (-1 / order), order)
