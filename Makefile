@@ -5,7 +5,7 @@ BIN := .venv/bin
 READY := .venv/.installed
 OLDEST := .venv-oldest/.installed
 
-.PHONY: sweep setup test test-slow test-slurm lint validate bench bench-peers
+.PHONY: sweep setup test test-slow test-slurm test-browser lint validate bench bench-peers
 
 sweep: $(READY)
 	@$(BIN)/rarefield run "$(CONFIG)" $(if $(CORES),--cores $(CORES))
@@ -14,9 +14,10 @@ setup: $(READY)
 
 $(READY): pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "rarefield needs Python 3.11 or later: make PYTHON=python3.11")'
-	$(PYTHON) -m venv .venv
-	$(BIN)/python -m pip install --quiet --editable ".[dev]"
-	touch $@
+	@echo "installing into .venv, which takes a minute or two"
+	@$(PYTHON) -m venv .venv
+	@$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable ".[dev]"
+	@touch $@
 
 # Every dependency at the lower bound that pyproject.toml gives it.
 $(OLDEST): pyproject.toml
@@ -26,7 +27,7 @@ $(OLDEST): pyproject.toml
 	touch $@
 
 test: $(READY)
-	$(BIN)/pytest -n 2 --dist worksteal -m "not slow"
+	$(BIN)/pytest -n 2 --dist worksteal -m "not slow and not browser"
 
 test-slow: $(READY)
 	$(BIN)/pytest -n 2 --dist worksteal -m slow
@@ -35,6 +36,12 @@ test-slow: $(READY)
 test-slurm: $(READY) $(OLDEST)
 	tests/local-slurm.sh true
 	$(BIN)/pytest -m slurm --dist worksteal --tx '2*popen//python=tests/local-slurm.sh $(BIN)/python'
+
+# Needs Chromium on the PATH, which root on Debian is given.
+test-browser: $(READY)
+	command -v chromium || { apt-get update -qq && apt-get install -qq --no-install-recommends chromium; }
+	$(BIN)/python -m pip install --quiet --editable ".[dev,browser]"
+	$(BIN)/pytest -m browser
 
 lint: $(READY)
 	$(BIN)/ruff check .

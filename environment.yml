@@ -14,6 +14,7 @@ dependencies:
       - numba>=0.61
       - numpy>=2.0
       - pandas>=2.2.3
+      - pillow>=10.4
       - platformdirs>=4.2
       - psutil>=6.0
       - pydantic>=2.9

@@ -17,7 +17,8 @@ if TYPE_CHECKING:
     from rarefield.errors import InputError, RarefieldError, SimulationError, StorageError
     from rarefield.execution.replay import reactive_path
     from rarefield.execution.workflow import workflow_config, workflow_path
-    from rarefield.statistics.summary import Rate
+    from rarefield.result import Rate
+    from rarefield.sweeps import run
 
 __all__ = [
     "SDE",
@@ -31,6 +32,7 @@ __all__ = [
     "instanton",
     "rate",
     "reactive_path",
+    "run",
     "theory",
     "workflow_config",
     "workflow_path",
@@ -44,7 +46,8 @@ _HOMES = {
     "equations.sde": ["SDE"],
     "equations.simulator": ["Simulator"],
     "execution.replay": ["reactive_path"],
-    "statistics.summary": ["Rate"],
+    "result": ["Rate"],
+    "sweeps": ["run"],
     "execution.workflow": ["workflow_config", "workflow_path"],
 }
 

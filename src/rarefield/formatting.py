@@ -1,6 +1,7 @@
 """Numbers as people read them, in the terminal and in the report."""
 
 import math
+from collections.abc import Mapping
 
 
 def with_error(value: float, error: float) -> str:
@@ -23,3 +24,13 @@ def from_logarithm(logarithm: float) -> str:
         return "–"
     exponent = math.floor(logarithm / math.log(10) + 0.0003)
     return f"{math.exp(logarithm - exponent * math.log(10)):.2f}e{exponent:+d}"
+
+
+def as_time(seconds: float) -> str:
+    if seconds < 120:
+        return f"{seconds:.2g} s" if seconds < 10 else f"{seconds:.0f} s"
+    return f"{seconds / 60:.0f} min" if seconds < 7200 else f"{seconds / 3600:,.0f} h"
+
+
+def where_in_words(parameters: Mapping[str, float]) -> str:
+    return ", ".join(f"{'β' if n == 'beta' else n} = {value:g}" for n, value in parameters.items())

@@ -10,7 +10,13 @@ for analysis in pipeline.analyses:
         output:
             directory("{folder}/%s.zarr" % analysis),
             "{folder}/tables/%s.csv" % analysis,
-            multiext("{folder}/figures/%s" % analysis, ".png", ".pdf"),
+            "{folder}/figures/%s.pdf" % analysis,
+            report(
+                "{folder}/figures/%s.png" % analysis,
+                caption="../report/caption.rst",
+                category="{folder}",
+                labels={"figure": analysis},
+            ),
         log:
             "{folder}/logs/%s.log" % analysis,
         params:
@@ -18,6 +24,31 @@ for analysis in pipeline.analyses:
             config=pipeline.config_file,
             sweep=lambda wildcards: pipeline.sweep_in(wildcards.folder),
             analysis=analysis,
+            caption=pipeline.caption,
         shell:
             "{params.python:q} -m rarefield step --log {log:q} analyse {params.config:q} "
             "{params.sweep:q} {params.analysis}"
+
+
+rule paths:
+    localrule: True
+    input:
+        pipeline.stamp,
+        lambda wildcards: pipeline.datasets_in(wildcards.folder),
+    output:
+        "{folder}/figures/paths.pdf",
+        report(
+            "{folder}/figures/paths.png",
+            caption="../report/caption.rst",
+            category="{folder}",
+            labels={"figure": "paths"},
+        ),
+    log:
+        "{folder}/logs/paths.log",
+    params:
+        python=sys.executable,
+        config=pipeline.config_file,
+        sweep=lambda wildcards: pipeline.sweep_in(wildcards.folder),
+        caption=pipeline.caption,
+    shell:
+        "{params.python:q} -m rarefield step --log {log:q} paths {params.config:q} {params.sweep:q}"

@@ -23,11 +23,34 @@ rule sample:
         "{wildcards.batch} {wildcards.batches} {threads} {output:q} {params.slurm:q}"
 
 
+rule refine:
+    """Further points of a phase diagram, in rounds, each sampled as the first points were."""
+    input:
+        pipeline.stamp,
+        pipeline.sampling.markers,
+    output:
+        str(pipeline.plan.refined_marker),
+    log:
+        f"{pipeline.folder}/logs/refine.log",
+    params:
+        python=sys.executable,
+        config=pipeline.config_file,
+        slurm=pipeline.sampling.slurm_arguments,
+    threads: pipeline.sampling.threads
+    resources:
+        mem_mb=pipeline.sampling.memory_mb,
+        runtime=round(pipeline.plan.config.cluster.minutes),
+        **pipeline.sampling.slurm_resources,
+    shell:
+        "{params.python:q} -m rarefield step --log {log:q} refine {params.config:q} {threads} "
+        "{params.slurm:q}"
+
+
 rule reduce:
     localrule: True
     input:
         pipeline.stamp,
-        pipeline.sampling.markers,
+        pipeline.sampling.all_markers,
     output:
         directory("{folder}/ams.zarr"),
         directory("{folder}/paths.zarr"),

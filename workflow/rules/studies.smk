@@ -9,12 +9,19 @@ for study in pipeline.plan.config.studies:
             pipeline.study_inputs(study),
         output:
             directory(f"{pipeline.folder}/studies/{study}.zarr"),
-            multiext(f"{pipeline.folder}/figures/{study}", ".png", ".pdf"),
+            f"{pipeline.folder}/figures/{study}.pdf",
+            report(
+                f"{pipeline.folder}/figures/{study}.png",
+                caption="../report/caption.rst",
+                category="studies",
+                labels={"figure": study},
+            ),
         log:
             f"{pipeline.folder}/logs/study-{study}.log",
         params:
             python=sys.executable,
             config=pipeline.config_file,
             study=study,
+            caption=pipeline.caption,
         shell:
             "{params.python:q} -m rarefield step --log {log:q} study {params.config:q} {params.study}"

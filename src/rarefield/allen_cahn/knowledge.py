@@ -22,12 +22,15 @@ LONG_NAMES = {
     "gumbel_scale_theory": "Gumbel scale of instantons, 1/|λ_s|",
     "duration_mean_diffusive": "mean duration of a freely diffusing front",
     "regime": "I (instanton) or R (random walk), then the number of fronts",
+    "panel_kind": "how a study's path is drawn",
     "typical_fronts": "commonest number of fronts",
     "front_count": "number of fronts; the last stands for that many or more",
     "front_share": "share of the paths with a given number of fronts",
     "eyring_kramers_ratio": "T over the Eyring–Kramers time",
     "duration_spread_ratio": "standard deviation of the durations over their mean",
-    "regime_theory": "regime in the theoretical phase diagram",
+    "regime_theory": "regime in the paper's theoretical phase diagram",
+    "regime_predicted": "regime by our rate and front formulas, under the labels' own criteria",
+    "regime_literal": "regime by the paper's rule, for which any T near Eyring–Kramers will do",
 }
 
 
@@ -55,6 +58,7 @@ class AllenCahnKnowledge(Knowledge):
     )
     measure = Measure("fronts", -1, _fronts_on)
     analyses = ("phases",)
+    logarithmic_plane = True
     field_scale = "$A$", 1.2
 
     def reference(self, point: Conditions) -> Reference | None:

@@ -1,5 +1,6 @@
-"""The phase diagram: sampled regimes under the theoretical boundaries."""
+"""The phase diagram: sampled regimes under the boundaries of our formulas and of the paper."""
 
+import json
 import math
 from typing import Any
 
@@ -10,15 +11,16 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from rarefield.allen_cahn.theory.fronts import front_gas_length
+from rarefield.allen_cahn.theory.predictions import chance_of_fronts, predicted_instanton_beta
 from rarefield.allen_cahn.theory.regimes import instanton_beta
+from rarefield.analysis.plane import Plane
 from rarefield.analysis.points import as_table
 from rarefield.models.knowledge import Knowledge
-from rarefield.report import style
+from rarefield.report import maps, style
 
 CAPTION = (
-    "Regime of the reactive paths, with its confidence in per cent. Lines are the theoretical "
-    "boundaries: instantons to the right of the solid line, fronts above 2π, and several fronts to "
-    "the left of the dotted lines."
+    f"Regimes of the reactive paths. {maps.CAPTION} Black lines are where our rate and front "
+    "formulas change the label. Grey ones are the paper's, which compare orders of magnitude."
 )
 _MEANINGS = {
     "I0": "instanton, flip",
@@ -29,46 +31,73 @@ _MEANINGS = {
     "R3+": "three fronts or more",
 }
 REGIMES = {
-    name: style.Look(colour, "s" if name.startswith("I") else "o", f"{name}: {meaning}")
+    name: maps.Look(colour, "s" if name.startswith("I") else "o", f"{name}: {meaning}")
     for (name, meaning), colour in zip(_MEANINGS.items(), style.OKABE_ITO, strict=False)
 }
+_OURS: dict[str, Any] = {"color": "black", "lw": 1.3, "zorder": 3}
+_THE_PAPERS: dict[str, Any] = {"color": "0.4", "lw": 1.0, "zorder": 3}
+_SHORTEST = math.pi + 0.01
 
 
 def regime_class(regime: str) -> str:
     return regime if regime in REGIMES or not regime else "R3+"
 
 
-def draw_boundaries(ax: Axes, betas: Any, lengths: Any) -> list[Any]:
-    """Frame the plane around some points, and draw theory's lines. Returns their legend entries."""
-    beta_range = min(betas) / 1.35, max(betas) * 1.35
-    length_range = max(min(lengths) / 1.2, 0.95 * math.pi), max(lengths) * 1.2
-    curve = np.geomspace(math.pi + 0.01, 32, 150)
-    lines = ax.plot(
-        [instanton_beta(L) for L in curve],
-        curve,
-        label=r"$\beta = \max(\beta^\star, 1/\Delta V)$",
-        **style.THEORY,
-    )
-    lines.append(ax.axhline(2 * math.pi, linestyle="--", label=r"$L = 2\pi$", **style.THEORY))
-    beta = np.geomspace(0.05, 12, 200)
-    for fronts in 2, 3:
-        length = front_gas_length(beta, fronts)
-        label = r"$L = n\,e^{\beta\sigma}$, $n = 2, 3$"
-        above = length > 2 * math.pi
-        gas = ax.plot(beta[above], length[above], ":", label=label, **style.THEORY)
-    ax.set(xlim=beta_range, ylim=length_range, xlabel=r"$\beta$", ylabel="$L$")
+def frame(ax: Axes, betas: Any, lengths: Any) -> None:
+    limits = [
+        Plane({"": [min(values), max(values)]}, True).scales[""].values([-0.04, 1.04])
+        if min(values) < max(values)
+        else (min(values) / 1.3, max(values) * 1.3)
+        for values in (betas, lengths)
+    ]
+    ax.set(xlim=limits[0], ylim=limits[1], xlabel=r"$\beta$", ylabel="$L$")
     style.log_axis(ax, "x")
     style.log_axis(ax, "y")
-    return lines + gas
 
 
-def draw_regimes(ax: Axes, table: pd.DataFrame) -> list[Any]:
-    return style.labelled_points(ax, table, "beta", "L", table["regime"].map(regime_class), REGIMES)
+def draw_papers_lines(ax: Axes) -> list[Any]:
+    """Returns their legend entries."""
+    lengths, betas = np.geomspace(_SHORTEST, 32, 150), np.geomspace(0.05, 12, 200)
+    label = r"paper: $\beta = \max(\beta^\star, 1/\Delta V)$"
+    keys = ax.plot([*map(instanton_beta, lengths)], lengths, "--", label=label, **_THE_PAPERS)
+    for fronts in 2, 3:
+        above = (lengths := front_gas_length(betas, fronts)) > 2 * math.pi
+        label = r"paper: $L = n\,e^{\beta\sigma}$, $n = 2, 3$"
+        gas = ax.plot(betas[above], lengths[above], ":", label=label, **_THE_PAPERS)
+    return keys + gas
+
+
+def _draw_our_lines(ax: Axes, tolerance: float) -> list[Any]:
+    lengths = np.r_[np.linspace(_SHORTEST, 9, 140), np.geomspace(9.1, 22, 25)]
+    betas = np.minimum([predicted_instanton_beta(length, tolerance) for length in lengths], 1e7)
+    keys = ax.plot(betas, lengths, label="our formulas: instantons", **_OURS)
+    keys.append(ax.axhline(2 * math.pi, ls="-.", label="our formulas: fronts", **_OURS))
+    betas, lengths = np.geomspace(*ax.get_xlim(), 60), np.geomspace(*ax.get_ylim(), 50)
+    for fronts in 2, 3:
+        chances = np.array([[chance_of_fronts(b, L, fronts) for b in betas] for L in lengths])
+        if chances.min() < 0.5 < chances.max():
+            look = {"colors": "black", "linewidths": _OURS["lw"], "linestyles": "-.", "zorder": 3}
+            ax.contour(betas, lengths, chances, [0.5], **look)
+    return keys
+
+
+def draw_regimes(ax: Axes, table: pd.DataFrame, tolerance: float) -> list[Any]:
+    """Returns the legend's entries."""
+    plane = Plane({name: table[name] for name in ("beta", "L")}, logarithmic=True)
+    keys = maps.draw_map(
+        ax, plane, table, ("beta", "L"), table["regime"].map(regime_class), REGIMES
+    )
+    frame(ax, table["beta"], table["L"])
+    return keys + _draw_our_lines(ax, tolerance) + draw_papers_lines(ax)
+
+
+def tolerance_of(dataset: xr.Dataset) -> float:
+    return json.loads(dataset.attrs["config"])["instanton_tolerance"]
 
 
 def draw_phases(phases: xr.Dataset, knowledge: Knowledge) -> Figure:
-    table = as_table(phases)
-    figure, (ax,) = style.panels(1, 1, 7.4, 4.8)
-    keys = draw_regimes(ax, table) + draw_boundaries(ax, table["beta"], table["L"])
-    figure.legend(handles=keys, loc="outside right upper")
+    figure, (ax,) = style.panels(1, 1, 7.8, 5.0)
+    figure.legend(
+        handles=draw_regimes(ax, as_table(phases), tolerance_of(phases)), loc="outside right upper"
+    )
     return figure

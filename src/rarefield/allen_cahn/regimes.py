@@ -9,6 +9,7 @@ from scipy import special
 
 from rarefield import theory
 from rarefield.allen_cahn.knowledge import beta_and_length, theory_dx
+from rarefield.allen_cahn.theory.predictions import instanton_band, predicted_regime, settled_beta
 from rarefield.allen_cahn.theory.regimes import regime_name
 from rarefield.analysis.labels import commonest
 from rarefield.analysis.points import Row, SampledPoint, map_points
@@ -40,21 +41,25 @@ def _analyse(point: SampledPoint, fronts: np.ndarray, tolerance: float) -> Row:
         "eyring_kramers_ratio": math.exp(gap) if not gap > 700 else math.inf,
         "duration_spread_ratio": spread,
         "regime_theory": theory.theoretical_regime(beta, length),
+        "regime_predicted": predicted_regime(beta, length, tolerance),
+        "regime_literal": "",
     }
     counts = np.arange(max(_LISTED_COUNTS, fronts.max() + 1))
     if not (found := commonest(point, (fronts[:, :, None] == counts).sum(axis=1))):
         return row
     count, count_chance, shares = found
-    low, high = math.log(1 - tolerance) if tolerance < 1 else -math.inf, math.log(1 + tolerance)
-    instanton = count <= 1 and low <= gap <= high and spread < MOST_INSTANTON_SPREAD
+    (low, high), settled = instanton_band(tolerance), beta >= settled_beta(length)
+    literally = count <= 1 and low <= gap <= high and spread < MOST_INSTANTON_SPREAD
+    instanton = literally and settled
     chance = 0.0
-    if count <= 1 and not math.isnan(spread):
+    if settled and count <= 1 and not math.isnan(spread):
         spread_error = math.hypot(rate.duration_std_error, spread * rate.duration_mean_error)
         chance = _chance_between(low, high, gap, rate.log_mfpt_error) * _chance_between(
             -math.inf, MOST_INSTANTON_SPREAD, spread, spread_error / rate.duration_mean
         )
     return row | {
         "regime": regime_name(instanton, count),
+        "regime_literal": regime_name(literally, count),
         "confidence": count_chance * (chance if instanton else 1 - chance),
         "typical_fronts": float(count),
         "front_share": np.r_[shares[: _LISTED_COUNTS - 1], shares[_LISTED_COUNTS - 1 :].sum()],

@@ -9,6 +9,12 @@ from rarefield.models.knowledge import Knowledge
 from rarefield.models.variables import DURATION_MOMENTS
 
 _EDGES = np.linspace(-3, 6, 46)
+NORMALISED = (_EDGES[1:] + _EDGES[:-1]) / 2
+
+
+def histogram_of(values: np.ndarray, weights: np.ndarray, mean: float, std: float) -> np.ndarray:
+    """The density at each of `NORMALISED`."""
+    return np.histogram((values - mean) / std, _EDGES, weights=weights)[0] / np.diff(_EDGES)
 
 
 def _analyse(point: SampledPoint, durations: xr.Variable) -> Row:
@@ -21,8 +27,7 @@ def _analyse(point: SampledPoint, durations: xr.Variable) -> Row:
         family = np.nonzero(reached)[0]
         values, weights = table[reached], (shares[shares > 0] / reached.sum(axis=1))[family]
         fit = fit_gumbel(values, weights, family)
-        normalised = (values - row["duration_mean"]) / row["duration_std"]
-        density = np.histogram(normalised, _EDGES, weights=weights)[0] / np.diff(_EDGES)
+        density = histogram_of(values, weights, row["duration_mean"], row["duration_std"])
     return (
         row | {f"gumbel_{name}": value for name, value in vars(fit).items()} | {"density": density}
     )
@@ -36,4 +41,4 @@ def analyse(ams: xr.Dataset, knowledge: Knowledge) -> xr.Dataset:
         sampled["reactive_paths"] = int(np.nansum(paths[point.index]))
         return sampled | knowledge.duration_columns(point.conditions)
 
-    return map_points(ams, knowledge, analyse_point, {"normalised": (_EDGES[1:] + _EDGES[:-1]) / 2})
+    return map_points(ams, knowledge, analyse_point, {"normalised": NORMALISED})

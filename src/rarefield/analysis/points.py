@@ -12,7 +12,7 @@ from threadpoolctl import threadpool_limits
 from rarefield.models.knowledge import Conditions, Knowledge
 from rarefield.planning.plan import Plan
 from rarefield.statistics.estimate import Realisations
-from rarefield.statistics.summary import Rate, summarise
+from rarefield.statistics.summary import Summary, summarise
 from rarefield.storage import datasets
 
 Row = dict[str, Any]
@@ -25,7 +25,7 @@ class SampledPoint:
     # Which places along `realisation` are filled, and what they hold.
     present: np.ndarray
     sample: Realisations
-    rate: Rate
+    rate: Summary
 
 
 def _rows(dataset: xr.Dataset) -> Iterator[tuple[datasets.Index, dict[str, float], Row]]:

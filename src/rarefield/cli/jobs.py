@@ -7,7 +7,7 @@ from pathlib import Path
 
 import typer
 
-from rarefield.cli.sweep import ConfigFile, read_plan
+from rarefield.cli.sweep import ConfigFile, read_refined_plan
 
 app = typer.Typer()
 log = logging.getLogger(__name__)
@@ -33,7 +33,7 @@ def batch(config: ConfigFile, order: Path) -> None:
 
     tenure = Tenure(order.parent)
     tenure.require()
-    plan = read_plan(config)
+    plan = read_refined_plan(config)
     runner = BatchRunner(plan, Order.read(order), tenure)
     if runner.tasks_waiting:
         with (

@@ -1,18 +1,18 @@
 """`rarefield rate` and `rarefield theory`: one point."""
 
 import math
+import os
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from rarefield.cli import output
 from rarefield.errors import InputError
-from rarefield.formatting import from_logarithm, with_error
+from rarefield.formatting import as_time
 
 if TYPE_CHECKING:
     import xarray as xr
-
-    from rarefield.statistics.summary import Rate
 
 
 def _option(metavar: str, text: str, *names: str) -> Any:
@@ -51,9 +51,11 @@ def rate(
     model: OwnModel = None,
     parameter: Parameter = None,
     json: Json = False,
+    plot: Annotated[Path | None, _option("FILE", "Draw the point: .png, .pdf or .svg.")] = None,
 ) -> None:
     """Compute the mean first-passage time at one point. Settings left out are chosen for you."""
     from rarefield import api
+    from rarefield.statistics.words import in_words
 
     settings = {
         "beta": beta, "L": length, "parameters": _named(parameter),
@@ -64,46 +66,31 @@ def rate(
     }  # fmt: skip
     chosen, point = api.single_point(model, settings)
     if point.cpu_seconds > 600:
-        typer.echo(
-            f"this will take about {output.as_time(point.cpu_seconds)} of CPU time", err=True
-        )
-    with output.progress() as show:
-        result = api.sample_point(chosen, point, cores, show)
+        typer.echo(f"this will take about {as_time(point.cpu_seconds)} of CPU time", err=True)
+    if plot is not None:
+        _require_drawable(plot)
+    result = api.sample_point(chosen, point, cores)
     if json:
         output.print_json(point.parameters | vars(result))
         if not result.reliable:
             typer.echo(f"NOT RELIABLE: {result.verdict}", err=True)
     else:
-        _print_rate(point.label, result)
+        lines = (f"  {name:<11} {text}" for name, text in in_words(result).items())
+        print(point.label, *lines, sep="\n")
+    if plot is not None:
+        from rarefield.storage import files
+
+        with files.replacing(plot) as temporary:
+            result.plot().savefig(temporary, format=plot.suffix[1:].lower())
 
 
-def _print_rate(label: str, result: "Rate") -> None:
-    lines = {}
-    if not math.isnan(result.log_mfpt):
-        ends = from_logarithm(result.log_mfpt_low), from_logarithm(result.log_mfpt_high)
-        lines["ln T"] = with_error(result.log_mfpt, result.log_mfpt_error)
-        lines["T"] = f"{from_logarithm(result.log_mfpt)}  (95%: {ends[0]} to {ends[1]})"
-        lines["rate 1/T"] = from_logarithm(-result.log_mfpt)
-    lines["ln α"] = with_error(result.log_alpha, result.log_alpha_error)
-    if math.isnan(result.log_mfpt):
-        by = f", by t = {result.times[-1]:g}" if result.times else ""
-        lines["α"] = from_logarithm(result.log_alpha) + by
-    lines["duration"] = with_error(result.duration_mean, result.duration_mean_error)
-    lines["its spread"] = with_error(result.duration_std, result.duration_std_error)
-    score = f", {result.score} score" if result.score and result.method == "ams" else ""
-    lines["sampling"] = (
-        f"{result.method}{score}, {result.realisations} × {result.replicas} replicas, "
-        f"{output.as_time(result.cpu_seconds)} of CPU"
-    )
-    lines["grid"] = f"dx = {result.dx:.4g}, " * (result.dx > 0) + f"dt = {result.dt:g}"
-    if abs(result.log_correction) > 0:
-        lines["grid"] += f"; corrected by {result.log_correction:+.3f} to the continuum"
-    if len(result.channel_shares) > 1:
-        lines["channels"] = ", ".join(f"{share:.0%}" for share in result.channel_shares)
-    if not math.isnan(result.step_error):
-        lines["step error"] = with_error(result.step_error, result.step_error_uncertainty)
-    lines["verdict"] = "reliable" if result.reliable else f"NOT RELIABLE: {result.verdict}"
-    print(label, *(f"  {name:<11} {text}" for name, text in lines.items()), sep="\n")
+def _require_drawable(file: Path) -> None:
+    if file.suffix.lower() not in (".png", ".pdf", ".svg"):
+        raise InputError(f"--plot {file}: name a file that ends in .png, .pdf or .svg")
+    if file.is_dir() or not os.access(file.parent, os.W_OK):
+        raise InputError(
+            f"--plot {file}: that file cannot be written; name one in a folder of yours"
+        )
 
 
 def _print_instanton(found: "xr.Dataset", as_json: bool) -> None:

@@ -8,16 +8,13 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from rarefield.cli import output
-from rarefield.cli.sweep import ConfigFile, read_plan
+from rarefield.cli.sweep import SUMMARY_COMES_LAST, ConfigFile, read_plan, read_refined_plan
 
 if TYPE_CHECKING:
     from rarefield.planning.plan import Plan, Share
 
 app = typer.Typer()
 log = logging.getLogger(__name__)
-
-_LISTED_DOUBTS = 20
 
 
 @app.callback()
@@ -44,7 +41,7 @@ def _sample_with_dask(plan: "Plan", shares: list["Share"], cores: int) -> int:
     runner = Runner(shares, Store(plan.folder), seconds)
     if not runner.tasks_waiting:
         return 0
-    from rarefield.execution import cluster
+    from rarefield.execution import cluster, progress
     from rarefield.execution.slurm.request import Request
     from rarefield.execution.slurm.workers import worker_pool
 
@@ -56,12 +53,13 @@ def _sample_with_dask(plan: "Plan", shares: list["Share"], cores: int) -> int:
         opening = worker_pool(Request(settings, plan.memory_mb(settings.cores)), plan.folder)
     else:
         opening = cluster.existing_pool(settings)
-    with opening as pool, output.progress() as show:
-        runner.run(pool, lambda: show(runner))
+    with opening as pool, progress.shown("sampling") as shown:
+        runner.run(pool, lambda: shown.sampling(runner))
     return runner.realisations_done
 
 
 def _sample_in_batches(plan: "Plan", config: Path, most_jobs: int, options: list[str]) -> int:
+    from rarefield.execution import progress
     from rarefield.execution.slurm.dispatch import Dispatcher
     from rarefield.execution.slurm.fleet import Fleet
     from rarefield.execution.slurm.request import Request
@@ -70,9 +68,21 @@ def _sample_in_batches(plan: "Plan", config: Path, most_jobs: int, options: list
     if dispatcher.backlog.pieces:
         request = Request(settings, plan.memory_mb(settings.cores), options)
         logs = plan.folder / "logs" / "slurm"
-        with Fleet(request, most_jobs, plan.folder, logs) as fleet, output.progress() as show:
-            dispatcher.run(fleet, lambda: show(dispatcher))
+        with (
+            Fleet(request, most_jobs, plan.folder, logs) as fleet,
+            progress.shown("sampling") as shown,
+        ):
+            dispatcher.run(fleet, lambda: shown.sampling(dispatcher))
     return dispatcher.backlog.realisations_done
+
+
+def _take_charge(plan: "Plan", slurm_jobs: int | None) -> None:
+    from rarefield.execution import stopping
+    from rarefield.execution.slurm.tenure import end_earlier_runs
+
+    alone = plan.config.cluster.backend == "local" and not slurm_jobs
+    stopping.stop_with(_quit_at_once if alone else stopping.unwind)
+    end_earlier_runs(plan.folder)
 
 
 @app.command()
@@ -85,15 +95,11 @@ def sample(
     slurm_jobs: int | None = None,
     sbatch: list[str] | None = None,
 ) -> None:
-    from rarefield.execution import stopping
-    from rarefield.execution.slurm.tenure import end_earlier_runs
-    from rarefield.storage import files
+    from rarefield.storage import files, refined
 
-    plan = read_plan(config)
-    alone = plan.config.cluster.backend == "local" and not slurm_jobs
-    stopping.stop_with(_quit_at_once if alone else stopping.unwind)
-    end_earlier_runs(plan.folder)
+    _take_charge(plan := read_plan(config), slurm_jobs)
     if slurm_jobs:
+        refined.write(plan, {})  # the jobs must number the points as this plan does
         count = _sample_in_batches(plan, config, slurm_jobs, sbatch or [])
     else:
         count = _sample_with_dask(plan, plan.batches(batches)[batch], cores)
@@ -102,45 +108,62 @@ def sample(
 
 
 @app.command()
+def refine(
+    config: ConfigFile, cores: int, slurm_jobs: int | None = None, sbatch: list[str] | None = None
+) -> None:
+    from rarefield.analysis import refinement
+    from rarefield.storage import files
+
+    _take_charge(plan := read_plan(config), slurm_jobs)
+
+    def sample_round(larger: "Plan") -> None:
+        log.info("refining: %d points added", len(larger.shares) - len(plan.shares))
+        if slurm_jobs:
+            _sample_in_batches(larger, config, slurm_jobs, sbatch or [])
+        else:
+            _sample_with_dask(larger, larger.shares, cores)
+
+    refinement.refine(plan, sample_round)
+    files.write_text(plan.refined_marker, "")
+
+
+@app.command()
 def reduce(config: ConfigFile, sweep: str) -> None:
     from rarefield.execution.reduce import reduce_sweep
 
-    reduce_sweep(read_plan(config), sweep)
+    reduce_sweep(read_refined_plan(config), sweep)
 
 
 @app.command()
 def analyse(config: ConfigFile, sweep: str, analysis: str) -> None:
     from rarefield.report.analyses import run_analysis
 
-    run_analysis(read_plan(config), sweep, analysis)
+    run_analysis(read_refined_plan(config), sweep, analysis)
+
+
+@app.command()
+def paths(config: ConfigFile, sweep: str) -> None:
+    from rarefield.report.analyses import draw_examples
+
+    draw_examples(read_refined_plan(config), sweep)
 
 
 @app.command()
 def study(config: ConfigFile, name: str) -> None:
     from rarefield.models.built_in import run_study
 
-    run_study(read_plan(config), name)  # type: ignore[arg-type]
+    run_study(read_refined_plan(config), name)  # type: ignore[arg-type]
 
 
 @app.command()
 def report(config: ConfigFile, sweep: Annotated[str | None, typer.Argument()] = None) -> None:
-    from rarefield.analysis.points import results_table
     from rarefield.report.page import write_report
+    from rarefield.report.terminal import summary_of
+    from rarefield.storage import files
 
-    plan = read_plan(config)
+    plan = read_refined_plan(config)
     path = write_report(plan, sweep)
-    if sweep is not None:
-        return
-    for name, planned in plan.sweeps.items():
-        table = results_table(plan, name)
-        doubtful = table[~table["reliable"]].to_dict("records")
-        log.info(
-            "%s: %d of %d points reliable",
-            plan.folder_of(name),
-            len(table) - len(doubtful),
-            len(table),
-        )
-        for row in doubtful[:_LISTED_DOUBTS]:
-            label = ", ".join(f"{key}={row[key]:g}" for key in planned.axes) or "the defaults"
-            log.warning("  NOT RELIABLE (%s) %s: %s", row["status"], label, row["verdict"])
-    log.info("report: %s", path)
+    if sweep is None:
+        files.write_text(plan.summary_file, summary := summary_of(plan))
+        if SUMMARY_COMES_LAST not in os.environ:
+            log.info("%s\nreport: %s", summary, path)

@@ -1,15 +1,17 @@
 """`rarefield run`, `plan`, `status` and `init`: whole sweeps."""
 
 import os
+import sys
 from collections import Counter
+from contextlib import suppress
 from importlib import resources
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from rarefield.cli import output
 from rarefield.errors import InputError, StorageError
+from rarefield.formatting import as_time
 
 if TYPE_CHECKING:
     from rarefield.planning.plan import Plan
@@ -18,6 +20,8 @@ ConfigFile = Annotated[Path, typer.Argument(metavar="CONFIG", help="A YAML confi
 Directory = Annotated[Path, typer.Option(help="The folder that holds results/.")]
 
 _LISTED_POINTS = 10
+# Tells the workflow's last step that this command will print the summary.
+SUMMARY_COMES_LAST = "RAREFIELD_SUMMARY_COMES_LAST"
 
 
 def read_plan(config: Path) -> "Plan":
@@ -25,6 +29,13 @@ def read_plan(config: Path) -> "Plan":
     from rarefield.planning.plan import Plan
 
     return Plan(load_config(config))
+
+
+def read_refined_plan(config: Path, directory: Path = Path()) -> "Plan":
+    """With the points that refinement has added so far."""
+    from rarefield.storage.refined import with_added_points
+
+    return with_added_points(read_plan(config), directory)
 
 
 def _ensure_writable_cache(directory: Path) -> None:
@@ -49,7 +60,8 @@ def run(
     if cores is not None and cores < 1:
         raise InputError(f"cores = {cores} is too small; choose at least 1")
     # Snakemake gets a clean copy, as its own reader refuses some files that ours takes.
-    frozen = freeze_config(read_plan(config), directory).absolute()
+    planned, directory = read_plan(config), directory.absolute()
+    frozen = freeze_config(planned, directory)
     snakefile = Path(workflow_path())
     command = ["--snakefile", str(snakefile)]
     command += ["--configfile", str(frozen), "--directory", str(directory), "--quiet", "rules"]
@@ -62,7 +74,23 @@ def run(
     _ensure_writable_cache(directory)
     from snakemake.cli import main
 
-    main(command)
+    from rarefield.cli.quiet import snakemake_hushed
+
+    os.environ[SUMMARY_COMES_LAST], back = "", Path.cwd()
+    try:
+        with snakemake_hushed():
+            main(command)
+    except SystemExit as leaving:
+        if leaving.code:
+            raise
+    report = directory / planned.folder / "report.html"
+    with suppress(OSError):
+        print((directory / planned.summary_file).read_text("utf-8"), file=sys.stderr)
+    print(
+        "report:",
+        report.relative_to(back) if report.is_relative_to(back) else report,
+        file=sys.stderr,
+    )
 
 
 def plan(config: ConfigFile) -> None:
@@ -75,7 +103,10 @@ def plan(config: ConfigFile) -> None:
     seconds = sum(point.cpu_seconds for point in points)
     count = sum(point.expected_realisations for point in points)
     print(f"{len(points):,} points, {count:,} realisations")
-    print(f"CPU hours: {seconds / 3600:.3g}  ({output.as_time(seconds)})")
+    for name, sweep in planned.sweeps.items():
+        if sweep.refine:
+            print(f"refining {name} may add {sweep.refine.points:,} points, not counted here")
+    print(f"CPU hours: {seconds / 3600:.3g}  ({as_time(seconds)})")
     print(f"memory: {planned.memory_mb(1):,} MB on one core, {planned.memory_mb(2):,} MB on two")
     cluster = planned.config.cluster
     more = ", and more for target errors" * any(point.targets for point in points)
@@ -84,7 +115,7 @@ def plan(config: ConfigFile) -> None:
     print("costliest points:")
     for point in points[:_LISTED_POINTS]:
         size = f"{point.expected_realisations} × {point.sampling.replicas} replicas"
-        time = output.as_time(point.cpu_seconds)
+        time = as_time(point.cpu_seconds)
         print(f"  {point.label:<24} {time:>8}  {size}, {point.forecast.sites} sites")
 
 
@@ -93,7 +124,7 @@ def status(config: ConfigFile, directory: Directory = Path()) -> None:
     from rarefield.execution.status import point_status
     from rarefield.storage.store import Store
 
-    planned = read_plan(config)
+    planned = read_refined_plan(config, directory)
     store = Store(directory / planned.folder)
     points = [point_status(store, share.point) for share in planned.shares]
     states = Counter(point.state for point in points)
@@ -105,7 +136,7 @@ def status(config: ConfigFile, directory: Directory = Path()) -> None:
     print(
         f"realisations: {sum(p.finished for p in points):,} of {sum(p.wanted for p in points):,} "
         f"done, {sum(p.checkpoints for p in left):,} checkpointed; about "
-        f"{output.as_time(sum(p.seconds_left for p in left))} of CPU time left"
+        f"{as_time(sum(p.seconds_left for p in left))} of CPU time left"
     )
     for point in left[:_LISTED_POINTS]:
         print(f"  left  {point.point.label}: {point.finished} of {point.wanted} done")

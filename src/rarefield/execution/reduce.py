@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Callable
 from functools import cache
+from pathlib import Path
 from typing import Any
 
 import xarray as xr
@@ -12,7 +13,7 @@ from rarefield.execution.conditions import conditions_of
 from rarefield.execution.runner import Runner, pool_in_this_thread
 from rarefield.execution.sweep_arrays import SweepArrays
 from rarefield.models.relocation import whereabouts
-from rarefield.planning.plan import Plan, Share
+from rarefield.planning.plan import Plan, Share, SweepPlan
 from rarefield.planning.point import Point
 from rarefield.sampling.outcome import Outcome
 from rarefield.storage import datasets
@@ -48,7 +49,12 @@ def _gather(store: Store, point: Point) -> tuple[dict[int, Record], Setback | No
 
 
 def reduce_sweep(plan: Plan, name: str) -> None:
-    sweep, store, folder = plan.sweeps[name], Store(plan.folder), plan.folder_of(name)
+    gather_datasets(plan, plan.sweeps[name], plan.folder_of(name))
+
+
+def gather_datasets(plan: Plan, sweep: SweepPlan, folder: Path) -> None:
+    """The sweep may be a part of one of the plan's."""
+    store, name = Store(plan.folder), sweep.name
     dims, shape = list(sweep.axes), tuple(map(len, sweep.axes.values()))
     indices = [sweep.index_of(point) for point in sweep.points]
     rows: list[dict[str, Any]] = []
@@ -66,7 +72,7 @@ def reduce_sweep(plan: Plan, name: str) -> None:
             rows.append(conditions.as_columns() | {"realisation_folder": point.digest})
         arrays.paths.finish()
         failed = [row["status_message"] for row in rows if row["status"] == "failed"]
-        if len(failed) == len(rows) and len(plan.sweeps) == 1:
+        if len(failed) == len(plan.sweeps[name].points) and len(plan.sweeps) == 1:
             raise SimulationError(f"every point failed: {failed[0]}")
         attributes = datasets.provenance(plan) | {
             "sweep": name,

@@ -15,7 +15,7 @@ from rarefield.models.setup import Setup
 from rarefield.planning.plan import Share
 from rarefield.sampling.direct import PASSAGES_TO_FILL_LANES
 from rarefield.sampling.outcome import Outcome
-from rarefield.storage.store import Setback, Store
+from rarefield.storage.store import Record, Setback, Store
 
 log = logging.getLogger(__name__)
 
@@ -55,6 +55,10 @@ class Campaign:
     setup: Setup | None = None
     held: list[tuple[int, ...]] = field(default_factory=list)
     setback: Setback | None = None
+    # Without a store.
+    unstored: dict[int, Record] = field(default_factory=dict)
+    # Realisations that a target will probably call for, beyond those asked for so far.
+    foreseen: int = 0
 
 
 class Runner:
@@ -101,13 +105,18 @@ class Runner:
 
     def _request_missing(self, campaign: Campaign) -> None:
         point = campaign.share.point
-        missing = [i for i in self._wanted(campaign) if not self._outcome(campaign, i)]
+        wanted = self._wanted(campaign)
+        missing = [i for i in wanted if not self._outcome(campaign, i)]
         campaign.requested.update(missing)
         shared_out = len(missing) * len(self.campaigns) // _FEWEST_TASKS
         size = max(1, min(int(_TASK_SECONDS / point.realisation_seconds), shared_out))
         for first in range(0, len(missing), size):
             self._enqueue(campaign, tuple(missing[first : first + size]))
-        self.work_known += len(missing) * point.realisation_seconds
+        later = point.expected_realisations - len(wanted) if missing and point.targets else 0
+        self.work_known += (
+            len(missing) + max(later, 0) - campaign.foreseen
+        ) * point.realisation_seconds
+        campaign.foreseen = max(later, 0)
 
     def _enqueue(self, campaign: Campaign, indices: tuple[int, ...]) -> None:
         # One point after another, so that few set-ups are held at a time.
@@ -137,6 +146,8 @@ class Runner:
         for index, record in report.records.items():
             if self.store is not None:
                 self.store.save(point, index, record)
+            else:
+                campaign.unstored[index] = record
             campaign.outcomes[index] = record.outcome
         campaign.requested.difference_update(indices)
         self.work_done += len(indices) * point.realisation_seconds

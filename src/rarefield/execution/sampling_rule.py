@@ -1,6 +1,6 @@
-"""The rule `sample`, under each kind of Snakemake executor.
+"""The rules `sample` and `refine`, under each kind of Snakemake executor.
 
-Under SLURM's it is one local job, which submits the batches itself: that plugin waits for ever for
+Under SLURM's each is a local job that submits the batches itself: that plugin waits for ever for
 a job that is pre-empted or forgotten, and a batch that is fixed beforehand cannot share a target
 error with others. Under any other remote executor, each batch is a job of Snakemake's.
 """
@@ -23,7 +23,7 @@ class SamplingRule:
     def __init__(self, plan: Plan, workflow: Any) -> None:
         self._plan, self._cluster, self._workflow = plan, plan.config.cluster, workflow
         batch = "{batch}-of-{batches}"
-        self.marker = f"{plan.folder}/.work/{plan.digest}/batch-{batch}.done"
+        self.marker = f"{plan.work_folder}/batch-{batch}.done"
         self.log = f"{plan.folder}/logs/sample-{batch}.log"
 
     @property
@@ -36,7 +36,8 @@ class SamplingRule:
         if self._workflow.non_local_exec and self._cluster.backend != "local":
             sys.exit("error: the SLURM profile needs cluster.backend: local; use one or the other")
         if executor.is_slurm(self._workflow):
-            executor.keep_on_this_machine(self._workflow, self.marker)
+            for marker in self.marker, str(self._plan.refined_marker):
+                executor.keep_on_this_machine(self._workflow, marker)
         if self._in_snakemakes_jobs:
             return self._plan.batches(self._plan.cluster_batch_count)
         stopping.tie_steps_to_this_process()
@@ -45,6 +46,9 @@ class SamplingRule:
     def markers(self, wildcards: Any) -> list[str]:
         count = len(self._batches)
         return [self.marker.format(batch=index, batches=count) for index in range(count)]
+
+    def all_markers(self, wildcards: Any) -> list[str]:
+        return self.markers(wildcards) + [str(self._plan.refined_marker)] * self._plan.refines
 
     def threads(self, wildcards: Any) -> int:
         if executor.is_slurm(self._workflow):

@@ -75,7 +75,7 @@ class SweepArrays:
             for name, lists in self._lists.items():
                 if items := getattr(record.outcome, name):
                     lists[(*index, number)] = items
-            steps = record.genealogy.reactive_steps
+            steps = record.reactive_steps
             durations[number, : len(steps)] = steps * record.choices.dt
             for name, array in self.measured.items():
                 if (values := record.arrays.get(name)) is not None:

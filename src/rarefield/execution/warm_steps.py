@@ -14,7 +14,7 @@ import sys
 import uuid
 
 _ADDRESS = "RAREFIELD_STEP_SERVER"
-_SERVED = {"reduce", "analyse", "study", "report"}
+_SERVED = {"reduce", "analyse", "paths", "study", "report"}
 # As Snakemake sets them for a job of one thread. A library with threads would not survive a fork.
 _ONE_THREAD = {f"{library}_NUM_THREADS": "1" for library in ("OMP", "OPENBLAS", "MKL")}
 STREAMS = [1, 2]

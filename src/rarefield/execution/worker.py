@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from rarefield.errors import RarefieldError, StorageError
-from rarefield.execution.survey import survey
+from rarefield.execution.survey import ILLUSTRATED_REALISATIONS, survey
 from rarefield.models.dynamics import Dynamics
 from rarefield.models.setup import Setup
 from rarefield.planning.point import Point
@@ -102,11 +102,13 @@ def _realise(
     upcoming = task.indices[position + 1 :][: PASSAGES_TO_FILL_LANES * direct]
     resume, keys = supervisor.saved_progress() or head_start, [*map(point.key, upcoming)]
     sampler = Sampler(dynamics, point.sampling, point.key(index), tick, resume, keys)
-    outcome, arrays = sampler.run(index), {}
+    outcome = sampler.run(index)
     if upcoming and outcome.cpu_seconds > _WORTH_KEEPING_SECONDS:
         supervisor.save(sampler)  # the result is stored only when the whole task is over
+    arrays = {name: getattr(sampler.genealogy, name) for name in GENEALOGY_ARRAYS}
+    if file is None and index >= ILLUSTRATED_REALISATIONS:
+        del arrays["segments"], arrays["leaves"]  # they would all be held in memory
     if file is not None:
-        arrays = {name: getattr(sampler.genealogy, name) for name in GENEALOGY_ARRAYS}
         arrays |= survey(sampler, index, point.source.load().knowledge.measure, point.parameters)
     return Record(outcome, setup.choices, setup.fingerprint, arrays), sampler.head_start()
 

@@ -14,6 +14,7 @@ from typing import Any
 
 from rarefield.errors import RarefieldError
 from rarefield.execution import executor, stopping, warm_steps
+from rarefield.execution.captions import Caption
 from rarefield.execution.sampling_rule import SamplingRule
 from rarefield.planning.config import MAIN_SWEEP, load_config
 from rarefield.planning.config_file import check_override
@@ -124,6 +125,10 @@ class Pipeline:
             warm_steps.start_server()
             atexit.register(gc.freeze)  # or Python spends a second sweeping up before it leaves
 
+    @staticmethod
+    def caption(wildcards: Any, output: Any) -> Caption:
+        return Caption(next(str(file) for file in output if str(file).endswith(".png")))
+
     def folder_pattern(self, named_only: bool = False) -> str:
         folders = [f for f, name in self._sweep_in.items() if not named_only or name != MAIN_SWEEP]
         return "|".join(map(re.escape, folders)) or "(?!)"
@@ -135,6 +140,10 @@ class Pipeline:
     def analyses(self) -> list[str]:
         return sorted({name for sweep in self.plan.sweeps.values() for name in sweep.analyses})
 
+    def datasets_in(self, folder: str) -> list[str]:
+        names = "paths", *self.plan.sweeps[self.sweep_in(folder)].analyses
+        return [f"{folder}/{name}.zarr" for name in names if name != "durations"]
+
     def analyses_in(self, folder: str) -> list[str]:
         """A sweep's datasets, tables and figures."""
         names = self.plan.sweeps[self.sweep_in(folder)].analyses
@@ -142,6 +151,7 @@ class Pipeline:
         made = [
             "ams.zarr",
             "paths.zarr",
+            "figures/paths.png",
             *(file.format(name) for name in names for file in outputs),
         ]
         return [f"{folder}/{file}" for file in made]

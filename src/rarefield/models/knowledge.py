@@ -96,6 +96,8 @@ class Knowledge:
     analyses: tuple[str, ...] = ()
     # The field's name, and the value that ends the colour scale, if that is the same everywhere.
     field_scale: tuple[str, float] | None = None
+    # Whether every axis of its phase diagram is logarithmic, and not only the wide ones.
+    logarithmic_plane = False
     # The type in which `paths.zarr` holds its states.
     path_precision = "f4"
 

@@ -78,6 +78,11 @@ LONG_NAMES = {
     # Phases
     "regime": "commonest label of the reactive paths",
     "confidence": "probability that the regime would stand with more sampling",
+    "boundary_axis": "a parameter that varies",
+    "boundary_regime": "the labels on the two sides of a point of a boundary",
+    "boundary_at": "a point of a boundary between two regimes",
+    "boundary_low": "that point, less its standard error",
+    "boundary_high": "that point, plus its standard error",
     # Paths
     "field": "a typical reactive path",
     "time": "time since the path left C",

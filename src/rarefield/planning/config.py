@@ -77,11 +77,26 @@ class Grid(Settings):
         return named | self.parameters
 
 
+class Refinement(Section):
+    """Of a phase diagram: the gap to leave between unlike points, and how many may be added."""
+
+    resolution: Annotated[Fraction, Field(ge=0.005, lt=1)] = 0.025
+    points: Annotated[Whole, Field(ge=1, le=10_000)] = 100
+
+
+def _switched(value: Any) -> Any:
+    word = str(value).lower()
+    return (
+        {} if word in ("true", "yes", "on") else None if word in ("false", "no", "off") else value
+    )
+
+
 class Sweep(Grid):
     """A grid, and further points with settings of their own."""
 
     points: Annotated[list[Grid], BeforeValidator(as_list)] = []
     model: str | None = None
+    refine: Annotated[Refinement | None, BeforeValidator(_switched)] = None
 
 
 class Config(Sweep):

@@ -1,24 +1,35 @@
 """A config expanded into points, and those shared out among batches of even cost."""
 
+import copy
 import itertools
 import json
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 
 from rarefield import __version__
 from rarefield.errors import InputError
 from rarefield.models import built_in
+from rarefield.models.contract import Parameters
 from rarefield.models.knowledge import Knowledge
 from rarefield.models.loading import ModelSource
 from rarefield.planning import pieces
-from rarefield.planning.config import MAIN_SWEEP, Config, Grid, Settings, Sweep, suggestion
+from rarefield.planning.config import (
+    MAIN_SWEEP,
+    Config,
+    Grid,
+    Refinement,
+    Settings,
+    Sweep,
+    suggestion,
+)
 from rarefield.planning.point import Point, digest_of, resolve
 from rarefield.planning.values import MAX_POINTS
 
-_MAX_GRID_CELLS = 2_000_000
+_MAX_GRID_CELLS, _MAX_REFINED_CELLS = 2_000_000, 100_000
 # Measured at their peaks: 300 MiB for a worker that compiles, 190 MiB for the process that feeds
 # it, and 1.4 kB for each point of that one's plan.
 _PROCESS_MB, _POINT_MB = 350, 0.002
@@ -47,6 +58,22 @@ class SweepPlan:
     points: list[Point]
     # The coordinates of the sweep's datasets: every value of every parameter given.
     axes: dict[str, list[float]]
+    # Those of its grid, which added points take.
+    settings: Settings
+    refine: Refinement | None = None
+
+    def resolved(self, wanted: Sequence[Parameters]) -> list[Point]:
+        """Further points, less any that the model refuses."""
+        points = []
+        for parameters in wanted:
+            with suppress(InputError):
+                points.append(resolve(self.source.load(), self.source, parameters, self.settings))
+        return points
+
+    def of_points(self, points: Sequence[Point]) -> "SweepPlan":
+        axes = {name: sorted({point.parameters[name] for point in points}) for name in self.axes}
+        ordered = sorted(points, key=lambda point: tuple(point.parameters.values()))
+        return replace(self, points=ordered, axes=axes)
 
     @property
     def knowledge(self) -> Knowledge:
@@ -75,6 +102,22 @@ def _grids(sweep: Sweep, inherited: Settings) -> list[tuple[dict[str, list[float
     ]
 
 
+def _check_refinement(sweep: SweepPlan) -> None:
+    if sweep.refine is None:
+        return
+    if "phases" not in sweep.analyses:
+        raise InputError("refine: the model has no phase diagram to refine; give it a label")
+    varied = [len(values) for values in sweep.axes.values() if len(values) > 1]
+    if not 1 <= len(varied) <= 3:
+        raise InputError(f"refine: {len(varied)} parameters vary; let one, two or three do so")
+    added = min(sweep.refine.points, 1 / sweep.refine.resolution)
+    if math.prod(count + added for count in varied) > _MAX_REFINED_CELLS:
+        raise InputError(
+            f"refine: the datasets' grid could pass the limit of {_MAX_REFINED_CELLS:,} cells; "
+            "choose a coarser resolution"
+        )
+
+
 def _plan_sweep(name: str, sweep: Sweep, config: Config) -> SweepPlan:
     source = ModelSource.of(sweep.model or config.model or built_in.DEFAULT)
     model, grids = source.load(), _grids(sweep, config)
@@ -99,7 +142,10 @@ def _plan_sweep(name: str, sweep: Sweep, config: Config) -> SweepPlan:
             f"the scattered points span a grid past the limit of {_MAX_GRID_CELLS:,} cells; "
             "let them share values, or split the sweep"
         )
-    return SweepPlan(name, source, [points[key] for key in sorted(points)], coordinates)
+    ordered, settings = [points[key] for key in sorted(points)], config.overridden_by(sweep)
+    planned = SweepPlan(name, source, ordered, coordinates, settings, sweep.refine)
+    _check_refinement(planned)
+    return planned
 
 
 class Plan:
@@ -123,6 +169,33 @@ class Plan:
     @property
     def folder(self) -> Path:
         return Path("results") / self.config.name
+
+    @property
+    def work_folder(self) -> Path:
+        """For what the steps of this plan hand to one another."""
+        return self.folder / ".work" / self.digest
+
+    @property
+    def refined_marker(self) -> Path:
+        return self.work_folder / "refined.done"
+
+    @property
+    def summary_file(self) -> Path:
+        return self.work_folder / "summary.txt"
+
+    @property
+    def refines(self) -> bool:
+        return any(sweep.refine for sweep in self.sweeps.values())
+
+    def with_points(self, added: Mapping[str, Sequence[Parameters]]) -> "Plan":
+        """With more points in some sweeps. Its digest stays, as they follow from the config."""
+        larger = copy.copy(self)
+        vars(larger).pop("shares", None)
+        larger.sweeps = {
+            name: sweep.of_points(sweep.points + sweep.resolved(added.get(name, ())))
+            for name, sweep in self.sweeps.items()
+        }
+        return larger
 
     def folder_of(self, sweep: str) -> Path:
         return self.folder if sweep == MAIN_SWEEP else self.folder / "sweeps" / sweep

@@ -1,10 +1,14 @@
 """Each analysis of a sweep with its figure: those of every model, and the model's own."""
 
+from dataclasses import replace
+
 from rarefield.analysis import durations, horizon, mfpt
-from rarefield.analysis.points import as_table
+from rarefield.analysis.boundaries import with_boundaries
+from rarefield.analysis.paths import examples
+from rarefield.analysis.points import as_table, results_table
 from rarefield.models.knowledge import Analysis, Knowledge
 from rarefield.planning.plan import Plan
-from rarefield.report import figures, style
+from rarefield.report import figures, paths, style
 from rarefield.report.horizon import CAPTION, draw_horizon
 from rarefield.storage import datasets, files
 
@@ -27,7 +31,10 @@ _OF_EVERY_MODEL = {
 
 
 def analysis_of(knowledge: Knowledge, name: str) -> Analysis:
-    return _OF_EVERY_MODEL.get(name) or knowledge.analysis(name)
+    found = _OF_EVERY_MODEL.get(name) or knowledge.analysis(name)
+    if name != "phases":
+        return found
+    return replace(found, compute=lambda *given: with_boundaries(found.compute(*given), knowledge))
 
 
 def run_analysis(plan: Plan, sweep: str, name: str) -> None:
@@ -37,5 +44,19 @@ def run_analysis(plan: Plan, sweep: str, name: str) -> None:
     dataset = analysis.compute(datasets.open_dataset(folder / "ams.zarr", plan), knowledge)
     table = (analysis.tabulate or as_table)(dataset)
     files.write_text(folder / "tables" / f"{name}.csv", table.to_csv(index=False))
-    style.save(lambda data: analysis.draw(data, knowledge), dataset, folder / "figures" / name)
+    style.save(
+        lambda: analysis.draw(dataset, knowledge), folder / "figures" / name, analysis.caption
+    )
     datasets.write_dataset(folder / f"{name}.zarr", dataset)
+
+
+def draw_examples(plan: Plan, sweep: str) -> None:
+    folder, knowledge = plan.folder_of(sweep), plan.sweeps[sweep].knowledge
+    chosen = examples(
+        datasets.open_dataset(folder / "paths.zarr", plan), results_table(plan, sweep)
+    )
+    style.save(
+        lambda: paths.draw_path_panels(chosen, knowledge),
+        folder / "figures" / "paths",
+        paths.CAPTION,
+    )

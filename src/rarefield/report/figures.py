@@ -1,4 +1,4 @@
-"""The figures of a sweep's passage times, durations and paths."""
+"""The figures of a sweep's passage times and durations."""
 
 import math
 from typing import Any
@@ -6,17 +6,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import xarray as xr
-from matplotlib import ticker
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from rarefield.analysis.plane import is_logarithmic
 from rarefield.analysis.points import as_table
 from rarefield.models.knowledge import Knowledge
 from rarefield.report import style
 from rarefield.statistics import duration_laws
 from rarefield.statistics.duration_laws import DIFFUSIVE_SPREAD_RATIO
 
-_MOST_HISTOGRAMS = 150
+_MOST_HISTOGRAMS, _WIDEST_LINEAR_GAP = 150, 8
 
 
 def layout(dataset: xr.Dataset) -> tuple[pd.DataFrame, str, list[str]]:
@@ -31,8 +31,22 @@ def layout(dataset: xr.Dataset) -> tuple[pd.DataFrame, str, list[str]]:
 
 
 def spread_out(ax: Axes, values: Any, which: str = "x") -> None:
-    if values.min() > 0 and values.max() > 5 * values.min():
+    if is_logarithmic(values):
         style.log_axis(ax, which)
+
+
+def _compress(ax: Axes) -> None:
+    """A law can be off by many powers of e. The axis says that it is uneven, and has its ticks."""
+    ax.set_yscale("symlog", linthresh=1, linscale=0.8)
+    ax.autoscale(axis="y")
+    (low, high), steps = ax.get_ylim(), np.outer(10 ** np.arange(6), [1, 2, 5]).ravel()
+    ticks = np.r_[-steps[::-1], -0.5, 0, 0.5, steps]
+    ticks = ticks[(ticks >= low) & (ticks <= high)]
+    ax.set_yticks(ticks, [f"{tick:g}".replace("-", "−") for tick in ticks])
+    ax.set_yticks([], minor=True)
+    ax.set_ylabel(ax.get_ylabel() + ", logarithmic beyond ±1")
+    ax.grid(axis="y", color="0.9")
+    ax.set_axisbelow(True)
 
 
 def draw_mfpt(mfpt: xr.Dataset, knowledge: Knowledge) -> Figure:
@@ -55,13 +69,9 @@ def draw_mfpt(mfpt: xr.Dataset, knowledge: Knowledge) -> Figure:
         ratio = rf"{symbol} / {symbol}_\mathrm{{{law.subscript}}}"
         ax.set(xlabel=style.symbol(along), ylabel=rf"$\ln ({ratio})$")
         spread_out(ax, table[along])
-        if ax.get_ylim()[0] < -4:  # a law can be off by many powers of e
-            ax.set_yscale("symlog", linthresh=1, linscale=1.5)
-            ax.yaxis.set_major_locator(
-                ticker.SymmetricalLogLocator(ax.yaxis.get_transform(), (1, 2, 5))
-            )
-            ax.yaxis.set_major_formatter("{x:g}")
-            ax.autoscale(axis="y")
+        if np.abs(ax.get_ylim()).max() > _WIDEST_LINEAR_GAP:
+            _compress(ax)
+    style.mark_points(axes[0], table[along], table[name])
     style.legend(axes[0], [style.line_key(law.name, law.linestyle) for law in laws], outside=True)
     return figure
 
@@ -105,35 +115,4 @@ def draw_durations(durations: xr.Dataset, knowledge: Knowledge) -> Figure:
         ax.set_xlabel(style.symbol(along))
         spread_out(ax, table[along])
     style.legend(mean, outside=True)
-    return figure
-
-
-def draw_path_panels(paths: xr.Dataset, knowledge: Knowledge) -> Figure:
-    """One panel for each `panel` of a dataset with field, time, x and title."""
-    count = paths.sizes["panel"]
-    columns = 4 if count % 4 == 0 < count else min(max(count, 1), 3)
-    figure, axes = style.panels(-(-count // columns) or 1, columns, width=3.2, height=3.0)
-    name, limit = knowledge.field_scale or (None, None)
-    meshes = []
-    for index, ax in enumerate(axes[:count]):
-        panel = paths.isel(panel=index)
-        time, x, field = (panel[key].values for key in ("time", "x", "field"))
-        frames, sites = np.isfinite(time), np.isfinite(field[0])
-        if np.isfinite(x).any():
-            meshes.append(
-                style.space_time(ax, time[frames], x[sites], field[frames][:, sites], limit)
-            )
-        else:
-            ax.plot(time[frames], field[frames][:, sites])
-            ax.set(xlabel="$t$", ylabel="state")
-        style.add_title(ax, style.plain(panel["title"].item()))
-        if meshes and not limit:
-            figure.colorbar(meshes[-1], ax=ax)
-    for ax in axes[count:]:
-        ax.set_title("")
-        ax.set_axis_off()
-    if not count:
-        style.say(axes[0], "no path reached B")
-    if meshes and limit:
-        figure.colorbar(meshes[0], ax=axes.tolist(), label=name, shrink=0.8, aspect=30)
     return figure

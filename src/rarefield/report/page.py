@@ -1,95 +1,150 @@
 """The self-contained `report.html` of a run, or of one of its named sweeps."""
 
 import base64
+import hashlib
 import json
 import math
+from dataclasses import dataclass
+from importlib import resources
 from pathlib import Path
 from typing import Any
 
 import jinja2
+import pandas as pd
 import yaml
+from PIL import Image
 
-from rarefield.analysis.paths import examples
 from rarefield.analysis.points import results_table
 from rarefield.formatting import from_logarithm, with_error
 from rarefield.planning.config import MAIN_SWEEP
 from rarefield.planning.plan import Plan, SweepPlan
-from rarefield.report import style
-from rarefield.report.analyses import analysis_of
-from rarefield.report.figures import draw_path_panels
+from rarefield.report import details, style
+from rarefield.report.findings import answer_of, findings_of, place_of
 from rarefield.storage import datasets, files
 
-_PATHS_CAPTION = "Regenerated reactive paths of about the mean duration."
+# So that the page stays small enough to open and to send.
+_MOST_DETAILED, _LISTED_DOUBTS = 1500, 12
+_UNSURE = 0.8
 
 
-def _figure(folder: Path, name: str, caption: str, note: str = "") -> dict[str, str]:
-    image = base64.b64encode((folder / "figures" / f"{name}.png").read_bytes()).decode()
-    return {"name": name, "image": image, "caption": caption, "note": note}
+@dataclass(frozen=True)
+class _Section:
+    """A sweep's table. Its rows are numbered through the whole page, from `first`."""
+
+    sweep: SweepPlan
+    table: pd.DataFrame
+    first: int
+
+    @property
+    def doubtful(self) -> int:
+        return int((~self.table["reliable"]).sum())
+
+    @property
+    def rows(self) -> list[dict[str, Any]]:
+        return [
+            {"number": number, "place": place_of(row, self.sweep), "cells": _cells(row, self.sweep)}
+            for number, row in enumerate(self.table.to_dict("records"), self.first)
+        ]
 
 
-def _row(row: dict[str, Any], sweep: SweepPlan) -> dict[str, str]:
+def _figure(folder: Path, name: str, note: str = "") -> dict[str, Any]:
+    file = folder / "figures" / f"{name}.png"
+    with Image.open(file) as image:
+        caption, points = image.info["Description"], json.loads(image.info[style.POINTS])
+    content = base64.b64encode(file.read_bytes()).decode()
+    return {"name": name, "image": content, "caption": caption, "note": note, "points": points}
+
+
+def _cells(row: dict[str, Any], sweep: SweepPlan) -> dict[str, str]:
     cells = {"β" if name == "beta" else name: f"{row[name]:.6g}" for name in sweep.axes}
-    timed = sweep.points[0].sampling.quantity == "mfpt"
-    if timed:
-        cells["ln T"] = with_error(row["log_mfpt"], row["log_mfpt_error"])
-        cells["rate 1/T"] = from_logarithm(-row["log_mfpt"])
+    answer, column = answer_of(sweep)
+    cells[answer] = with_error(row[column], row[f"{column}_error"])
+    if column == "log_mfpt":
+        cells["rate 1/T"] = from_logarithm(-row[column])
     else:
-        cells["ln α"] = with_error(row["log_alpha"], row["log_alpha_error"])
-        cells["α"] = from_logarithm(row["log_alpha"])
+        cells["α"] = from_logarithm(row[column])
     for law in (law for law in sweep.knowledge.laws if law.tabulated):
         value = "–" if math.isnan(row[law.column]) else f"{row[law.column]:.2f}"
-        cells[f"{'ln T' if timed else 'ln α'}, {law.name}"] = value
+        cells[f"{answer}, {law.name}"] = value
     if "regime" in row:
         cells["regime"] = f"{row['regime']} ({row['confidence']:.0%})" if row["regime"] else "–"
-    cells["duration τ"] = with_error(row["duration_mean"], row["duration_mean_error"])
+    duration = "mean arrival time" if sweep.points[0].forecast.has_horizon else "duration τ"
+    cells[duration] = with_error(row["duration_mean"], row["duration_mean_error"])
     cells["runs × replicas"] = f"{row['realisations']} × {row['replicas']}"
     return cells | {"verdict": row["verdict"]}
 
 
-def _section(plan: Plan, name: str, with_figures: bool) -> dict[str, Any]:
-    sweep, folder, table = plan.sweeps[name], plan.folder_of(name), results_table(plan, name)
-    knowledge, captions = sweep.knowledge, {}
-    if with_figures:
-        paths = examples(datasets.open_dataset(folder / "paths.zarr", plan), table)
-        style.save(
-            lambda data: draw_path_panels(data, knowledge), paths, folder / "figures" / "paths"
-        )
-        captions = {
-            analysis: analysis_of(knowledge, analysis).caption for analysis in sweep.analyses
-        }
-        captions["paths"] = _PATHS_CAPTION
-    figures = {key: _figure(folder, key, caption) for key, caption in captions.items()}
-    return {
-        "name": name,
-        "phases": figures.pop("phases", None),
-        "figures": list(figures.values()),
-        "rows": [_row(row, sweep) for row in table.to_dict("records")],
-        "doubtful": int((~table["reliable"]).sum()),
-    }
+def _sections(plan: Plan, names: list[str]) -> list[_Section]:
+    sections, first = [], 0
+    for name in names:
+        sections.append(_Section(plan.sweeps[name], results_table(plan, name), first))
+        first += len(sections[-1].table)
+    return sections
+
+
+def _details(plan: Plan, sections: list[_Section]) -> dict[int, Any]:
+    """Where there are too many points, those in doubt come first, and then an even choice."""
+    reliable = pd.concat([s.table["reliable"] for s in sections], ignore_index=True)
+    order = reliable.sample(frac=1, random_state=0).sort_values(kind="stable")
+    chosen, found = order.index[:_MOST_DETAILED], dict[int, Any]()
+    for section in sections:
+        rows = details.details_of(plan, section.sweep.name, chosen - section.first)
+        found |= {section.first + row: shown for row, shown in rows.items()}
+    return found
+
+
+def _unsure(sections: list[_Section]) -> int:
+    tables = (section.table for section in sections if "regime" in section.table)
+    return sum(int((table["confidence"] < _UNSURE).sum()) for table in tables)
 
 
 def write_report(plan: Plan, sweep: str | None) -> Path:
     """With no sweep named: the main sweep, the studies, and the tables of the other sweeps."""
-    whole, lead = sweep is None, sweep or MAIN_SWEEP
-    studies = []
-    for study in plan.config.studies if whole else ():
-        attributes = datasets.open_dataset(plan.folder / "studies" / f"{study}.zarr", plan).attrs
-        studies.append(_figure(plan.folder, study, attributes["caption"], attributes["note"]))
+    whole, name = sweep is None, sweep or MAIN_SWEEP
+    sections = _sections(plan, list(plan.sweeps) if whole else [name])
+    lead = sections[0] if name in plan.sweeps else None
+    figures = (
+        [_figure(plan.folder_of(name), n) for n in (*lead.sweep.analyses, "paths")] if lead else []
+    )
+    figures.sort(key=lambda figure: figure["name"] != "phases")
+    studies = [
+        _figure(
+            plan.folder,
+            study,
+            datasets.open_dataset(plan.folder / "studies" / f"{study}.zarr", plan).attrs["note"],
+        )
+        for study in (plan.config.studies if whole else ())
+    ]
+    doubts = [
+        row | {"sweep": section.sweep.name}
+        for section in sections
+        for row in section.rows
+        if row["cells"]["verdict"] != "reliable"
+    ]
+    settings = {k: v for k, v in json.loads(plan.resolved_config).items() if v not in (None, {})}
+    script = (resources.files("rarefield.report") / "page.js").read_text("utf-8")
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("rarefield.report", ""), autoescape=True
     )
-    settings = {
-        key: v for key, v in json.loads(plan.resolved_config).items() if v not in (None, {})
-    }
+    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
     page = environment.get_template("page.html").render(
         title=plan.config.name if whole else f"{plan.config.name} / {sweep}",
         description=plan.config.description,
-        lead=_section(plan, lead, with_figures=True) if lead in plan.sweeps else None,
+        point_count=sum(len(section.table) for section in sections),
+        findings=findings_of(lead.sweep, lead.table) if lead else [],
+        doubts=doubts,
+        listed_doubts=_LISTED_DOUBTS,
+        unsure=_unsure(sections[:1] if lead else []),
+        lead=lead,
+        figures=figures,
         studies=studies,
-        others=[_section(plan, n, with_figures=False) for n in plan.sweeps if whole and n != lead],
+        others=sections[bool(lead) :],
+        data={"laws": details.laws(), "points": _details(plan, sections) if sections else {}},
+        script=script,
+        script_digest=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
         settings=yaml.safe_dump(settings, allow_unicode=True, default_flow_style=None),
         versions=json.loads(datasets.provenance(plan)["versions"]),
     )
-    path = plan.folder_of(lead) / "report.html"
+    path = plan.folder_of(name) / "report.html"
     files.write_text(path, page)
     return path

@@ -1,15 +1,17 @@
 """The look shared by all figures, and their files."""
 
 import io
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+import json
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import AbstractContextManager
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import matplotlib as mpl
 import numpy as np
 import pandas as pd
 import xarray as xr
-from matplotlib import colors, ticker
+from matplotlib import ticker
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
@@ -37,13 +39,17 @@ _MOST_LEGEND_ENTRIES = 12
 THEORY: dict[str, Any] = {"color": "black", "zorder": 1}
 # Colours that stay apart for colour-blind readers.
 OKABE_ITO = "#0072B2", "#009E73", "#56B4E9", "#E69F00", "#D55E00", "#CC79A7", "#F0E442"
-_MOST_LABELLED_POINTS = 130
+# A PNG's text under this key has, for each point of the sweep's table that it shows, the row and
+# its place in per cent from the top left.
+POINTS = "Points"
 
 
-class Look(NamedTuple):
-    colour: Any
-    marker: str
-    label: str
+class Picture(Figure):
+    """A notebook shows it, whether or not pyplot has been imported."""
+
+    def _repr_png_(self) -> bytes:
+        self.savefig(file := io.BytesIO(), format="png", dpi=100)
+        return file.getvalue()
 
 
 def symbol(name: str) -> str:
@@ -52,7 +58,7 @@ def symbol(name: str) -> str:
 
 def panels(rows: int, columns: int, width: float = 3.7, height: float = 3.1) -> tuple[Figure, Any]:
     """A figure and a flat list of its lettered axes."""
-    figure = Figure(figsize=(width * columns, height * rows), layout="constrained")
+    figure = Picture(figsize=(width * columns, height * rows), layout="constrained")
     axes = figure.subplots(rows, columns, squeeze=False).ravel()
     for letter, ax in zip("abcdefghijklmnop", axes, strict=False):
         ax.set_title(f"({letter})" if len(axes) > 1 else "")
@@ -116,32 +122,12 @@ def measured(ax: Axes, x: Any, y: Any, error: Any, reliable: Any = True, **style
         ax.plot(x[doubtful], y[doubtful], "x", color="red", ms=8, zorder=5, label="not reliable")
 
 
-def labelled_points(
-    ax: Axes, table: pd.DataFrame, x: str, y: str, kinds: pd.Series, looks: Mapping[str, Look]
-) -> list[Any]:
-    """A marker a point, with the confidence in per cent inside it. Returns the legend entries."""
-    labelled, keys = len(table) <= _MOST_LABELLED_POINTS, []
-    size = 170 if labelled else max(3, 12_000 / len(table))
-    for name, (colour, marker, label) in looks.items():
-        rows = table[kinds == name]
-        if len(rows):
-            opacity = 0.25 + 0.75 * rows["confidence"].to_numpy().clip(0, 1)
-            ax.scatter(
-                rows[x], rows[y], size, [colour], marker=marker, alpha=opacity, lw=0, zorder=2
-            )
-            keys.append(Line2D([], [], color=colour, marker=marker, ms=8, lw=0, label=label))
-        for row in rows.to_dict("records") if labelled else ():
-            text = f"{100 * row['confidence']:.0f}"
-            ax.text(row[x], row[y], text, ha="center", va="center_baseline", fontsize=6.5)
-    for rows, marker, label in [
-        (table[~table["reliable"] & (kinds != "")], "o", "not reliable"),
-        (table[kinds == ""], "X", "no result"),
-    ]:
-        if len(rows):
-            look: dict[str, Any] = {"marker": marker, "color": "red", "mfc": "none", "lw": 0}
-            ax.plot(rows[x], rows[y], ms=1.45 * size**0.5, **look)
-            keys.append(Line2D([], [], ms=9, label=label, **look))
-    return keys
+def mark_points(ax: Axes, x: pd.Series, y: pd.Series) -> None:
+    """Note where some rows of the sweep's table are drawn, so that the report can link them."""
+    shown = np.isfinite(x) & np.isfinite(y)
+    vars(ax).setdefault(POINTS, []).extend(
+        zip(x.index[shown].tolist(), x[shown], y[shown], strict=True)
+    )
 
 
 def line_key(label: str, linestyle: Any = "-") -> Line2D:
@@ -161,32 +147,39 @@ def legend(ax: Axes, extra: Iterable[Any] = (), outside: bool = False, **options
         ax.legend(entries.values(), entries.keys(), **options)
 
 
-def space_time(ax: Axes, time: Any, x: Any, field: Any, limit: float | None) -> Any:
-    """A field over (time, x), with time upwards."""
-    ax.set(xlabel="$x$", ylabel="$t$")
-    norm = colors.Normalize(-limit, limit) if limit else None
-    return ax.pcolormesh(
-        x, time, field, cmap="RdBu_r", norm=norm, shading="gouraud", rasterized=True
-    )
+def applied() -> AbstractContextManager[None]:
+    return mpl.rc_context(_STYLE)
 
 
-def save(draw: Callable[[xr.Dataset], Figure], dataset: xr.Dataset, stem: Path) -> None:
+def lay_out(figure: Figure) -> None:
+    """Once for all files, as it is half the work."""
+    if engine := figure.get_layout_engine():
+        figure.set_dpi(_STYLE["savefig.dpi"])
+        engine.execute(figure)
+        figure.set_layout_engine(None)
+
+
+def _marked_points(figure: Figure) -> Iterator[tuple[int, float, float]]:
+    for ax in figure.axes:
+        to_shares = ax.transData + figure.transFigure.inverted()
+        for row, x, y in vars(ax).get(POINTS, ()):
+            left, bottom = to_shares.transform((x, y)).tolist()
+            yield row, round(100 * left, 2), round(100 - 100 * bottom, 2)
+
+
+def save(draw: Callable[[], Figure], stem: Path, caption: str) -> None:
     """Write a figure as PNG, for the report, and as PDF, for a paper."""
-    with mpl.rc_context(_STYLE):
-        figure = draw(dataset)
-        # Laying out is half the work, so it is done once for both files.
-        if engine := figure.get_layout_engine():
-            figure.set_dpi(_STYLE["savefig.dpi"])
-            engine.execute(figure)
-            figure.set_layout_engine(None)
-        for suffix in ".png", ".pdf":
+    with applied():
+        lay_out(figure := draw())
+        notes = {"Description": caption, POINTS: json.dumps([*_marked_points(figure)])}
+        for suffix, metadata in (".png", notes), (".pdf", {"Subject": caption}):
             with files.replacing(stem.with_suffix(suffix)) as temporary:
-                figure.savefig(temporary)
+                figure.savefig(temporary, metadata=metadata)
 
 
 def load_fonts() -> None:
     """Pay what the first figure of a process costs."""
-    with mpl.rc_context(_STYLE):
+    with applied():
         figure = Figure(figsize=(1, 1))
         figure.text(0, 0, r"a $\ln \beta$")
         for kind in "png", "pdf":

@@ -13,7 +13,7 @@ _FEWEST_CONTRIBUTORS = 6
 
 @dataclass(frozen=True)
 class Curve:
-    """The fields of `Rate` of the same names."""
+    """The fields of `Summary` of the same names."""
 
     times: tuple[float, ...] = ()
     log_alpha_by_time: tuple[float, ...] = ()

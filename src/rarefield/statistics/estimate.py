@@ -67,6 +67,13 @@ class Realisations:
         return tuple((shares / shares.sum()).tolist())
 
     @property
+    def mean_log_alpha(self) -> float:
+        """ln of the mean α, on the grid that was sampled."""
+        if not np.isfinite(self.log_alpha).any():
+            return -math.inf
+        return float(special.logsumexp(self.log_alpha, b=self.trials / self.trials.sum()))
+
+    @property
     def weights(self) -> Array:
         """Each realisation's share of the mean rate, and so of every average over paths."""
         if not np.isfinite(self.log_alpha).any():

@@ -11,11 +11,8 @@ from rarefield.statistics.verdict import point_doubts
 
 
 @dataclass(frozen=True, kw_only=True)
-class Rate:
-    """The result at one point. Logarithms are natural, and errors one standard error.
-
-    docs/datasets.md describes the fields. One that does not apply, or is not known, is NaN.
-    """
+class Summary:
+    """docs/datasets.md describes the fields."""
 
     log_mfpt: float
     log_mfpt_error: float
@@ -53,7 +50,7 @@ class Rate:
     log_alpha_by_time_error: tuple[float, ...] = ()
 
 
-def summarise(point: Conditions, sample: Realisations, knowledge: Knowledge) -> Rate:
+def summarise(point: Conditions, sample: Realisations, knowledge: Knowledge) -> Summary:
     result = estimate(sample, point.replicas if point.method == "ams" else None)
     errors = step_errors(sample, result, point.replicas)
     found = [point.status_message] if point.status_message else []
@@ -82,6 +79,6 @@ def summarise(point: Conditions, sample: Realisations, knowledge: Knowledge) -> 
         "verdict": ". ".join(found) or "reliable",
         "realisations": result.count,
     }
-    return Rate(
-        **{field.name: values[field.name] for field in fields(Rate) if field.name in values}
+    return Summary(
+        **{field.name: values[field.name] for field in fields(Summary) if field.name in values}
     )

@@ -9,6 +9,8 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any, Literal, TypeVar
 
+import numpy as np
+
 from rarefield.errors import StorageError
 from rarefield.models.setup import Choices, Setup
 from rarefield.planning.point import Point
@@ -34,6 +36,10 @@ class Record:
     # Of the set-up that it ran on. None in format 1, which stored no set-up.
     fingerprint: str | None
     arrays: Arrays
+
+    @property
+    def reactive_steps(self) -> np.ndarray:
+        return self.arrays["total_steps"] - self.arrays["waiting_steps"]
 
     @property
     def genealogy(self) -> Genealogy:

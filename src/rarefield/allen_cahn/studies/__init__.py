@@ -43,6 +43,6 @@ def run_study(plan: Plan, name: StudyName) -> None:
         dataset, draw = error.as_dataset(), style.draw_note
     dataset.attrs |= datasets.provenance(plan) | {"caption": study.caption}
     dataset.attrs.setdefault("note", "")
-    style.save(draw, dataset, plan.folder / "figures" / name)
+    style.save(lambda: draw(dataset), plan.folder / "figures" / name, study.caption)
     named = datasets.with_long_names(dataset, {**LONG_NAMES, **study.long_names})
     datasets.write_dataset(plan.folder / "studies" / f"{name}.zarr", named)

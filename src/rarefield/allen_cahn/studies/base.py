@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 from rarefield.allen_cahn.model import AllenCahn, allen_cahn
 from rarefield.analysis.points import results_table
 from rarefield.planning.plan import Plan
-from rarefield.report.figures import draw_path_panels
+from rarefield.report.paths import draw_path_panels
 from rarefield.storage import datasets
 
 FEWEST_POINTS_TO_FIT = 3

@@ -10,7 +10,7 @@ from rarefield import theory
 from rarefield.allen_cahn.studies.base import Study, Sweeps, draw_paths
 from rarefield.allen_cahn.theory import rates, states
 from rarefield.allen_cahn.theory.instantons import front_profile
-from rarefield.analysis.paths import as_panels
+from rarefield.analysis.paths import View, as_panels
 from rarefield.report import style
 
 _PROFILE_LENGTH, _MODE_LENGTH = 30.0, 20.0
@@ -58,9 +58,9 @@ def _draw_stationary_states(data: xr.Dataset) -> Figure:
 
 def _instantons(sweeps: Sweeps) -> xr.Dataset:
     panels = []
-    for name, length, fronts in ("$A = 0$", 6, None), ("$A_1$", 10, 1), ("$A_2$", 18, 2):
+    for name, length, fronts in ("A = 0", 6, None), ("A₁", 10, 1), ("A₂", 18, 2):
         path = theory.instanton_path(length, fronts)
-        panels.append((f"through {name}, $L$ = {length}", path.time, path.x, path.field))
+        panels.append(View("field", f"through {name}, L = {length}", path.time, path.x, path.field))
     return as_panels(panels)
 
 

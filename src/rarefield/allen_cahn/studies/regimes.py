@@ -9,7 +9,7 @@ from rarefield import theory
 from rarefield.allen_cahn import phase_diagram
 from rarefield.allen_cahn.studies.base import Study, Sweeps, along, draw_paths, rows_along
 from rarefield.analysis.paths import as_panels, panels_at
-from rarefield.report import style
+from rarefield.report import maps, style
 
 _MOST_PANELS = 12
 
@@ -46,7 +46,7 @@ def _draw_regimes(data: xr.Dataset) -> Figure:
         "cmap": shades,
         "vmin": -0.5,
         "vmax": len(names) - 0.5,
-        "alpha": 0.6,
+        "alpha": 0.5,
         "rasterized": True,
     }
     predicted.pcolormesh(betas, lengths, codes, **look)
@@ -54,10 +54,10 @@ def _draw_regimes(data: xr.Dataset) -> Figure:
         rows, columns = np.nonzero(codes == code)
         centre = betas[int(np.median(columns))], lengths[int(np.median(rows))]
         predicted.text(*centre, names[code], ha="center", va="center", fontsize=11, clip_on=True)
-    phase_diagram.draw_boundaries(predicted, table["beta"], table["L"])
-    keys = phase_diagram.draw_regimes(sampled, table)
-    keys += phase_diagram.draw_boundaries(sampled, table["beta"], table["L"])
-    style.add_title(predicted, "theory")
+    phase_diagram.frame(predicted, table["beta"], table["L"])
+    phase_diagram.draw_papers_lines(predicted)
+    keys = phase_diagram.draw_regimes(sampled, table, phase_diagram.tolerance_of(data))
+    style.add_title(predicted, "the paper's theory")
     style.add_title(sampled, "sampling")
     figure.legend(handles=keys, loc="outside lower center", ncols=5)
     return figure
@@ -72,7 +72,7 @@ SHOWCASE = Study(
 REGIMES = Study(
     _regimes,
     _draw_regimes,
-    "The phase diagram of reactive paths: (a) from orders of magnitude; (b) by sampling, with each "
-    "label's confidence in per cent.",
+    "The phase diagram of reactive paths: (a) from the paper's orders of magnitude; (b) by "
+    f"sampling, under the lines of our formulas. {maps.CAPTION}",
     {"plane_beta": "β of the theoretical diagram", "plane_L": "L of the theoretical diagram"},
 )

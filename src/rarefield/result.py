@@ -1,0 +1,128 @@
+"""What `rarefield.rate` returns."""
+
+import html
+from dataclasses import dataclass, field, fields
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+
+from rarefield.errors import InputError
+from rarefield.models.dynamics import Dynamics
+from rarefield.models.knowledge import Knowledge
+from rarefield.planning.point import Point
+from rarefield.sampling.genealogy import Genealogy
+from rarefield.sampling.realisation import Sampler
+from rarefield.statistics.estimate import Realisations
+from rarefield.statistics.summary import Summary
+from rarefield.statistics.words import in_words
+
+if TYPE_CHECKING:
+    import xarray as xr
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True)
+class Sampled:
+    """What lies behind a result. The lists have an item a realisation."""
+
+    point: Point
+    dynamics: Dynamics
+    knowledge: Knowledge
+    sample: Realisations
+    indices: list[int]
+    durations: list[np.ndarray]
+    # Of the first few, by index. Any other realisation is run again when it is wanted.
+    genealogies: dict[int, Genealogy] = field(default_factory=dict)
+
+
+class Rate(Summary):
+    """The result at one point. Logarithms are natural, and errors one standard error.
+
+    docs/datasets.md describes the fields. One that does not apply, or is not known, is NaN.
+    A copy or a pickle has the fields alone.
+    """
+
+    # In a slot, so that `vars` and `asdict` give the fields and no more.
+    __slots__ = ("_behind",)
+
+    @classmethod
+    def _of(cls, summary: Summary, behind: Sampled) -> Self:
+        result = cls(**vars(summary))
+        object.__setattr__(result, "_behind", behind)
+        return result
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {one.name: getattr(self, one.name) for one in fields(self)}
+
+    @property
+    def _sampled(self) -> Sampled:
+        if (behind := getattr(self, "_behind", None)) is None:
+            raise InputError("a copy of a result has its numbers alone; ask the original")
+        return behind
+
+    def durations(self) -> "xr.DataArray":
+        """Of every reactive path, by realisation and path, padded with NaN.
+
+        To pool them, use the coordinate `weight`: `d.weighted(d.weight).mean()` is the mean.
+        """
+        import xarray as xr
+
+        sampled = self._sampled
+        counts = np.array([len(row) for row in sampled.durations], int)
+        table = np.full((len(counts), counts.max(initial=0)), np.nan)
+        table[np.arange(table.shape[1]) < counts[:, None]] = np.concatenate(
+            [[], *sampled.durations]
+        )
+        weights = "realisation", sampled.sample.weights / np.maximum(counts, 1)
+        places = {
+            "realisation": sampled.indices,
+            "path": np.arange(table.shape[1]),
+            "weight": weights,
+        }
+        return xr.DataArray(table, places, ("realisation", "path"), "duration")
+
+    def reactive_path(
+        self, realisation: int = 0, path: int = 0, frames: int = 500
+    ) -> "xr.DataArray":
+        """The path whose duration is `durations()[realisation, path]`, at `frames` even steps."""
+        from threadpoolctl import threadpool_limits
+
+        sampled = self._sampled
+        if realisation not in sampled.indices:
+            raise InputError(f"there is no realisation {realisation}; see durations()")
+        count = len(sampled.durations[sampled.indices.index(realisation)])
+        if not 0 <= path < count or frames < 2:
+            raise InputError(f"choose 0 ≤ path < {count} and frames ≥ 2, not {path} and {frames}")
+        sampler = Sampler(sampled.dynamics, sampled.point.sampling, sampled.point.key(realisation))
+        with threadpool_limits(1):
+            if realisation not in sampled.genealogies:
+                sampler.run()
+                assert sampler.genealogy is not None
+                sampled.genealogies[realisation] = sampler.genealogy
+            (found,) = sampler.regenerate(sampled.genealogies[realisation], [path], frames)
+        return found.as_array().assign_attrs(sampled.point.parameters)
+
+    def _typical_path(self) -> "xr.DataArray | None":
+        for index, row in zip(self._sampled.indices, self._sampled.durations, strict=True):
+            if len(row):
+                return self.reactive_path(
+                    index, int(np.abs(row - self.duration_mean).argmin()), 300
+                )
+        return None
+
+    def plot(self) -> "Figure":
+        """A typical reactive path, the durations or the curve by time, and the realisations."""
+        from rarefield.report.point import draw_point
+
+        sampled = self._sampled
+        shown = sampled.sample, self.durations(), self._typical_path()
+        return draw_point(sampled.point.label, self, *shown, sampled.knowledge)
+
+    def _repr_html_(self) -> str:
+        behind = getattr(self, "_behind", None)
+        rows = "".join(
+            f'<tr><th>{name}</th><td style="text-align: left">{html.escape(text)}</td></tr>'
+            for name, text in in_words(self).items()
+        )
+        caption = html.escape(behind.point.label if behind else "")
+        return f"<table><caption>{caption}</caption>{rows}</table>"

@@ -1,0 +1,102 @@
+"""A whole sweep from Python."""
+
+import codecs
+import os
+import signal
+import subprocess
+import sys
+from collections.abc import Mapping
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import xarray as xr
+
+from rarefield.errors import InputError, SimulationError
+from rarefield.execution import progress
+from rarefield.execution.workflow import freeze_config
+from rarefield.models.contract import Model
+from rarefield.planning.config import load_config
+from rarefield.planning.plan import Plan
+from rarefield.storage import datasets
+
+# These may be far larger than memory, and are read as they are used.
+_LARGE = "ams", "paths"
+
+
+def _as_in_a_file(value: Any) -> Any:
+    if isinstance(value, Model):
+        raise InputError(
+            "a sweep's workers load its model from a file; save the model in one, as with "
+            "%%writefile, and give that file's name as `model`"
+        )
+    if isinstance(value, Mapping):
+        return {key: _as_in_a_file(item) for key, item in value.items()}
+    if isinstance(value, list | tuple | range):
+        return [*map(_as_in_a_file, value)]
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
+    return value.tolist() if hasattr(value, "tolist") else value
+
+
+def _follow(command: list[str]) -> None:
+    """Snakemake takes over signals and logging, and so has a process of its own."""
+    watched = progress.in_notebook() or sys.stderr.isatty()
+    environment = (
+        os.environ
+        | {"PYTHONIOENCODING": "utf-8"}
+        | ({progress.REWRITES_LINE: ""} if watched else {})
+    )
+    streams: dict[str, Any] = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "bufsize": 0}
+    decoder, said = codecs.getincrementaldecoder("utf-8")("replace"), ""
+    with subprocess.Popen(command, env=environment, **streams) as child:
+        assert child.stdout is not None
+        try:
+            while chunk := child.stdout.read(4096):
+                print(text := decoder.decode(chunk), end="", file=sys.stderr, flush=True)
+                said = said[-10_000:] + text
+        except KeyboardInterrupt:
+            child.send_signal(signal.SIGTERM)
+            with suppress(subprocess.TimeoutExpired):
+                child.communicate(timeout=30)
+            raise
+    if child.returncode:
+        errors = [line[7:] for line in said.splitlines() if line.startswith("error: ")]
+        raise SimulationError(errors[0] if errors else "the sweep failed; the lines above say why")
+
+
+def run(
+    config: str | os.PathLike[str] | Mapping[str, Any],
+    *,
+    cores: int | None = None,
+    directory: str | os.PathLike[str] = ".",
+) -> dict[str, xr.Dataset]:
+    """Run a sweep, or what is left of it, from a config file or a dict of the same keys.
+
+    Returns its datasets by their names in `directory/results/<name>/`: "mfpt", "durations",
+    "phases", "ams", "paths", and such as "sweeps/coarse/mfpt" and "studies/gumbel".
+    """
+    if cores is not None and cores < 1:
+        raise InputError(f"cores = {cores} is too small; choose at least 1")
+    if isinstance(config, Mapping):
+        plan = Plan(load_config(overrides=_as_in_a_file(config)))
+    else:
+        plan = Plan(load_config(Path(config)))
+    base = Path(directory).absolute()
+    command = [sys.executable, "-m", "rarefield", "run", str(freeze_config(plan, base))]
+    _follow(
+        [*command, "--directory", str(base), *([] if cores is None else ["--cores", str(cores)])]
+    )
+    stores = [
+        plan.folder_of(name) / kind
+        for name, sweep in plan.sweeps.items()
+        for kind in (*sweep.analyses, *_LARGE)
+    ]
+    stores += [plan.folder / "studies" / study for study in plan.config.studies]
+    found = {}
+    for store in stores:
+        dataset = datasets.open_dataset(base / f"{store}.zarr", plan)
+        found[store.relative_to(plan.folder).as_posix()] = (
+            dataset if store.name in _LARGE else dataset.load()
+        )
+    return found
