@@ -23,3 +23,14 @@ def test_sampling_finds_all_five_regimes_and_the_tolerance_moves_the_line(workdi
     ams = xr.open_zarr(folder / "ams.zarr", chunks=None)
     ams.attrs["config"] = json.dumps({"instanton_tolerance": 1e-6})
     assert regimes.analyse(ams, allen_cahn.knowledge)["regime"].sel(beta=60, L=8) == "R1"
+
+
+def test_an_accidental_crossing_of_eyring_kramers_is_no_instanton(workdir):
+    folder = run_sweep({"beta": 14, "L": 7, "target_error": 0.02}).folder
+    found = xr.open_zarr(folder / "phases.zarr").load().squeeze()
+    assert abs(found["eyring_kramers_ratio"] - 1) < 0.15
+    assert (found["regime_literal"], found["regime"], found["regime_predicted"]) == (
+        "I1",
+        "R1",
+        "R1",
+    )

@@ -26,6 +26,8 @@ from clusters import (
 )
 from support import ROOT, assert_same_results, background, execute, stored_files, wait_until
 
+import rarefield
+
 pytestmark = ON_SLURM
 
 STORM_SECONDS = 120
@@ -157,3 +159,14 @@ def test_a_rerun_after_sigkill_ends_the_old_batches_first(long_results):
         wait_until(lambda: set(queue()) - old)
         assert not old & set(queue())
         assert_finishes_as(process, long_results)
+
+
+@BOTH_WAYS
+def test_a_phase_diagram_is_refined_in_jobs_as_it_is_locally(way, tmp_path_factory):
+    sizes = {"replicas": 64, "realisations": 8, "refine": {"points": 3}}
+    config = {"beta": 8, "L": [4.5, 9]} | sizes
+    local = tmp_path_factory.mktemp("refined")
+    rarefield.run(config, directory=local, cores=1)
+    with running(way, config, whole=True, jobs=2) as process:
+        assert process.wait(400) == 0, printed()
+    assert_same_results("results/default", local / "results/default", ["ams", "phases"])

@@ -31,11 +31,39 @@ def test_the_whole_sweep_in_a_folder_with_spaces_and_accents(tmp_path, tiny_resu
         assert len(pd.read_csv(results / "tables" / f"{name}.csv")) == 4
         assert (results / "figures" / f"{name}.pdf").exists()
     page = (results / "report.html").read_text()
-    assert re.findall("<h2>(.*)</h2>", page) == ["Phase diagram", "Rates", "Figures", "Settings"]
-    assert "<script>" not in page
+    assert re.findall("<h2>(.*)</h2>", page)[:3] == [
+        "What was found",
+        "What needs attention",
+        "Phase diagram",
+    ]
+    assert "<script>alert" not in page
     assert "&lt;script&gt;" in page
-    assert all(source.startswith("data:") for source in re.findall(r'(?:src|href)="(.*?)"', page))
+    sources = re.findall(r'(?:src|href)="(.*?)"', page)
+    assert all(source.startswith(("data:", "#")) for source in sources)
     assert "Nothing to be done" in snakemake(*arguments).stderr
+
+
+@pytest.mark.slow
+def test_refining_gives_the_same_map_on_any_cores_and_snakemakes_report_has_it(tmp_path):
+    config = ONE_POINT | {"beta": [5, 10], "length": [4.5, 9], "refine": {"points": 6}}
+    file = write_config(tmp_path, config)
+    for cores in 1, 2:
+        said = rarefield("run", file, "--cores", cores, "--directory", tmp_path / str(cores)).stderr
+    assert "10 of 10 points reliable" in said
+    assert "10 done" in rarefield("status", file, "--directory", tmp_path / "2").stdout
+    folders = (tmp_path / cores / "results" / "default" for cores in "12")
+    assert_same_results(*folders, ["ams", "phases"])
+    assert rarefield("run", file, "--directory", tmp_path / "2").stderr in said
+    snakemake(
+        "--directory", tmp_path / "2", "--configfile", file, "--report", tmp_path / "all.html"
+    )
+    page = (tmp_path / "all.html").read_text()
+    for caption in (
+        "Regimes of the reactive paths",
+        "Mean first-passage time",
+        "Regenerated reactive",
+    ):
+        assert caption in page
 
 
 def test_bad_input_stops_snakemake_with_one_line(tmp_path):

@@ -6,10 +6,11 @@ was stopped, goes through the same rounds again and finds their realisations sto
 
 import math
 import shutil
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 import pandas as pd
+from scipy import spatial
 
 from rarefield.analysis.plane import Plane, Scale, lengths_of, neighbours
 from rarefield.analysis.points import as_table
@@ -18,9 +19,11 @@ from rarefield.planning.plan import Plan, SweepPlan
 from rarefield.planning.point import Point
 from rarefield.storage import datasets, refined
 
-# Neighbours with the same label are parted if the chance that one of them is wrong passes this.
-_LEAST_DOUBT = 0.3
-# A round takes the pairs whose doubt times their distance is within this share of the greatest.
+# A label is in doubt under this confidence.
+_SURE = 0.8
+# A boundary may pass where another label is at most this many times as far as the nearest.
+_ABOUT_AS_FAR = 1.5
+# A round takes the places whose doubt times their room is within this share of the greatest.
 _ROUND = 0.45
 
 
@@ -33,30 +36,43 @@ def _stations(scale: Scale, given: Sequence[float], resolution: float) -> np.nda
     return np.union1d(given, rounded[gaps > resolution / 2])
 
 
-def next_points(
-    table: pd.DataFrame, plane: Plane, given: Mapping[str, Sequence[float]], resolution: float
-) -> list[dict[str, float]]:
-    """The most needed first. `table` has every point tried, with a regime and its confidence."""
-    tried = set(table[list(given)].itertuples(index=False, name=None))
-    table = table[table["regime"] != ""].sort_values(list(given))
-    places, labels = plane.places(table), table["regime"].to_numpy(str)
-    pairs = neighbours(places)
-    sure = table["confidence"].to_numpy()[pairs].prod(axis=1)
-    doubts = np.where(labels[pairs[:, 0]] == labels[pairs[:, 1]], 1 - sure, 1.0)
-    middles = pd.DataFrame({name: np.full(len(pairs), values[0]) for name, values in given.items()})
-    for (name, scale), at in zip(plane.scales.items(), places[pairs].mean(axis=1).T, strict=True):
-        stations = _stations(scale, given[name], resolution)
-        middles[name] = stations[
-            np.abs(at[:, None] - scale.places(stations)).round(9).argmin(axis=1)
-        ]
-    lengths = lengths_of(places, pairs)
-    needs = (doubts * lengths * (doubts > _LEAST_DOUBT) * (lengths > resolution)).round(6)
-    wanted: dict[tuple, float] = {}
-    for index in np.argsort(-needs, kind="stable")[: np.count_nonzero(needs)]:
-        if (middle := tuple(middles.iloc[index].tolist())) not in tried:
-            wanted.setdefault(middle, needs[index])
-    least = _ROUND * max(wanted.values(), default=0)
-    return [dict(zip(given, at, strict=True)) for at, need in wanted.items() if need >= least]
+class Chooser:
+    """Where to add points to those given. It keeps to the area that they span."""
+
+    def __init__(self, given: pd.DataFrame, plane: Plane, resolution: float) -> None:
+        self._plane, self._resolution = plane, resolution
+        axes = {name: given[name].unique() for name in given}
+        axes |= {n: _stations(scale, axes[n], resolution) for n, scale in plane.scales.items()}
+        nodes = pd.MultiIndex.from_product([*axes.values()], names=[*axes]).to_frame(index=False)
+        places = plane.places(given)
+        reach = lengths_of(places, neighbours(places)).max() / 2 + 1e-9
+        self._nodes = nodes[spatial.KDTree(places).query(plane.places(nodes))[0] <= reach]
+        self._places = plane.places(self._nodes)
+
+    def _doubts(self, table: pd.DataFrame) -> np.ndarray:
+        """Of each node: 1 half way between unlike labels, and less beside an unsure one."""
+        places, labels = self._plane.places(table), table["regime"].to_numpy(str)
+        trees = (spatial.KDTree(places[labels == label]) for label in np.unique(labels))
+        distances = [tree.query(self._places)[0] for tree in trees]
+        first, second = np.sort([*distances, np.full(len(self._places), np.inf)], axis=0)[:2]
+        between = np.where(second < _ABOUT_AS_FAR * first, first / second, 0)
+        sure = table["confidence"].to_numpy()[spatial.KDTree(places).query(self._places)[1]]
+        return np.maximum(between, np.where(sure < _SURE, 1 - sure, 0))
+
+    def next_points(self, table: pd.DataFrame) -> list[dict[str, float]]:
+        """The most needed first. `table` has every point tried, with a regime and a confidence."""
+        table = table.sort_values(list(self._nodes))
+        if (labelled := table[table["regime"] != ""]).empty:
+            return []
+        doubts, chosen, least = self._doubts(labelled), list[int](), 0.0
+        rooms = spatial.KDTree(self._plane.places(table)).query(self._places)[0]
+        while (
+            needs := (doubts * rooms * (rooms > 0.75 * self._resolution)).round(6)
+        ).max() > least:
+            chosen.append(best := int(needs.argmax()))
+            least = least or _ROUND * needs[best]
+            rooms = np.minimum(rooms, np.linalg.norm(self._places - self._places[best], axis=1))
+        return self._nodes.iloc[chosen].to_dict("records")
 
 
 def _labels(plan: Plan, sweep: SweepPlan, points: list[Point]) -> pd.DataFrame:
@@ -79,8 +95,9 @@ def refine(plan: Plan, sample: Callable[[Plan], object]) -> None:
             continue
         plane, added[name] = Plane(sweep.axes, sweep.knowledge.logarithmic_plane), []
         table = _labels(plan, sweep, sweep.points)
+        chooser = Chooser(table[list(sweep.axes)], plane, wish.resolution)
         while (room := wish.points - len(added[name])) > 0:
-            if not (wanted := next_points(table, plane, sweep.axes, wish.resolution)[:room]):
+            if not (wanted := chooser.next_points(table)[:room]):
                 break
             points = sweep.resolved(wanted)
             added[name] += wanted

@@ -58,7 +58,7 @@ def _draw_stationary_states(data: xr.Dataset) -> Figure:
 
 def _instantons(sweeps: Sweeps) -> xr.Dataset:
     panels = []
-    for name, length, fronts in ("A = 0", 6, None), ("A₁", 10, 1), ("A₂", 18, 2):
+    for name, length, fronts in ("A = 0", 6, None), ("A1", 10, 1), ("A2", 18, 2):
         path = theory.instanton_path(length, fronts)
         panels.append(View("field", f"through {name}, L = {length}", path.time, path.x, path.field))
     return as_panels(panels)

@@ -1,0 +1,52 @@
+"""Figures, read against their datasets."""
+
+import json
+
+import numpy as np
+import pytest
+import xarray as xr
+from support import TINY, plan_of
+
+from rarefield.allen_cahn.model import allen_cahn
+from rarefield.analysis.paths import as_panels, views_of
+from rarefield.models.knowledge import Knowledge
+from rarefield.report import details, figures, paths
+
+
+@pytest.mark.parametrize("gap", [-0.4, -5.5, -35, 20])
+def test_a_gap_to_a_law_lies_between_two_labelled_ticks(gap, tiny_results):
+    mfpt = xr.open_zarr(tiny_results / "mfpt.zarr").load()
+    mfpt["log_mfpt_eyring_kramers"].loc[:, 9] = mfpt["log_mfpt"].sel(L=9) - gap
+    figure = figures.draw_mfpt(mfpt, allen_cahn.knowledge)
+    figure.draw_without_rendering()
+    ax = figure.axes[1]
+    assert any(np.allclose(line.get_ydata(), gap) for line in ax.lines)
+    shown = [t for t in ax.get_yticks() if ax.get_ylim()[0] <= t <= ax.get_ylim()[1]]
+    assert min(abs(tick - gap) for tick in shown) < 0.45 * abs(gap)
+    assert (ax.get_yscale() == "linear") != ("logarithmic" in ax.get_ylabel())
+
+
+@pytest.mark.parametrize(
+    ("shape", "along_x", "kinds"),
+    [
+        ((2,), False, ["lines"]),
+        ((30,), False, ["rows"]),
+        ((9,), True, ["field"]),
+        ((2, 9), True, ["field", "field"]),
+        ((4, 6), False, ["snapshots"]),
+        ((2, 4, 6), False, ["snapshots"]),
+    ],
+)
+def test_a_padded_path_of_any_shape_is_drawn_with_its_own_values(shape, along_x, kinds):
+    states = np.random.default_rng(0).normal(size=(20, *shape))
+    padded, time = np.pad(states, (0, 2), constant_values=np.nan), np.r_[:20, np.nan, np.nan]
+    views = views_of(time, np.r_[:9, np.nan, np.nan] if along_x else None, padded)
+    assert [view.kind for view in views] == kinds
+    assert all(np.isin(view.values, states).all() for view in views)
+    paths.draw_path_panels(as_panels(views), Knowledge()).draw_without_rendering()
+
+
+def test_a_thousand_points_fit_in_the_report(tiny_results, monkeypatch):
+    monkeypatch.chdir(tiny_results.parents[1])
+    found = details.details_of(plan_of(TINY), "main", range(4))
+    assert max(len(json.dumps(point)) for point in found.values()) < 10_000
