@@ -4,6 +4,7 @@ import ast
 import re
 import runpy
 import shlex
+import shutil
 import sys
 import tomllib
 
@@ -75,13 +76,33 @@ def snippets(page, language):
     return found
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/own-models.md"])
-def test_python_snippets_run(page, tiny_results, monkeypatch, capsys):
-    monkeypatch.chdir(tiny_results.parents[1])
+@pytest.mark.parametrize("page", ["README.md", "docs/own-models.md", "docs/notebooks.md"])
+def test_python_snippets_run(page, tiny_results, workdir, capsys):
+    shutil.copytree(tiny_results, "results/default")
     namespace = {}
     for snippet in snippets(page, "python"):
         exec(snippet, namespace)
     assert "nan" not in capsys.readouterr().out
+
+
+@pytest.mark.slow
+def test_the_tutorial_runs_and_draws_its_figures(workdir):
+    model, *steps = snippets("docs/tutorial.md", "python")
+    (workdir / "passes.py").write_text(model)
+    exec("\n".join(steps), namespace := {})
+    assert namespace["result"].reliable
+    assert {*namespace["found"]["phases"]["regime_name"].values} == {"north", "south"}
+    assert int(namespace["mfpt"]["reliable"].sum()) > 9
+    assert len([*workdir.glob("tutorial-*.png")]) == 2
+
+
+def test_the_manuals_links_lead_somewhere():
+    for page in ROOT / "README.md", *ROOT.glob("docs/*.md"):
+        for file, heading in re.findall(r"\]\(([\w./-]*)(?:#([\w-]+))?\)", page.read_text()):
+            assert (target := page.parent / (file or page.name)).exists(), (page.name, file)
+            headings = re.findall(r"^#+ (.*)", target.read_text(), re.MULTILINE) if heading else ()
+            anchors = {re.sub(r"[^\w -]", "", text).lower().replace(" ", "-") for text in headings}
+            assert not heading or heading in anchors, (page.name, file, heading)
 
 
 def test_the_readmes_own_equation_is_short_and_has_no_score():

@@ -39,6 +39,8 @@ def analyse(ams: xr.Dataset, knowledge: Knowledge) -> xr.Dataset:
     def analyse_point(point: SampledPoint) -> Row:
         sampled = _analyse(point, ams["duration"].variable)
         sampled["reactive_paths"] = int(np.nansum(paths[point.index]))
+        if "horizon_share" in ams.dims:
+            sampled["horizon_time"] = point.conditions.choices.horizon_time
         return sampled | knowledge.duration_columns(point.conditions)
 
     return map_points(ams, knowledge, analyse_point, {"normalised": NORMALISED})

@@ -1,5 +1,6 @@
 """Choosing a few of a sweep's typical paths, and what to show of each."""
 
+import textwrap
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Self
@@ -11,7 +12,7 @@ import xarray as xr
 from rarefield.formatting import where_in_words
 
 SNAPSHOTS = 6
-_MOST_PANELS, _MOST_LINES, _MOST_COMPONENTS = 6, 12, 3
+_MOST_PANELS, _MOST_LINES, _MOST_COMPONENTS, _TITLE_WIDTH = 6, 12, 3, 34
 
 
 @dataclass(frozen=True)
@@ -94,7 +95,8 @@ def panels_at(paths: xr.Dataset, rows: pd.DataFrame) -> list[View]:
     found = []
     for row in rows.to_dict("records"):
         where = {name: row[name] for name in paths.attrs["parameters"]}
-        title = ": ".join(filter(None, [where_in_words(where), row.get("regime", "")]))
+        parts = [*filter(None, [where_in_words(where), row.get("regime", "")])]
+        title = textwrap.fill(": ".join(parts), _TITLE_WIDTH)
         for view in views_at(paths, where):
             found.append(replace(view, title="\n".join(filter(None, [title, view.title]))))
     return found

@@ -25,7 +25,8 @@ _OF_EVERY_MODEL = {
         figures.draw_durations,
         "Durations of the reactive paths. (a) Normalised histograms. (b) Mean. (c) Spread; the "
         "dashed line is free diffusion's √(2/5). (d) Largest gap between the sampled and the "
-        "fitted Gumbel distribution function; open markers mean that the fit is rejected at 5%.",
+        "fitted Gumbel distribution function; open markers mean that the fit is rejected at 5%. "
+        "With a horizon there are two panels alone: the mean and the spread of the arrival times.",
     ),
 }
 

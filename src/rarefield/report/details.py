@@ -13,6 +13,7 @@ from rarefield.analysis.durations import NORMALISED
 from rarefield.analysis.paths import SNAPSHOTS, View, views_of
 from rarefield.analysis.points import sampled_points
 from rarefield.planning.plan import Plan
+from rarefield.report import style
 from rarefield.statistics import duration_laws
 from rarefield.statistics.duration_laws import DIFFUSIVE_SPREAD_RATIO
 from rarefield.storage import datasets
@@ -20,7 +21,10 @@ from rarefield.storage import datasets
 # A path is shown by this many frames and sites in all, at most, and in this many shades.
 _FRAMES, _SITES, _SHADES = 80, 72, 32
 _MOST_LINES, _MOST_REALISATIONS = 6, 200
-_PALETTE = mpl.colormaps["RdBu_r"](np.linspace(0, 1, _SHADES), bytes=True)[:, :3]
+_PALETTES = {
+    name: mpl.colormaps[name](np.linspace(0, 1, _SHADES), bytes=True)[:, :3]
+    for name in (style.SIGNED, style.UNSIGNED)
+}
 
 
 def rounded(values: Any, digits: int = 3) -> list[float | None]:
@@ -36,11 +40,15 @@ def _thinned(count: int, most: int) -> np.ndarray:
     return np.linspace(0, count - 1, min(count, most)).round().astype(int)
 
 
-def _picture(values: np.ndarray, low: float, high: float, sites: int) -> str:
-    values = values[_thinned(len(values), _FRAMES)][:, _thinned(values.shape[1], sites)]
+def _picture(view: View, shading: tuple[str, float, float], sites: int) -> str:
+    (palette, low, high), values, rows = shading, view.values[::-1], _FRAMES
+    if view.kind == "snapshots":
+        values, sites = np.hstack(np.split(view.values, SNAPSHOTS)), 2 * sites
+        rows = max(2, len(values) * sites // max(values.shape[1], sites))
+    values = values[_thinned(len(values), min(rows, _FRAMES))][:, _thinned(values.shape[1], sites)]
     shades = ((values - low) / (high - low or 1) * _SHADES).clip(0, _SHADES - 1).astype(np.uint8)
     image, file = Image.fromarray(shades), io.BytesIO()
-    image.putpalette(_PALETTE.tobytes())
+    image.putpalette(_PALETTES[palette].tobytes())
     image.save(file, "png")
     return base64.b64encode(file.getvalue()).decode()
 
@@ -50,23 +58,13 @@ def _shown(view: View, limit: float | None, sites: int) -> dict[str, Any]:
     if view.kind == "lines":
         frames = _thinned(len(view.time), _FRAMES + 20)
         return shown | {"lines": [rounded(line) for line in view.values[frames].T[:_MOST_LINES]]}
-    low, high = (-limit, limit) if limit else (float(view.values.min()), float(view.values.max()))
-    values = (
-        np.hstack(np.split(view.values, SNAPSHOTS))
-        if view.kind == "snapshots"
-        else view.values[::-1]
-    )
-    picture = _picture(
-        values[:: -(-len(values) // 24)] if view.kind == "snapshots" else values,
-        low,
-        high,
-        2 * sites if view.kind == "snapshots" else sites,
-    )
-    return shown | {
+    shading = style.shading_of(view.values, limit)
+    shown |= {
         "x": rounded(view.x[[0, -1]], 4),
-        "range": rounded([low, high]),
-        "image": picture,
+        "palette": shading[0],
+        "range": rounded(shading[1:]),
     }
+    return shown | {"image": _picture(view, shading, sites)}
 
 
 def laws() -> dict[str, Any]:
@@ -77,7 +75,7 @@ def laws() -> dict[str, Any]:
         "z": rounded(z, 4),
         "gumbel": rounded(duration_laws.standard_gumbel_density(z), 6),
         "diffusion": rounded(ratio * duration_laws.diffusive_duration_density(1 + ratio * z), 6),
-        "palette": [f"#{bytes(colour).hex()}" for colour in _PALETTE],
+        "palettes": {n: [f"#{bytes(rgb).hex()}" for rgb in its] for n, its in _PALETTES.items()},
     }
 
 

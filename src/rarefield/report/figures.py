@@ -17,13 +17,14 @@ from rarefield.statistics import duration_laws
 from rarefield.statistics.duration_laws import DIFFUSIVE_SPREAD_RATIO
 
 _MOST_HISTOGRAMS, _WIDEST_LINEAR_GAP = 150, 8
+_NO_PARAMETER = "the one point"
 
 
 def layout(dataset: xr.Dataset) -> tuple[pd.DataFrame, str, list[str]]:
     """The table, the parameter to plot along, and those that tell the curves apart."""
     table, names = as_table(dataset), list(dataset.attrs["parameters"])
     if not names:
-        return table.assign(point=0.0), "point", []
+        return table.assign(**{_NO_PARAMETER: 0.0}), _NO_PARAMETER, []
     along = max(
         names, key=lambda name: (name == "beta" and dataset.sizes[name] > 1, dataset.sizes[name])
     )
@@ -33,6 +34,13 @@ def layout(dataset: xr.Dataset) -> tuple[pd.DataFrame, str, list[str]]:
 def spread_out(ax: Axes, values: Any, which: str = "x") -> None:
     if is_logarithmic(values):
         style.log_axis(ax, which)
+
+
+def _along(ax: Axes, table: pd.DataFrame, along: str) -> None:
+    ax.set_xlabel(style.symbol(along))
+    spread_out(ax, table[along])
+    if table[along].nunique() == 1:
+        ax.set_xticks(table[along][:1], [f"{table[along].iloc[0]:g}" * (along != _NO_PARAMETER)])
 
 
 def _compress(ax: Axes) -> None:
@@ -63,12 +71,13 @@ def draw_mfpt(mfpt: xr.Dataset, knowledge: Knowledge) -> Figure:
             axes[0].plot(x, rows[law.column], law.linestyle, color=colour, lw=0.8)
             gap = (rows[name] - rows[law.column]).replace(math.inf, math.nan)
             style.measured(ax, x, gap, error, reliable, color=colour, fmt="o-")
-    axes[0].set(xlabel=style.symbol(along), ylabel=rf"$\ln {symbol}$")
+    axes[0].set_ylabel(rf"$\ln {symbol}$")
+    for ax in axes:
+        _along(ax, table, along)
     for ax, law in zip(axes[1:], laws, strict=True):
         ax.axhline(0, **style.THEORY)
         ratio = rf"{symbol} / {symbol}_\mathrm{{{law.subscript}}}"
-        ax.set(xlabel=style.symbol(along), ylabel=rf"$\ln ({ratio})$")
-        spread_out(ax, table[along])
+        ax.set_ylabel(rf"$\ln ({ratio})$")
         if np.abs(ax.get_ylim()).max() > _WIDEST_LINEAR_GAP:
             _compress(ax)
     style.mark_points(axes[0], table[along], table[name])
@@ -88,8 +97,23 @@ def draw_duration_laws(ax: Axes, diffusive: bool = True) -> list[Any]:
     return lines
 
 
+def _draw_arrivals(table: pd.DataFrame, along: str, others: list[str]) -> Figure:
+    """Times cut off by a horizon follow neither law."""
+    figure, axes = style.panels(1, 2)
+    for ax, name, text in zip(axes, ["mean", "std"], ["mean", "standard deviation"], strict=True):
+        for label, colour, rows in style.series(table, others):
+            values = rows[f"duration_{name}"], rows[f"duration_{name}_error"], rows["reliable"]
+            style.measured(ax, rows[along], *values, color=colour, fmt="o-", label=label)
+        ax.set_ylabel(f"{text} of the arrival time")
+        _along(ax, table, along)
+    style.legend(axes[0], outside=True)
+    return figure
+
+
 def draw_durations(durations: xr.Dataset, knowledge: Knowledge) -> Figure:
     table, along, others = layout(durations)
+    if "horizon_time" in durations:
+        return _draw_arrivals(table, along, others)
     figure, (shape, mean, spread, misfit) = style.panels(2, 2, width=4.2)
     densities = durations["density"].values[durations["status"].values != ""]
     shown = np.arange(len(table)) % -(-len(table) // _MOST_HISTOGRAMS) == 0
@@ -107,12 +131,11 @@ def draw_durations(durations: xr.Dataset, knowledge: Knowledge) -> Figure:
     shape.legend(handles=draw_duration_laws(shape), loc="upper right")
     spread.axhline(DIFFUSIVE_SPREAD_RATIO, linestyle="--", **style.THEORY)
     mean.set(ylabel=r"mean duration $\tau$")
-    if (table["duration_mean"] > 0).any():
-        style.log_axis(mean, "y")
+    if len(known := table["duration_mean"].dropna()):
+        spread_out(mean, known, "y")
     spread.set(ylabel=r"standard deviation / $\tau$")
-    misfit.set(ylabel="distance from the Gumbel fit", ylim=(0, None))
+    misfit.set(ylabel="distance from the Gumbel fit", ylim=(0, 1.05 * misfit.get_ylim()[1]))
     for ax in mean, spread, misfit:
-        ax.set_xlabel(style.symbol(along))
-        spread_out(ax, table[along])
+        _along(ax, table, along)
     style.legend(mean, outside=True)
     return figure

@@ -22,6 +22,7 @@ def place_of(row: pd.Series | dict, sweep: SweepPlan) -> str:
 def findings_of(sweep: SweepPlan, table: pd.DataFrame) -> list[str]:
     """From the reliable points alone."""
     name, column = answer_of(sweep)
+    among = "" if table["reliable"].all() else "Among the reliable points, "
     table = table[table["reliable"] & np.isfinite(table[column])].sort_values(column)
     if table.empty:
         return []
@@ -31,10 +32,10 @@ def findings_of(sweep: SweepPlan, table: pd.DataFrame) -> list[str]:
         for row in (table.iloc[0], table.iloc[-1])
     )
     if len(table) == 1:
-        return [f"{name} is {low}."]
+        return [f"{among}{name} is {low}."]
     errors = table[f"{column}_error"]
     found = [
-        f"{name} runs from {low} to {high}.",
+        f"{among}{name} runs from {low} to {high}.",
         f"Errors on {name[-1]}: {errors.median():.1%} in the median, {errors.max():.1%} at most.",
     ]
     if "regime" in table and len(counts := table["regime"][table["regime"] != ""].value_counts()):

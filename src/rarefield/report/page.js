@@ -86,8 +86,8 @@ function drawPath(path) {
       : chart("path", title, { name: path.kind === "field" ? "x" : "component", range: path.x }, time);
   const fit = path.kind === "snapshots" ? "xMidYMid" : "none";
   add(svg, "image", { ...frame, href: `data:image/png;base64,${path.image}`, preserveAspectRatio: fit });
-  const height = (frame.height - 28) / laws.palette.length;
-  laws.palette.forEach((fill, n) =>
+  const height = (frame.height - 28) / laws.palettes[path.palette].length;
+  laws.palettes[path.palette].forEach((fill, n) =>
     add(svg, "rect", { x: 312, y: BOX.bottom - 14 - (n + 1) * height, width: 10, height: height + 0.5, fill }),
   );
   [BOX.bottom, BOX.top + 9].forEach((y, n) => add(svg, "text", { x: 320, y, "text-anchor": "middle" }, path.range[n]));

@@ -4,7 +4,6 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
-from matplotlib import colors
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -16,13 +15,11 @@ CAPTION = "Regenerated reactive paths of about the mean duration."
 _MOST_NAMED_LINES = 6
 
 
-def _draw_snapshots(ax: Axes, view: View, norm: Any) -> Any:
+def _draw_snapshots(ax: Axes, view: View, look: dict[str, Any]) -> Any:
     """They stand one above another, the earliest lowest."""
     rows = len(view.values) // SNAPSHOTS
     strip = np.hstack(np.split(view.values, SNAPSHOTS)).reshape(rows, 2, -1).swapaxes(0, 1)
-    image = ax.imshow(
-        strip.reshape(2 * rows, -1), cmap="RdBu_r", norm=norm, aspect="auto", interpolation="none"
-    )
+    image = ax.imshow(strip.reshape(2 * rows, -1), aspect="auto", interpolation="none", **look)
     width, columns = view.values.shape[1], SNAPSHOTS // 2
     for number, time in enumerate(view.time[::rows]):
         corner = number % columns * width - 0.5, number // columns * rows - 0.5
@@ -38,9 +35,11 @@ def _draw_snapshots(ax: Axes, view: View, norm: Any) -> Any:
 
 def draw_view(ax: Axes, view: View, limit: float | None) -> Any:
     """Returns what a colour bar would stand for, if anything."""
-    norm = colors.Normalize(-limit, limit) if limit else None
+    look: dict[str, Any] = dict(
+        zip(["cmap", "vmin", "vmax"], style.shading_of(view.values, limit), strict=True)
+    )
     if view.kind == "snapshots":
-        return _draw_snapshots(ax, view, norm)
+        return _draw_snapshots(ax, view, look)
     if view.kind == "lines":
         lines = ax.plot(view.time, view.values)
         ax.set(xlabel="$t$", ylabel="state")
@@ -48,9 +47,8 @@ def draw_view(ax: Axes, view: View, limit: float | None) -> Any:
             ax.legend(lines, [f"component {n}" for n in range(len(lines))])
         return None
     ax.set(xlabel="$x$" if view.kind == "field" else "component", ylabel="$t$")
-    look: dict[str, Any] = {"cmap": "RdBu_r", "norm": norm, "rasterized": True}
     shading: Any = "gouraud" if view.kind == "field" else "nearest"
-    return ax.pcolormesh(view.x, view.time, view.values, shading=shading, **look)
+    return ax.pcolormesh(view.x, view.time, view.values, shading=shading, rasterized=True, **look)
 
 
 def draw_path_panels(paths: xr.Dataset, knowledge: Knowledge) -> Figure:

@@ -36,6 +36,7 @@ _STYLE: Any = {
 }
 _SYMBOLS = {"beta": r"$\beta$", "L": "$L$"}
 _MOST_LEGEND_ENTRIES = 12
+SIGNED, UNSIGNED = "RdBu_r", "viridis"
 THEORY: dict[str, Any] = {"color": "black", "zorder": 1}
 # Colours that stay apart for colour-blind readers.
 OKABE_ITO = "#0072B2", "#009E73", "#56B4E9", "#E69F00", "#D55E00", "#CC79A7", "#F0E442"
@@ -147,6 +148,15 @@ def legend(ax: Axes, extra: Iterable[Any] = (), outside: bool = False, **options
         ax.figure.legend(entries.values(), entries.keys(), loc="outside right upper", **options)
     elif entries:
         ax.legend(entries.values(), entries.keys(), **options)
+
+
+def shading_of(values: np.ndarray, limit: float | None) -> tuple[str, float, float]:
+    """A colour map and its two ends. One with a white middle has 0 there."""
+    low, high = float(values.min()), float(values.max())
+    if limit or min(-low, high) > 0.2 * max(-low, high):
+        reach = limit or max(-low, high)
+        return SIGNED, -reach, reach
+    return UNSIGNED, low, high
 
 
 def applied() -> AbstractContextManager[None]:
