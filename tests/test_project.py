@@ -89,7 +89,8 @@ def test_python_snippets_run(page, tiny_results, workdir, capsys):
 def test_the_tutorial_runs_and_draws_its_figures(workdir):
     model, *steps = snippets("docs/tutorial.md", "python")
     (workdir / "passes.py").write_text(model)
-    exec("\n".join(steps), namespace := {})
+    namespace = {}
+    exec("\n".join(steps), namespace)
     assert namespace["result"].reliable
     assert {*namespace["found"]["phases"]["regime_name"].values} == {"north", "south"}
     assert int(namespace["mfpt"]["reliable"].sum()) > 9
@@ -99,7 +100,8 @@ def test_the_tutorial_runs_and_draws_its_figures(workdir):
 def test_the_manuals_links_lead_somewhere():
     for page in ROOT / "README.md", *ROOT.glob("docs/*.md"):
         for file, heading in re.findall(r"\]\(([\w./-]*)(?:#([\w-]+))?\)", page.read_text()):
-            assert (target := page.parent / (file or page.name)).exists(), (page.name, file)
+            target = page.parent / (file or page.name)
+            assert target.exists(), (page.name, file)
             headings = re.findall(r"^#+ (.*)", target.read_text(), re.MULTILINE) if heading else ()
             anchors = {re.sub(r"[^\w -]", "", text).lower().replace(" ", "-") for text in headings}
             assert not heading or heading in anchors, (page.name, file, heading)

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 
 from rarefield.errors import InputError
+from rarefield.formatting import where_in_words
 from rarefield.models.dynamics import Dynamics
 from rarefield.models.knowledge import Knowledge
 from rarefield.planning.point import Point
@@ -116,7 +117,7 @@ class Rate(Summary):
 
         sampled = self._sampled
         shown = sampled.sample, self.durations(), self._typical_path()
-        return draw_point(sampled.point.label, self, *shown, sampled.knowledge)
+        return draw_point(where_in_words(sampled.point.parameters), self, *shown, sampled.knowledge)
 
     def _repr_html_(self) -> str:
         behind = getattr(self, "_behind", None)
@@ -124,5 +125,5 @@ class Rate(Summary):
             f'<tr><th>{name}</th><td style="text-align: left">{html.escape(text)}</td></tr>'
             for name, text in in_words(self).items()
         )
-        caption = html.escape(behind.point.label if behind else "")
+        caption = html.escape(where_in_words(behind.point.parameters) if behind else "")
         return f"<table><caption>{caption}</caption>{rows}</table>"

@@ -59,7 +59,8 @@ def _compress(ax: Axes) -> None:
 
 def draw_mfpt(mfpt: xr.Dataset, knowledge: Knowledge) -> Figure:
     """The estimates, and a further panel for their gap to each of the model's laws."""
-    (table, along, others), laws = layout(mfpt), knowledge.laws
+    table, along, others = layout(mfpt)
+    laws = [law for law in knowledge.laws if np.isfinite(table[law.column]).any()]
     name, symbol = (
         ("log_mfpt", "T") if mfpt.attrs["quantity"] == "mfpt" else ("log_alpha", r"\alpha")
     )

@@ -30,16 +30,23 @@ class Look(NamedTuple):
     label: str
 
 
-def _fill(ax: Axes, regions: Regions, looks: Mapping[str, Look]) -> None:
+def _fill(ax: Axes, regions: Regions, looks: Mapping[str, Look], marked: pd.DataFrame) -> None:
     known, support = np.isfinite(regions.support[0]), np.nan_to_num(regions.support)
     leaders, ranked = support.argmax(axis=0), np.sort(np.r_[support, 0 * support[:1]], axis=0)
     strength = known * (0.08 + 0.42 * ((ranked[-1] - ranked[-2]) / _CLEAR_LEAD).clip(0, 1) ** 2)
     shades = colors.to_rgba_array([looks[name].colour for name in regions.names])[leaders, :3]
     shades = 1 - (1 - shades) * strength[..., None]
     ax.pcolormesh(*regions.axes, shades, shading="nearest", rasterized=True, zorder=0)
+    columns, rows = (
+        np.searchsorted(axis, marked[n]) for axis, n in zip(regions.axes, marked, strict=True)
+    )
+    unmarked = np.ones(known.shape, bool)
+    unmarked[rows, columns] = False
+    clearance = ndimage.distance_transform_edt(unmarked, sampling=(1.5, 1))
     for number, name in enumerate(regions.names):
         depths = ndimage.distance_transform_edt(np.pad(known & (leaders == number), 1))[1:-1, 1:-1]
-        row, column = np.unravel_index(depths.argmax(), depths.shape)
+        fitness = np.minimum(depths, 1.5 * clearance) + 0.1 * depths
+        row, column = np.unravel_index(fitness.argmax(), depths.shape)
         if depths.max() > _ROOM_FOR_A_NAME and len(name) <= _LONGEST_NAME:
             box = {"boxstyle": "round, pad=0.15", "fc": "white", "lw": 0, "alpha": 0.75}
             at = regions.axes[0][column], regions.axes[1][row]
@@ -56,7 +63,7 @@ def draw_map(
 ) -> list[Any]:
     """Returns the legend's entries."""
     if (regions := regions_of(plane, table, labels)) is not None:
-        _fill(ax, regions, looks)
+        _fill(ax, regions, looks, table[list(along)])
     (x, y), keys = along, []
     size = 9.0 if regions is None else float(np.clip(70 / len(table) ** 0.5, 1.5, 6))
     for name, (colour, marker, label) in looks.items():
