@@ -9,7 +9,7 @@ beta: {start: 2, stop: 128, count: 19, spacing: log}
 L: [4, 4.5, 5, 5.5, 6, 6.5, 7.07, 8, 9, 10, 11.5, 13, 15, 17]
 points:
   - {beta: {start: 2, stop: 32, count: 13, spacing: log}, L: [22, 30, 45, 60, 80, 110]}
-refine: {resolution: 2.5%, points: 150}
+refine: {resolution: 2.5%, points: 100}
 
 sweeps:
   showcase:
