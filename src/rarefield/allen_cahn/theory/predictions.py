@@ -7,12 +7,18 @@ import numpy as np
 from scipy import special
 
 from rarefield.allen_cahn.theory.fronts import equilibrium_fronts
-from rarefield.allen_cahn.theory.rates import log_mfpt_eyring_kramers, log_mfpt_uniform
+from rarefield.allen_cahn.theory.rates import (
+    log_mfpt_eyring_kramers,
+    log_mfpt_uniform,
+    log_soft_mode_factor,
+)
 from rarefield.allen_cahn.theory.regimes import regime_name
+from rarefield.allen_cahn.theory.states import barrier
 
 _BETAS = np.geomspace(0.5, 1e5, 160)
 # A turn of ln(T/T_EK) nearer to 0 than this makes no difference.
 _NEGLIGIBLE = 0.02
+_LONGEST_WITH_SOFT_MODE = 10
 _COUNTS = np.arange(1, 60)
 
 
@@ -21,15 +27,21 @@ def instanton_band(tolerance: float) -> tuple[float, float]:
     return math.log(1 - tolerance) if tolerance < 1 else -math.inf, math.log(1 + tolerance)
 
 
+def _last_turn(gaps: np.ndarray) -> int:
+    with np.errstate(invalid="ignore"):
+        receding = ~(np.diff(np.abs(gaps)) < 0) & ~(np.abs(gaps[1:]) < _NEGLIGIBLE)
+    return int(np.flatnonzero(np.r_[True, receding])[-1])
+
+
 @lru_cache(4096)
 def _final_approach(length: float) -> tuple[np.ndarray, np.ndarray]:
-    """β and the uniform formula's ln(T/T_EK), from its last turn on."""
+    """β and the uniform formula's ln(T/T_EK), from its last turn on, and its soft mode's."""
     gaps = np.array(
         [log_mfpt_uniform(b, length) - log_mfpt_eyring_kramers(b, length) for b in _BETAS]
     )
-    with np.errstate(invalid="ignore"):
-        receding = ~(np.diff(np.abs(gaps)) < 0) & ~(np.abs(gaps[1:]) < _NEGLIGIBLE)
-    first = np.flatnonzero(np.r_[True, receding])[-1]
+    first = _last_turn(gaps)
+    if 2 * math.pi < length < _LONGEST_WITH_SOFT_MODE:
+        first = max(first, _last_turn(np.array([log_soft_mode_factor(b, length) for b in _BETAS])))
     return _BETAS[first:], gaps[first:]
 
 
@@ -40,8 +52,9 @@ def settled_beta(length: float) -> float:
 
 
 def predicted_instanton_beta(length: float, tolerance: float) -> float:
+    """From where the formula lies in the band, with room for its own next order, 1/(βΔV)."""
     (betas, gaps), (low, high) = _final_approach(length), instanton_band(tolerance)
-    excess = np.maximum(gaps - high, low - gaps)
+    excess = np.maximum(gaps - high, low - gaps) + 1 / (betas * barrier(length))
     if len(betas) < 2 or not excess[-1] <= 0:
         return math.inf
     return math.exp(np.interp(0, -excess, np.log(betas))) if excess[0] > 0 else float(betas[0])

@@ -57,6 +57,12 @@ def _log_quartic_soft_integral(beta: float, land: Landscape) -> float:
     return math.log(math.sqrt(a / b) * bessel)
 
 
+def log_soft_mode_factor(beta: float, length: float) -> float:
+    """ln of what the soft mode alone does to Eyring–Kramers."""
+    land = landscape(length)
+    return _log_gaussian_soft_integral(beta, land) - _log_quartic_soft_integral(beta, land)
+
+
 def _log_shallow_well_factor(height: float) -> float:
     """Exact over Kramers' passage time between the minima of height·(y² − 1)².
 
