@@ -58,8 +58,8 @@ def test_legs_and_the_window_give_what_a_constant_population_gives(long_results)
 
 def test_the_datasets_tell_the_legs_and_how_many_paths_there_are(long_results):
     ams, durations = (xr.open_zarr(long_results / f"{n}.zarr") for n in ("ams", "durations"))
-    np.testing.assert_allclose(ams["leg_log_alpha"].sum("leg"), ams["log_alpha"])
-    assert (ams["reactive_paths"] <= ams["leg_replicas"].isel(leg=-1)).all()
+    np.testing.assert_allclose(ams["leg_log_alpha"].sum("leg_number"), ams["log_alpha"])
+    assert (ams["reactive_paths"] <= ams["leg_replicas"].isel(leg_number=-1)).all()
     assert durations["reactive_paths"].values.item() == ams["duration"].count()
 
 

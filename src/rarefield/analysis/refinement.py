@@ -15,8 +15,9 @@ from scipy import spatial
 from rarefield.analysis.plane import Plane, Scale, lengths_of, neighbours
 from rarefield.analysis.points import as_table
 from rarefield.execution.reduce import gather_datasets
-from rarefield.planning.plan import Plan, SweepPlan
+from rarefield.planning.plan import Plan
 from rarefield.planning.point import Point
+from rarefield.planning.sweep import SweepPlan
 from rarefield.storage import datasets, refined
 
 # A label is in doubt under this confidence.

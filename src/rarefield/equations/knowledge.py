@@ -31,6 +31,8 @@ class OwnKnowledge(Knowledge):
 
     def __init__(self, model: "OwnModel") -> None:
         self._model = model
+        if model.target is not None:  # any other model may have a parameter of this name
+            self.long_names = {**self.long_names, "channel": "a way to B, from the least action up"}
         if model.reference is not None:
             self.laws += (Law("log_reference", "reference", "ref", tabulated=True),)
         self._gives_mfpt = model.quantity == "mfpt" and model.horizon is None

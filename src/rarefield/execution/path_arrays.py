@@ -7,7 +7,7 @@ import zarr
 
 from rarefield.execution.survey import FRAMES
 from rarefield.models.reactive_path import state_dimensions
-from rarefield.planning.plan import SweepPlan
+from rarefield.planning.sweep import SweepPlan
 from rarefield.storage import datasets
 
 # Zarr's compressor takes no chunk of 2 GB.

@@ -13,8 +13,9 @@ from rarefield.execution.conditions import conditions_of
 from rarefield.execution.runner import Runner, pool_in_this_thread
 from rarefield.execution.sweep_arrays import SweepArrays
 from rarefield.models.relocation import whereabouts
-from rarefield.planning.plan import Plan, Share, SweepPlan
+from rarefield.planning.plan import Plan, Share
 from rarefield.planning.point import Point
+from rarefield.planning.sweep import SweepPlan
 from rarefield.sampling.outcome import Outcome
 from rarefield.storage import datasets
 from rarefield.storage.store import Record, Setback, Store

@@ -10,8 +10,8 @@ from rarefield.execution.path_arrays import PathArrays
 from rarefield.execution.survey import SURVEYED_PATHS, SURVEYED_REALISATIONS
 from rarefield.models.deadline import MOMENTS
 from rarefield.models.setup import CHECK_KINDS
-from rarefield.planning.plan import SweepPlan
 from rarefield.planning.point import Point
+from rarefield.planning.sweep import SweepPlan
 from rarefield.statistics.estimate import checks_of
 from rarefield.statistics.step_error import CHECK_ITEMS
 from rarefield.storage import datasets
@@ -24,8 +24,8 @@ _PER_REALISATION = (
 # An outcome's lists, each with its variable and that one's last dimension.
 _LISTS = {
     "channel_shares": ("channel_share", "channel"),
-    "leg_log_alpha": ("leg_log_alpha", "leg"),
-    "leg_replicas": ("leg_replicas", "leg"),
+    "leg_log_alpha": ("leg_log_alpha", "leg_number"),
+    "leg_replicas": ("leg_replicas", "leg_number"),
     "arrived_shares": ("arrived_share", "horizon_share"),
 }
 _REALISATIONS_PER_CHUNK = 64

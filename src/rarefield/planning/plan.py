@@ -1,35 +1,26 @@
 """A config expanded into points, and those shared out among batches of even cost."""
 
 import copy
-import itertools
 import json
 import math
 from collections.abc import Mapping, Sequence
-from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 
 from rarefield import __version__
 from rarefield.errors import InputError
-from rarefield.models import built_in
 from rarefield.models.contract import Parameters
-from rarefield.models.knowledge import Knowledge
-from rarefield.models.loading import ModelSource
 from rarefield.planning import pieces
 from rarefield.planning.config import (
     MAIN_SWEEP,
     Config,
-    Grid,
-    Refinement,
-    Settings,
     Sweep,
     suggestion,
 )
-from rarefield.planning.point import Point, digest_of, resolve
-from rarefield.planning.values import MAX_POINTS
+from rarefield.planning.point import Point, digest_of
+from rarefield.planning.sweep import plan_sweep
 
-_MAX_GRID_CELLS, _MAX_REFINED_CELLS = 2_000_000, 100_000
 # Measured at their peaks: 300 MiB for a worker that compiles, 190 MiB for the process that feeds
 # it, and 1.4 kB for each point of that one's plan.
 _PROCESS_MB, _POINT_MB = 350, 0.002
@@ -51,103 +42,6 @@ class Share:
         return self.point.cpu_seconds * len(self.indices) / self.point.realisations
 
 
-@dataclass(frozen=True)
-class SweepPlan:
-    name: str
-    source: ModelSource
-    points: list[Point]
-    # The coordinates of the sweep's datasets: every value of every parameter given.
-    axes: dict[str, list[float]]
-    # Those of its grid, which added points take.
-    settings: Settings
-    refine: Refinement | None = None
-
-    def resolved(self, wanted: Sequence[Parameters]) -> list[Point]:
-        """Further points, less any that the model refuses."""
-        points = []
-        for parameters in wanted:
-            with suppress(InputError):
-                points.append(resolve(self.source.load(), self.source, parameters, self.settings))
-        return points
-
-    def of_points(self, points: Sequence[Point]) -> "SweepPlan":
-        axes = {name: sorted({point.parameters[name] for point in points}) for name in self.axes}
-        ordered = sorted(points, key=lambda point: tuple(point.parameters.values()))
-        return replace(self, points=ordered, axes=axes)
-
-    @property
-    def knowledge(self) -> Knowledge:
-        return self.source.load().knowledge
-
-    @property
-    def analyses(self) -> tuple[str, ...]:
-        timed = ["horizon"] * self.points[0].forecast.has_horizon
-        return "mfpt", *timed, "durations", *self.knowledge.analyses
-
-    @cached_property
-    def _positions(self) -> dict[str, dict[float, int]]:
-        return {name: {v: i for i, v in enumerate(values)} for name, values in self.axes.items()}
-
-    def index_of(self, point: Point) -> tuple[int, ...]:
-        return tuple(self._positions[name][point.parameters[name]] for name in self.axes)
-
-
-def _grids(sweep: Sweep, inherited: Settings) -> list[tuple[dict[str, list[float]], Settings]]:
-    """Each entry under `points` takes the parameters that it leaves out from the sweep's grid."""
-    settings = inherited.overridden_by(sweep)
-    entries: list[Grid] = sweep.points
-    return [
-        (sweep.axes, settings),
-        *((sweep.axes | entry.axes, settings.overridden_by(entry)) for entry in entries),
-    ]
-
-
-def _check_refinement(sweep: SweepPlan) -> None:
-    if sweep.refine is None:
-        return
-    if "phases" not in sweep.analyses:
-        raise InputError("refine: the model has no phase diagram to refine; give it a label")
-    varied = [len(values) for values in sweep.axes.values() if len(values) > 1]
-    if not 1 <= len(varied) <= 3:
-        raise InputError(f"refine: {len(varied)} parameters vary; let one, two or three do so")
-    added = min(sweep.refine.points, 1 / sweep.refine.resolution)
-    if math.prod(count + added for count in varied) > _MAX_REFINED_CELLS:
-        raise InputError(
-            f"refine: the datasets' grid could pass the limit of {_MAX_REFINED_CELLS:,} cells; "
-            "choose a coarser resolution"
-        )
-
-
-def _plan_sweep(name: str, sweep: Sweep, config: Config) -> SweepPlan:
-    source = ModelSource.of(sweep.model or config.model or built_in.DEFAULT)
-    model, grids = source.load(), _grids(sweep, config)
-    required = {key for key, default in model.parameters.items() if default is None}
-    if sweep.points and not (sweep.axes and required <= set(sweep.axes)):
-        del grids[0]
-    if (count := sum(math.prod(map(len, axes.values())) for axes, _ in grids)) > MAX_POINTS:
-        raise InputError(f"{count:,} points are past the limit of {MAX_POINTS:,}; split the sweep")
-    points = {}
-    for axes, settings in grids:
-        for values in itertools.product(*axes.values()):
-            point = resolve(model, source, dict(zip(axes, values, strict=True)), settings)
-            points[tuple(point.parameters.values())] = point  # the last mention wins
-    given = {key for axes, _ in grids for key in axes}
-    coordinates = {
-        key: sorted({point.parameters[key] for point in points.values()})
-        for key in model.parameters
-        if key in given
-    }
-    if math.prod(map(len, coordinates.values())) > _MAX_GRID_CELLS:
-        raise InputError(
-            f"the scattered points span a grid past the limit of {_MAX_GRID_CELLS:,} cells; "
-            "let them share values, or split the sweep"
-        )
-    ordered, settings = [points[key] for key in sorted(points)], config.overridden_by(sweep)
-    planned = SweepPlan(name, source, ordered, coordinates, settings, sweep.refine)
-    _check_refinement(planned)
-    return planned
-
-
 class Plan:
     def __init__(self, config: Config) -> None:
         self.config = config
@@ -158,7 +52,7 @@ class Plan:
         self.sweeps = {}
         for name, sweep in (sweeps | config.sweeps).items():
             try:
-                self.sweeps[name] = _plan_sweep(name, sweep, config)
+                self.sweeps[name] = plan_sweep(name, sweep, config)
             except InputError as error:
                 raise InputError(f"sweeps.{name}: " * (name != MAIN_SWEEP) + str(error)) from None
         for study, names in config.studies.items():

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from rarefield.formatting import where_in_words, with_error
-from rarefield.planning.plan import SweepPlan
+from rarefield.planning.sweep import SweepPlan
 
 _LISTED_REGIMES = 8
 

@@ -17,7 +17,8 @@ from PIL import Image
 from rarefield.analysis.points import results_table
 from rarefield.formatting import from_logarithm, with_error
 from rarefield.planning.config import MAIN_SWEEP
-from rarefield.planning.plan import Plan, SweepPlan
+from rarefield.planning.plan import Plan
+from rarefield.planning.sweep import SweepPlan
 from rarefield.report import details, style
 from rarefield.report.findings import answer_of, findings_of, place_of
 from rarefield.storage import datasets, files

@@ -9,10 +9,10 @@ import numpy as np
 from rarefield.equations.fields import kernel
 from rarefield.equations.systems import binding, faults
 from rarefield.equations.systems.recipe import AHEAD_BY_DRIFT, AHEAD_BY_NOISE, Recipe
-from rarefield.equations.systems.system import cost_of
 from rarefield.models.setup import Setup
 from rarefield.programs import elementary, program, tracing, values
 from rarefield.programs.arrays import objects
+from rarefield.programs.cost import cost_of
 from rarefield.programs.hoisting import hoisted
 from rarefield.programs.program import Program
 from rarefield.programs.tracing import Formula

@@ -172,10 +172,10 @@ class FieldSystem(System):
         noise = terms.noise_as_formulas(fields, time) * self.dx**-0.5
         return Formula(drift.ravel()), Formula(np.broadcast_to(noise, fields.shape).ravel())
 
-    def _formulas(self) -> tuple[Formula, Formula]:
+    def formulas(self) -> tuple[Formula, Formula]:
         return self._unrolled
 
-    def _seen(self, state: Any, time: Any) -> Any:
+    def seen_of(self, state: Any, time: Any) -> Any:
         seen = self.terms.as_formulas(self.terms.observable, self.grid.split(objects(state)), time)
         return self.mean(objects([values.total(row) for row in seen]), self.seen_at_ends(time))
 

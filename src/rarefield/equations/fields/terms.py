@@ -11,7 +11,8 @@ import numpy as np
 from rarefield.equations.fields.grid import Grid
 from rarefield.equations.systems import functions
 from rarefield.equations.systems.coefficients import Coefficient, each_of, parts_of
-from rarefield.equations.systems.functions import Function, StateFunction
+from rarefield.equations.systems.functions import Function
+from rarefield.equations.systems.state_function import StateFunction
 from rarefield.errors import InputError
 from rarefield.programs import tracing
 from rarefield.programs.arrays import objects

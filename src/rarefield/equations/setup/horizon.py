@@ -9,6 +9,7 @@ from scipy import integrate
 from rarefield.equations.paths.seeds import other_way
 from rarefield.equations.paths.ways import Ways, find_ways
 from rarefield.equations.setup import sets, well
+from rarefield.equations.setup.forcing import FEWEST_STEPS, forcing_step
 from rarefield.equations.setup.pilot import Pilot, run_pilot
 from rarefield.equations.setup.runs import SECOND, steps_for
 from rarefield.equations.setup.survey import Survey, Wish, at_own_step, least_step
@@ -24,13 +25,8 @@ from rarefield.programs.tracing import Formula
 from rarefield.sampling.outlook import Lesson, learn_outlook
 from rarefield.sampling.scouting import run_bursts
 
-# The horizon takes at least this many steps, and is looked at in this many spans of time.
-_FEWEST_STEPS, _SPANS = 50, 6
-# A forcing is scanned at this many times, or as many as this many numbers allow.
-_SCANNED, _MOST_NUMBERS = 2**15, 2**21
-# What straight lines between the steps may miss: of the push in a step over its noise, at worst;
-# and of the noise itself, on average.
-_MISSED_PUSH, _MISSED_NOISE = 0.05, 0.005
+# A forced equation is looked at in this many spans of time.
+_SPANS = 6
 _LESSON_WORK, _PILOT_WORK = 0.5 * SECOND, 30 * SECOND
 # With fewer steps, the time left tells too little to learn from.
 _FEWEST_TO_LEARN = 8
@@ -46,7 +42,7 @@ class TimedSurvey(Survey):
 
     scouted: np.ndarray
     times: np.ndarray
-    forcing_step: float
+    step_for_forcing: float
 
     @property
     def states(self) -> np.ndarray:
@@ -70,41 +66,7 @@ class TimedSurvey(Survey):
         return [(self.system.at(np.median(self.times[span])), self.scouted[span]) for span in order]
 
     def longest_step(self, scheme: str) -> float:
-        return min(super().longest_step(scheme), self.forcing_step)
-
-
-def _missed_between(series: np.ndarray, stride: int) -> np.ndarray:
-    """By step and component: how far a series lies from the lines between the steps."""
-    steps = series[:-1].reshape(-1, stride, series.shape[1])
-    slopes = np.diff(series[::stride], axis=0)[:, None] / stride
-    return np.abs(steps - steps[:, :1] - slopes * np.arange(stride)[:, None]).mean(axis=1)
-
-
-def _forcing_step(system: System, states: np.ndarray, dt: float) -> float:
-    """The longest that follows the forcing at some states, whose widths are those of `dt`."""
-    assert system.horizon is not None
-    if not system.is_forced:
-        return system.horizon / _FEWEST_STEPS
-    count = min(_SCANNED, 2 ** int(math.log2(max(_MOST_NUMBERS / system.size, 256))))
-    always, finest = system.at(np.linspace(0, system.horizon, count + 1)), system.horizon / count
-    widths, stride = well.widths_of(system, states, dt), 1
-    pushes, strengths = (
-        np.nan_to_num(
-            [term(np.tile(state, (count + 1, 1))) for state in states[[0, -1]]], posinf=0, neginf=0
-        )
-        for term in (always.drift, always.noise)
-    )
-    widths = np.maximum(widths, strengths.mean(axis=(0, 1)) * math.sqrt(dt))
-    while 2 * stride * _FEWEST_STEPS <= count:
-        step = 2 * stride * finest
-        push = np.max([_missed_between(one, 2 * stride) for one in pushes], axis=(0, 1)) * step
-        strength = np.mean([_missed_between(one, 2 * stride) for one in strengths], axis=(0, 1))
-        if (push > _MISSED_PUSH * widths * math.sqrt(step / dt)).any() or (
-            strength > _MISSED_NOISE * strengths.mean(axis=(0, 1))
-        ).any():
-            break
-        stride *= 2
-    return stride * finest
+        return min(super().longest_step(scheme), self.step_for_forcing)
 
 
 def _along_the_line(system: System, sign: float) -> Guide:
@@ -184,7 +146,7 @@ def _missed(system: System, recipe: Recipe, pilot: Pilot) -> float:
 def timed_survey(system: System, wish: Wish, recipe: Recipe, ways: Ways | None) -> Survey:
     assert system.horizon is not None
     least, (guide, ways) = least_step(system, wish, recipe), _ways(system, ways)
-    dt = max(min(recipe.dt, system.horizon / _FEWEST_STEPS), least)
+    dt = max(min(recipe.dt, system.horizon / FEWEST_STEPS), least)
     recipe, _, nearby = well.explore(system, replace(recipe, dt=dt, guide=guide), least)
     recipe = sets.gauged(system, recipe, nearby)
 
@@ -199,7 +161,7 @@ def timed_survey(system: System, wish: Wish, recipe: Recipe, ways: Ways | None) 
             shares = (np.linspace(0, 1, len(path)) for path in pilot.paths)
             along = np.concatenate([*map(np.multiply, shares, pilot.arrival_steps)]) * dynamics.dt
             states, times = np.r_[states, pilot.states], np.r_[times, along]
-        forcing = _forcing_step(
+        forcing = forcing_step(
             system, states[np.argsort(system.at(times).score(states, recipe))], recipe.dt
         )
         missed = _missed(system, recipe, pilot)

@@ -8,7 +8,8 @@ import numpy as np
 
 from rarefield.equations.systems import functions, moments
 from rarefield.equations.systems.coefficients import Coefficient
-from rarefield.equations.systems.functions import Function, StateFunction
+from rarefield.equations.systems.functions import Function
+from rarefield.equations.systems.state_function import StateFunction
 from rarefield.equations.systems.system import System
 from rarefield.errors import InputError
 from rarefield.programs import tracing
@@ -127,7 +128,7 @@ class SDESystem(System):
     def observe(self, states: np.ndarray) -> np.ndarray:
         return states
 
-    def _seen(self, state: Any, time: Any) -> Any:
+    def seen_of(self, state: Any, time: Any) -> Any:
         return state
 
     @cached_property
@@ -141,7 +142,7 @@ class SDESystem(System):
     def _drift_formula(self) -> Formula:
         return Formula(self._drift.formula.results)
 
-    def _formulas(self) -> tuple[Formula, Formula]:
+    def formulas(self) -> tuple[Formula, Formula]:
         return self._drift_formula, self._noise_formula
 
     def _rates(self, states: np.ndarray, widths: np.ndarray) -> np.ndarray:

@@ -1,25 +1,18 @@
-"""A user's equation at one point and on one grid: what set-up asks of it, and its whole step."""
+"""A user's equation at one point and on one grid: what set-up asks of it."""
 
 import copy
-import itertools
-import math
 from abc import abstractmethod
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
-from rarefield.equations.systems import binding, faults, kernel
-from rarefield.equations.systems.functions import StateFunction
-from rarefield.equations.systems.recipe import AHEAD_BY_DRIFT, AHEAD_BY_NOISE, Recipe, verdicts
-from rarefield.equations.systems.schemes import Stepper
+from rarefield.equations.systems.recipe import AHEAD_BY_DRIFT, Recipe, verdicts
+from rarefield.equations.systems.state_function import StateFunction
 from rarefield.equations.systems.subject import Subject
+from rarefield.equations.systems.whole_step import WholeStep
 from rarefield.errors import InputError
-from rarefield.kernels.lanes import STATE
 from rarefield.models.setup import Setup
-from rarefield.programs import elementary, program, values
-from rarefield.programs.arrays import objects, traced
 from rarefield.programs.machine import evaluator
-from rarefield.programs.program import Program
 from rarefield.programs.tracing import Formula
 from rarefield.programs.values import where
 
@@ -27,19 +20,7 @@ if TYPE_CHECKING:
     from rarefield.equations.equation import Equation
     from rarefield.equations.fields.grid import Grid
 
-# What an instruction of a program costs, and a normal, in site updates.
-COST_OF_INSTRUCTION, COST_OF_NORMAL = 0.04, 0.4
-_COST_OF_CALLBACK = 20
 _TRUTH = "one truth value; use np.all or np.any on several"
-
-
-def cost_of(given: Program) -> float:
-    cost = 0.0
-    for op, operands, data in program.instructions(given.code):
-        loops = {"product": 1.5, "nearest": 0.5 + 0.5 * (op == "nearest" and data[2])}
-        cost += COST_OF_INSTRUCTION * (loops[op] * data[1] * len(operands) if op in loops else 1)
-        cost += _COST_OF_CALLBACK * (op in ("callback", "libm"))
-    return cost
 
 
 def _nowhere(state: Any, p: Any) -> bool:
@@ -68,7 +49,7 @@ class System(Subject):
         if self.horizon and not model.stops_at_a(lambda: bool(self.in_a.at_start)):
             self.in_a = of_seen("in_a", _nowhere)
         self.users_score = model.score and of_seen("score", model.score, "one number")
-        self._steps: dict[tuple, tuple[Program, int]] = {}
+        self._whole_step = WholeStep(self)
         self._guided: tuple[Any, Any] = None, None
 
     @property
@@ -90,7 +71,8 @@ class System(Subject):
         if (horizon := self.horizon) is None:
             return self
         frozen = self.at(horizon)
-        frozen.horizon, frozen.quantity, frozen._steps = None, "mfpt", {}
+        frozen.horizon, frozen.quantity = None, "mfpt"
+        frozen._whole_step = WholeStep(frozen)
         return frozen
 
     def time_of(self, clock: Any, dt: float, share: float) -> Any:
@@ -139,11 +121,11 @@ class System(Subject):
         """Refuse a given step that is unstable at the start."""
 
     @abstractmethod
-    def _formulas(self) -> tuple[Formula, Formula]:
+    def formulas(self) -> tuple[Formula, Formula]:
         """The drift and the noise, of the whole state and the time."""
 
     @abstractmethod
-    def _seen(self, state: Any, time: Any) -> Any:
+    def seen_of(self, state: Any, time: Any) -> Any:
         """`observe`, as a formula."""
 
     def _seen_plainly(self, state: np.ndarray) -> np.ndarray:
@@ -181,37 +163,6 @@ class System(Subject):
         features = (states - guide.centre) @ guide.basis.T
         return self._guided[1](np.insert(features, len(guide.basis), self.time, axis=-1))
 
-    def _rows(self, normals: int) -> kernel.Rows:
-        return kernel.layout(2 * self.size + bool(self.horizon), normals)
-
-    @property
-    def _clock(self) -> values.Value:
-        return program.load(STATE + 2 * self.size)
-
-    def _step(self, dt: float, scheme: str, heat: float) -> tuple[Program, int]:
-        """The program, and how many normals it takes. Set-up tries several sets on one step."""
-        rows, drawn = self._rows(0), itertools.count()
-        x, (drift, noise) = self._doubles(STATE), self._formulas()
-        times = {share: self.time_of(self._clock, dt, share) for share in (0, 0.5, 1)}
-        stepper = Stepper(drift, noise, heat, lambda: program.load(rows.extra + next(drawn)), times)
-        step = getattr(stepper, scheme)(x, dt)
-        drifted = step.state - x - step.kick
-        # A component without noise moves smoothly, and has no brief visits to make up for.
-        noisy = np.array([isinstance(kick, values.Value) for kick in step.kick])
-        ahead = step.state + (step.kick * AHEAD_BY_NOISE + drifted * (AHEAD_BY_DRIFT * noisy))
-        # What to blame, should the step give no number.
-        blamed = faults.BLOW_UP
-        for formula, name in (noise, faults.NOISE), (drift, faults.DRIFT):
-            if formula.may_be_nan:
-                blamed = where(
-                    elementary.is_nan(values.total(formula([*x, times[0]]).flat)), name, blamed
-                )
-        groups = {STATE: step.state, rows.before: x, rows.ahead: ahead, rows.work: drifted}
-        stores = [one for row, group in groups.items() for one in program.store_doubles(row, group)]
-        return Program.of([*stores, program.store(rows.verdicts + kernel.FAULT, blamed)]), next(
-            drawn
-        )
-
     def verdicts(
         self, recipe: Recipe, clock: Any, seen: Any, ahead: Any, features: Any, fault: Any
     ) -> list[Any]:
@@ -220,51 +171,16 @@ class System(Subject):
             [*its, self.time_of(clock, recipe.dt, share)]
             for its, share in [(seen, 1), (ahead, 1 + AHEAD_BY_DRIFT)]
         )
-        sets = [[f.formula(its).item() for f in (self.in_a, self.in_b)] for its in (now, further)]
-        if (guide := recipe.guide) is not None:
-            score = guide.score([*features, now[-1]]).item()
-            # The guide may take states outside B for as good.
-            sets[0][1] = where(
-                sets[0][1], 1.0, guide.arrived(features).item() if guide.arrived else 0.0
-            )
-        else:  # the well is explored before there is any score
+        (in_a, in_b), met_ahead = (
+            [one.formula(its).item() for one in (self.in_a, self.in_b)] for its in (now, further)
+        )
+        if (guide := recipe.guide) is None:  # the well is explored before there is any score
             score = self.users_score.formula(now).item() if self.users_score else 0.0
-        return verdicts(
-            recipe, seen, score, sets[0], sets[1] if recipe.continuous else (0.0, 0.0), fault
-        )
-
-    def _doubles(self, row: int) -> Any:
-        return traced(objects(program.load_doubles(row, self.size)))
-
-    def _sets_program(self, recipe: Recipe, rows: kernel.Rows) -> Program:
-        state, before, ahead, drifted = map(
-            self._doubles, (STATE, rows.before, rows.ahead, rows.work)
-        )
-        time, guide = self.time_of(self._clock, recipe.dt, 1), recipe.guide
-        blamed = program.load(rows.verdicts + kernel.FAULT)
-        fault = where(values.less(abs(values.total(state)), math.inf), faults.NONE, blamed)
-        if (reach := recipe.reach) is not None:
-            watched = np.isfinite(reach.margin)
-            excess = abs(drifted[watched]) - 2 * abs(before[watched] - reach.centre[watched])
-            fault = where(values.total(excess > reach.margin[watched]), faults.BLOW_UP, fault)
-        seen, features = (
-            [self._seen(its, time) for its in (state, ahead)],
-            guide and guide.basis @ (state - guide.centre),
-        )
-        found = self.verdicts(recipe, self._clock, seen[0], seen[1], features, fault)
-        return Program.of([program.store(rows.verdicts + row, v) for row, v in enumerate(found)])
+        else:
+            score = guide.score([*features, now[-1]]).item()
+            in_b = where(in_b, 1.0, guide.arrived(features).item()) if guide.arrived else in_b
+        met_ahead = met_ahead if recipe.continuous else [0.0, 0.0]
+        return verdicts(recipe, seen, score, (in_a, in_b), met_ahead, fault)
 
     def _setup(self, recipe: Recipe) -> Setup:
-        if (key := (recipe.dt, recipe.scheme, recipe.heat)) not in self._steps:
-            self._steps[key] = self._step(*key)
-        step, normals = self._steps[key]
-        sets = self._sets_program(recipe, self._rows(normals))
-        cost = cost_of(step) + cost_of(sets) + COST_OF_NORMAL * normals
-        return self.untimed_setup(
-            recipe,
-            kernel=binding.WHOLE_STEP,
-            reals=np.zeros(0, np.float32),
-            integers=self.sizes(recipe, 2 * self.size, normals, cost),
-            start=program.to_rows(self.start),
-            tables=sets.as_tables("sets") | step.as_tables("step"),
-        )
+        return self._whole_step.setup(recipe)

@@ -1,0 +1,91 @@
+"""Bursts as a Markov chain of the score, and its chance to reach B in the time left."""
+
+import numpy as np
+
+from rarefield.models.deadline import Outlook
+from rarefield.sampling.scouting import Bursts
+
+_KNOTS, _TIMES = 40, 129
+# What a burst's usual stride short of B costs at the deadline, in ln of the chance.
+_SHORTFALL = 5.0
+# The chain is given this much more time. Too harsh a table would hide late paths, unnoticed.
+_LENIENCE = 1.15
+_MOST_LAGS_A_TIME, _FEWEST_A_KNOT = 100, 8
+
+
+def _places(scores: np.ndarray, knots: np.ndarray) -> np.ndarray:
+    """A knot's number, with a fraction. It goes on a little beyond the ends."""
+    below = np.clip(np.searchsorted(knots, scores) - 1, 0, len(knots) - 2)
+    places = below + (scores - knots[below]) / np.diff(knots)[below]
+    return np.where(np.isfinite(scores), places.clip(-3, len(knots) + 2), scores)
+
+
+class _Moves:
+    """How far some bursts moved, in knots, in the order of the knots that they began nearest to."""
+
+    def __init__(self, origins: np.ndarray, moves: np.ndarray) -> None:
+        order = np.argsort(origins, kind="stable")
+        self.origins, self.moves = origins[order], moves[order]
+
+    @classmethod
+    def of(cls, bursts: list[Bursts], knots: np.ndarray) -> "_Moves":
+        first, last = (
+            _places(np.concatenate([getattr(one, name) for one in bursts]), knots)
+            for name in ("first_scores", "last_scores")
+        )
+        sound = (first > -1) & (first < len(knots))
+        origins = np.rint(first[sound]).astype(int).clip(0, len(knots) - 1)
+        return cls(origins, last[sound] - first[sound])
+
+    def filled(self, pooled: "_Moves", count: int) -> "_Moves":
+        """A knot with too few takes those of all times, which may in turn be its neighbour's."""
+        sparse = np.flatnonzero(np.bincount(self.origins, minlength=count) < _FEWEST_A_KNOT)
+        origins, moves = [self.origins], [self.moves]
+        for knot in sparse:
+            distances = np.abs(pooled.origins - knot)
+            lent = pooled.moves[distances == distances.min()]
+            moves.append(lent[:: -(-len(lent) // (4 * _FEWEST_A_KNOT))])
+            origins.append(np.full(len(moves[-1]), knot))
+        return _Moves(np.concatenate(origins), np.concatenate(moves))
+
+    def at_the_deadline(self) -> np.ndarray:
+        finite = np.isfinite(self.moves)
+        squares = np.bincount(self.origins, np.where(finite, self.moves, 1.0) ** 2)
+        strides = np.sqrt(squares / np.bincount(self.origins)).clip(0.02)
+        return -_SHORTFALL * np.cumsum(1 / strides[::-1])[::-1]
+
+    def earlier(self, values: np.ndarray, lags: int, low: float) -> np.ndarray:
+        """A path that falls below `low` counts for less, so that the well itself has a slope."""
+        count, places = len(values), self.origins + self.moves
+        below = np.floor(places.clip(0, count - 1.001)).astype(int)
+        beyond, arrived = places.clip(-3, count - 1) - below, places == np.inf
+        losses = np.where(places == -np.inf, 30.0, places < low)
+        firsts = np.searchsorted(self.origins, np.arange(count))
+        log_counts = np.log(np.bincount(self.origins))
+        for _ in range(lags):
+            reached = values[below] + beyond * np.diff(values)[below] - losses
+            reached[arrived] = 0
+            highest = np.maximum.reduceat(reached, firsts)
+            sums = np.add.reduceat(np.exp(reached - highest[self.origins]), firsts)
+            values, last = np.maximum.accumulate(highest + np.log(sums) - log_counts), values
+            if np.abs(values - last).max() < 1e-5:
+                break
+        return values
+
+
+def outlook_of(slices: list[Bursts], lows: np.ndarray, lags: float) -> Outlook | None:
+    scores = np.concatenate([bursts.first_scores for bursts in slices])
+    shares = (np.arange(_KNOTS) + 0.5) / _KNOTS
+    knots = np.unique(np.quantile(scores[np.isfinite(scores)], shares).astype(np.float32))
+    if len(knots) < 4:
+        return None
+    pooled = _Moves.of(slices, knots)
+    moves = [_Moves.of([bursts], knots).filled(pooled, len(knots)) for bursts in slices]
+    left = np.linspace(0, 1, _TIMES) ** 2
+    counts = np.diff(np.ceil(left * lags * _LENIENCE)).astype(int).clip(max=_MOST_LAGS_A_TIME)
+    rows, low = [moves[-1].at_the_deadline()], _places(lows, knots)
+    for count, elapsed in zip(counts, 1 - (left[1:] + left[:-1]) / 2, strict=True):
+        now = moves[int(elapsed * len(moves))]
+        rows.append(now.earlier(rows[-1], count, low[int(elapsed * len(low))]))
+    # Where the chance is level, the score still rises.
+    return Outlook(knots, (rows + np.arange(len(knots)) / len(knots)).astype(np.float32))
