@@ -77,6 +77,7 @@ def test_a_long_call_in_a_notebook_rewrites_a_line_with_the_time_left(monkeypatc
     assert "\n" not in said
 
 
+@pytest.mark.slow
 def test_a_sweep_from_a_dict_is_quiet_and_returns_its_datasets(tmp_path, tiny_results, capsys):
     config = TINY | {"beta": np.array(TINY["beta"]), "L": tuple(TINY["L"])}
     found = run(config, directory=tmp_path)

@@ -25,13 +25,19 @@ LAYERS = [
 MODELS = ["allen_cahn", "equations"]
 
 
+def slow(case):
+    return pytest.param(case, marks=pytest.mark.slow)
+
+
 def numbers_printed_by(example, capsys):
     runpy.run_path(str(ROOT / "examples" / f"{example}.py"), run_name="__main__")
     lines = capsys.readouterr().out.splitlines()
     return [[float(n) for n in line.partition("=")[2].split("±")] for line in lines]
 
 
-@pytest.mark.parametrize("example", ["double_well", "non_gradient", "two_fields", "spectral_plane"])
+@pytest.mark.parametrize(
+    "example", ["double_well", "non_gradient", "two_fields", slow("spectral_plane")]
+)
 def test_examples_agree_with_their_exact_or_direct_answers(example, capsys):
     (value, error), (expected, *expected_error) = numbers_printed_by(example, capsys)
     assert_within_errors(value, expected, error, *expected_error)
@@ -43,6 +49,7 @@ def test_the_deadline_example_follows_its_density(capsys):
         assert_within_errors(value, exact, error)
 
 
+@pytest.mark.slow
 def test_the_ramp_example_follows_the_fokker_planck_equation(capsys):
     for (value, error), peak in zip(numbers_printed_by("ramp", capsys), [0.25, 0.35], strict=True):
         line = Line(lambda x, t, h=peak: x - x**3 + forcing(t, h), 0.1, -1.6, -1, 0.5, 30)
@@ -76,7 +83,7 @@ def snippets(page, language):
     return found
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/own-models.md", "docs/notebooks.md"])
+@pytest.mark.parametrize("page", ["README.md", slow("docs/own-models.md"), "docs/notebooks.md"])
 def test_python_snippets_run(page, tiny_results, workdir, capsys):
     shutil.copytree(tiny_results, "results/default")
     namespace = {}

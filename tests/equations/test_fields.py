@@ -152,6 +152,7 @@ def test_two_wells_that_either_may_leave_are_two_channels():
     assert instanton(both)["path"].dims == ("channel", "node", "component", "x")
 
 
+@pytest.mark.slow
 def test_the_automatic_grid_resolves_a_narrow_defect():
     narrow = replace(
         WELL, reaction=lambda u, p: u - u**3 + math.exp(-(((p.x - 0.83) / 0.06) ** 2)), dx=None,
