@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 from support import ROOT, plan_of
 
 from rarefield import InputError
+from rarefield.execution.workflow import freeze_config
 from rarefield.planning.config import load_config
 from rarefield.planning.plan import Plan
 
@@ -117,3 +118,12 @@ def test_batches_hold_each_realisation_once_and_cost_about_the_same(count, reali
 @pytest.mark.parametrize("name", ["config", "paper-quick", "paper", "paper-literal"])
 def test_the_shipped_configs_are_valid(name):
     assert len(Plan(load_config(ROOT / "config" / f"{name}.yaml")).sweeps["main"].points) >= 24
+
+
+def test_a_plan_is_the_same_once_its_config_is_frozen(tmp_path):
+    sweeps = {
+        "z": {"model": "double-well", "beta": 5},
+        "a": {"beta": 5, "L": [5, 8], "refine": True},
+    }
+    plan = Plan(load_config(overrides={"sweeps": sweeps}))
+    assert Plan(load_config(freeze_config(plan, tmp_path))).digest == plan.digest

@@ -103,13 +103,12 @@ def panels_at(paths: xr.Dataset, rows: pd.DataFrame) -> list[View]:
 
 
 def examples(paths: xr.Dataset, table: pd.DataFrame) -> xr.Dataset:
-    """A clear case of each regime, or without regimes, points spread over the sweep."""
-    if "regime" in table:
-        clearest = table.assign(sure=table["confidence"].round(1))
-        clearest = clearest[clearest["regime"] != ""].sort_values(
-            ["sure", *paths.attrs["parameters"]]
-        )
-        table = clearest.groupby("regime").tail(1).sort_values("regime")
+    """A clear case of the commonest regimes, or without regimes, points spread over the sweep."""
     most = _MOST_PANELS // min(paths.sizes.get("component", 1), _MOST_COMPONENTS)
+    if "regime" in table:
+        commonest = table["regime"][table["regime"] != ""].value_counts().index[:most]
+        clearest = table[table["regime"].isin(commonest)].assign(sure=table["confidence"].round(1))
+        clearest = clearest.sort_values(["reliable", "sure", *paths.attrs["parameters"]])
+        table = clearest.groupby("regime").tail(1).sort_values("regime")
     chosen = np.unique(np.linspace(0, len(table) - 1, min(len(table), most)).astype(int))
     return as_panels(panels_at(paths, table.iloc[chosen]))

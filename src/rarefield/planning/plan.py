@@ -107,7 +107,7 @@ class Plan:
     @cached_property
     def digest(self) -> str:
         """Changes with anything that changes a dataset."""
-        models = [(s.source.digest, s.points[0].model_version) for s in self.sweeps.values()]
+        models = {n: (s.source.digest, s.points[0].model_version) for n, s in self.sweeps.items()}
         return digest_of([__version__, self.resolved_config, models])
 
     @cached_property

@@ -31,7 +31,7 @@ def _draw(data: xr.Dataset) -> Figure:
         fit, beta = fits.loc[rows["L"].iloc[0]], rows["beta"][rows["beta"] >= _LEAST_FITTED_BETA]
         decay.plot(beta, fit["slope"] * beta + fit["intercept"], color=colour)
     decay.set(xlabel=r"$\beta$", ylabel=r"$\ln \alpha$")
-    style.legend(decay)
+    style.legend(decay, outside=True)
     barrier = fits["barrier"]
     style.measured(slope, fits.index, -fits["slope"] / barrier, fits["slope_error"] / barrier)
     slope.axhspan(0.95, 1.05, color="0.9", zorder=0)

@@ -43,7 +43,7 @@ def _draw(data: xr.Dataset) -> Figure:
         )
     draw_duration_laws(shape, diffusive=False)
     style.add_title(shape, f"$L$ = {shown:g}")
-    style.legend(shape)
+    style.legend(shape, loc="upper right", ncols=2, fontsize=7, columnspacing=0.5, handletextpad=0)
     for label, colour, rows in style.series(table, ["L"]):
         log_beta, length = np.log(rows["beta"]), rows["L"].iloc[0]
         fit = fits.loc[length]

@@ -27,7 +27,7 @@ def _showcase(sweeps: Sweeps) -> xr.Dataset:
 def _regimes(sweeps: Sweeps) -> xr.Dataset:
     table = sweeps.plane()
     betas = np.geomspace(table["beta"].min() / 1.4, table["beta"].max() * 1.4, 200)
-    lengths = np.geomspace(3.15, table["L"].max() * 1.25, 200)
+    lengths = np.geomspace(max(3.15, table["L"].min() / 1.25), table["L"].max() * 1.25, 200)
     predicted = [[theory.theoretical_regime(beta, length) for beta in betas] for length in lengths]
     dataset = along("point", table, ["beta", "L", "regime", "confidence", "reliable"])
     dataset["regime_theory"] = ("plane_L", "plane_beta"), np.array(predicted)
