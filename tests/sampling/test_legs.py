@@ -108,3 +108,10 @@ def test_a_poor_score_cannot_hide_behind_a_small_population():
     result = estimate(sample_in_legs(0.5), 4000)
     assert result.spread_ratio < 2
     assert "ideal score" in doubts(result, "ams")[0]
+
+
+def test_a_scatter_that_the_next_leg_takes_back_is_no_doubt():
+    sample = sample_in_legs(0.5)
+    sample.leg_log_alpha[:, 1] = -1 - 0.6 * (sample.leg_log_alpha[:, 0] + 40)
+    sample.log_alpha[:] = sample.leg_log_alpha.sum(axis=1)
+    assert doubts(estimate(sample, 4000), "ams") == []

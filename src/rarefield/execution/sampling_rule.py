@@ -53,7 +53,9 @@ class SamplingRule:
     def threads(self, wildcards: Any) -> int:
         if executor.is_slurm(self._workflow):
             return 1
-        return self._cluster.cores if self._in_snakemakes_jobs else self._workflow.cores
+        if self._in_snakemakes_jobs:
+            return self._cluster.cores
+        return self._workflow.resource_settings.cores or 1  # `--report` needs none to be given
 
     def minutes(self, wildcards: Any, attempt: int) -> int:
         planned = self._plan.minutes_for(self._batches[int(wildcards.batch)])

@@ -128,8 +128,8 @@ def _jackknife(values: Array, least_error: float = 0.0) -> tuple[float, float]:
     return whole, max(math.sqrt((len(without) - 1) * without.var()), least_error)
 
 
-def _ideal_of_legs(sample: Realisations) -> tuple[float, float] | None:
-    """The spread of ln α with an ideal score, and the deepest leg's spread over its own ideal."""
+def _ideal_of_legs(sample: Realisations) -> tuple[float, float, float] | None:
+    """The spread of ln α with an ideal score, and the deepest leg's spread and its ideal."""
     if sample.leg_log_alpha is None or sample.leg_replicas is None:
         return None
     legs = np.isfinite(sample.leg_replicas[0])  # a dataset has room for the most of any point
@@ -138,10 +138,9 @@ def _ideal_of_legs(sample: Realisations) -> tuple[float, float] | None:
     parts = [part[~np.isnan(part)] for part in sample.leg_log_alpha.T[legs]]
     depths = np.array([max(math.log(len(part)) - special.logsumexp(part), 0.0) for part in parts])
     variances, deepest = depths / sample.leg_replicas[0, legs], int(depths.argmax())
-    alive, ratio = parts[deepest][np.isfinite(parts[deepest])], math.nan
-    if len(alive) > 1 and variances[deepest]:
-        ratio = float(alive.std(ddof=1)) / math.sqrt(variances[deepest])
-    return math.sqrt(variances.sum()), ratio
+    alive = parts[deepest][np.isfinite(parts[deepest])]
+    spread = float(alive.std(ddof=1)) if len(alive) > 1 else math.nan
+    return math.sqrt(variances.sum()), spread, math.sqrt(variances[deepest]) or math.nan
 
 
 def estimate(sample: Realisations, replicas: int | None) -> Estimate:
@@ -162,7 +161,7 @@ def estimate(sample: Realisations, replicas: int | None) -> Estimate:
         std = np.sqrt(np.maximum(all_and_all_but_one(weights * squares) / shares - mean**2, 0))
     # No score beats the ideal one, so a smaller scatter than its own is luck.
     ideal = math.sqrt(max(-log_alpha[0], 0.0) / replicas) if replicas else 0.0
-    ideal, deepest_ratio = _ideal_of_legs(sample) or (ideal, math.nan)
+    ideal, deepest_spread, deepest_ideal = _ideal_of_legs(sample) or (ideal, math.nan, math.nan)
     spread = float(sample.log_alpha[alive].std(ddof=1)) if alive.sum() > 1 else math.nan
     return Estimate(
         count,
@@ -173,6 +172,7 @@ def estimate(sample: Realisations, replicas: int | None) -> Estimate:
         *_jackknife(std),
         spread=spread,
         spread_ratio=spread / ideal if ideal else math.nan,
-        deepest_spread_ratio=deepest_ratio,
+        # What the next leg takes back of a leg's scatter never reaches the answer.
+        deepest_spread_ratio=float(np.minimum(deepest_spread, spread)) / deepest_ideal,
         largest_share=float(weights.max()),
     )
