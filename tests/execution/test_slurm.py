@@ -36,7 +36,7 @@ STORM_SECONDS = 120
 def workers_in(job):
     listed = subprocess.run(["scontrol", "listpids", job], capture_output=True, text=True).stdout
     for line in listed.splitlines()[1:]:
-        with suppress(psutil.NoSuchProcess):
+        with suppress(psutil.NoSuchProcess, ValueError):  # a job that is starting lists -1
             if "spawn_main" in " ".join((member := psutil.Process(int(line.split()[0]))).cmdline()):
                 yield member
 

@@ -27,6 +27,8 @@ from rarefield.sampling.scouting import run_bursts
 
 # A forced equation is looked at in this many spans of time.
 _SPANS = 6
+# The most by which ln α may grow in the last step. Arrivals are timed to a share of a step.
+_MOST_GROWTH = 0.1
 _LESSON_WORK, _PILOT_WORK = 0.5 * SECOND, 30 * SECOND
 # With fewer steps, the time left tells too little to learn from.
 _FEWEST_TO_LEARN = 8
@@ -66,7 +68,9 @@ class TimedSurvey(Survey):
         return [(self.system.at(np.median(self.times[span])), self.scouted[span]) for span in order]
 
     def longest_step(self, scheme: str) -> float:
-        return min(super().longest_step(scheme), self.step_for_forcing)
+        assert self.system.horizon is not None
+        timely = self.system.horizon * _MOST_GROWTH / max(self.urgency, 1.0)
+        return min(super().longest_step(scheme), self.step_for_forcing, timely)
 
 
 def _along_the_line(system: System, sign: float) -> Guide:
