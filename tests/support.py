@@ -122,7 +122,8 @@ def background(*command, log, **options):
     """A command in a process group of its own, as from a shell. None of it outlives us."""
 
     def hear_interrupts():
-        signal.signal(signal.SIGINT, signal.SIG_DFL)
+        for number in signal.SIGINT, signal.SIGHUP:  # which `&` and nohup would have it ignore
+            signal.signal(number, signal.SIG_DFL)
 
     with open(log, "a") as output:
         process = psutil.Popen(
