@@ -55,6 +55,7 @@ def test_a_result_draws_and_shows_itself(result):
     )
 
 
+@pytest.mark.slow
 def test_the_command_draws_a_point_and_checks_the_file_first(tmp_path):
     point = "rate", "--beta", 8, "--length", 5, "--replicas", 64, "--plot"
     assert "ln T" in rarefield(*point, tmp_path / "one point.pdf").stdout

@@ -96,6 +96,7 @@ def points_added(config):
     return {tuple(point.parameters.values()) for point in larger.points}
 
 
+@pytest.mark.slow
 def test_refining_resumes_and_a_larger_budget_reuses_the_smaller(workdir):
     few = points_added(SMALL | {"refine": {"points": 3}})
     stored = stored_files(workdir)

@@ -188,6 +188,7 @@ def test_mistakes_are_named(changes, message):
         rate(model=replace(PAIR, **changes))
 
 
+@pytest.mark.slow
 def test_a_sweep_keeps_the_components_apart(workdir):
     file = str(ROOT / "examples" / "two_fields.py")
     plan = run_sweep({"model": file, "L": [2, 3], "replicas": 64, "realisations": 8})

@@ -137,6 +137,8 @@ def test_allen_cahn_sampled_afresh_gives_the_released_bits(study):
     results = run_sweep(allen_cahn_part(study)).folder
     for store in then.glob("*.zarr"):
         old, new = (xr.open_zarr(s, chunks=None) for s in (store, results / store.name))
+        # It is higher now where the release took an accidental crossing for a possible instanton.
+        old = old.drop_vars("confidence", errors="ignore")
         # The last digits of theory and of fits are those of this CPU's LAPACK, in any release.
         xr.testing.assert_allclose(new[list(old.variables)], old, rtol=1e-9, atol=1e-10)
         if store.stem in ("ams", "paths"):
