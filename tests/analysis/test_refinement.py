@@ -21,7 +21,7 @@ SMALL = {"beta": [5, 10], "L": [4.5, 9], "replicas": 32, "realisations": 8}
 def labelled(points, height):
     table = pd.DataFrame(points)
     above = table["b"] > height(PLANE.places(table)[:, 0])
-    return table.assign(regime=np.where(above, "up", "down"), confidence=1.0)
+    return table.assign(regime=np.where(above, "up", "down"), confidence=1.0, reliable=True)
 
 
 def refined(height, resolution):
@@ -72,6 +72,16 @@ def test_a_doubtful_label_draws_points_and_widens_its_boundary():
 
     split = {"regime": np.where(sure["b"] > 0.7, "up", "down")}
     assert width(doubtful.assign(**split)) > 1.5 * width(sure.assign(**split))
+
+
+def test_points_go_first_where_the_results_are_reliable():
+    grid = [{"a": a, "b": b, "fixed": 3.0} for a in AXES["a"] for b in AXES["b"]]
+    table = labelled(grid, lambda x: 0.7)
+    chooser = Chooser(table[list(AXES)], PLANE, 0.05)
+    assert min(point["a"] for point in chooser.next_points(table)) < 4
+    wanted = chooser.next_points(table.assign(reliable=table["a"] > 8))
+    assert min(point["a"] for point in wanted) > 8
+    assert chooser.next_points(table.assign(reliable=False))
 
 
 def test_neighbours_do_not_depend_on_how_ties_are_cut():

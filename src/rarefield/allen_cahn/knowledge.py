@@ -9,6 +9,7 @@ from rarefield.allen_cahn.sets import SEVERAL_FRONTS
 from rarefield.allen_cahn.theory import durations, fronts, rates, states
 from rarefield.allen_cahn.theory.landscape import landscape
 from rarefield.allen_cahn.theory.lattice import Lattice
+from rarefield.allen_cahn.theory.regimes import regime_class
 from rarefield.models.knowledge import Analysis, Conditions, Knowledge, Law, Measure, Reference
 from rarefield.models.reactive_path import ReactivePath
 
@@ -104,6 +105,9 @@ class AllenCahnKnowledge(Knowledge):
                 durations.diffusive_duration_mean(beta, length) if has_plateau else math.nan
             ),
         }
+
+    def region_of(self, regime: str) -> str:
+        return regime_class(regime)
 
     def analysis(self, name: str) -> Analysis:
         from rarefield.allen_cahn import phase_diagram, regimes

@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 
 from rarefield.allen_cahn.theory.fronts import front_gas_length
 from rarefield.allen_cahn.theory.predictions import chance_of_fronts, predicted_instanton_beta
-from rarefield.allen_cahn.theory.regimes import instanton_beta
+from rarefield.allen_cahn.theory.regimes import instanton_beta, regime_class
 from rarefield.analysis.plane import Plane
 from rarefield.analysis.points import as_table
 from rarefield.models.knowledge import Knowledge
@@ -36,11 +36,8 @@ REGIMES = {
 }
 _OURS: dict[str, Any] = {"color": "black", "lw": 1.3, "zorder": 3}
 _THE_PAPERS: dict[str, Any] = {"color": "0.4", "lw": 1.0, "zorder": 3}
-_SHORTEST = math.pi + 0.01
-
-
-def regime_class(regime: str) -> str:
-    return regime if regime in REGIMES or not regime else "R3+"
+# No instanton line is in view outside these lengths. Each of its points is costly.
+_SHORTEST, _LONGEST, _LINE_POINTS = math.pi + 0.01, 30.0, 64
 
 
 def frame(ax: Axes, betas: Any, lengths: Any) -> None:
@@ -55,9 +52,14 @@ def frame(ax: Axes, betas: Any, lengths: Any) -> None:
     style.log_axis(ax, "y")
 
 
+def _lengths_in_view(ax: Axes) -> np.ndarray:
+    low, high = np.clip(ax.get_ylim(), _SHORTEST, _LONGEST)
+    return np.geomspace(low, high, _LINE_POINTS)
+
+
 def draw_papers_lines(ax: Axes) -> list[Any]:
     """Returns their legend entries."""
-    lengths, betas = np.geomspace(_SHORTEST, 32, 150), np.geomspace(0.05, 12, 200)
+    lengths, betas = _lengths_in_view(ax), np.geomspace(0.05, 12, 200)
     label = r"paper: $\beta = \max(\beta^\star, 1/\Delta V)$"
     keys = ax.plot([*map(instanton_beta, lengths)], lengths, "--", label=label, **_THE_PAPERS)
     for fronts in 2, 3:
@@ -68,14 +70,16 @@ def draw_papers_lines(ax: Axes) -> list[Any]:
 
 
 def _draw_our_lines(ax: Axes, tolerance: float) -> list[Any]:
-    lengths = np.r_[np.linspace(_SHORTEST, 9, 140), np.geomspace(9.1, 22, 25)]
+    lengths = _lengths_in_view(ax)
     betas = np.minimum([predicted_instanton_beta(length, tolerance) for length in lengths], 1e7)
     keys = ax.plot(betas, lengths, label="our formulas: instantons", **_OURS)
     keys.append(ax.axhline(2 * math.pi, ls="-.", label="our formulas: fronts", **_OURS))
     betas, lengths = np.geomspace(*ax.get_xlim(), 60), np.geomspace(*ax.get_ylim(), 50)
     for fronts in 2, 3:
+        if chance_of_fronts(betas[0], lengths[-1], fronts) < 0.5:
+            break  # fronts are most numerous in that corner
         chances = np.array([[chance_of_fronts(b, L, fronts) for b in betas] for L in lengths])
-        if chances.min() < 0.5 < chances.max():
+        if chances.min() < 0.5:
             look = {"colors": "black", "linewidths": _OURS["lw"], "linestyles": "-.", "zorder": 3}
             ax.contour(betas, lengths, chances, [0.5], **look)
     return keys

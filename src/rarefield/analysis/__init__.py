@@ -1,1 +1,1 @@
-"""Dataset → Dataset: the three analyses of every sweep."""
+"""Dataset → Dataset: the analyses of any sweep, and the refinement of its phase diagram."""

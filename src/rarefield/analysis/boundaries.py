@@ -12,6 +12,8 @@ from rarefield.analysis.points import as_table
 from rarefield.models.knowledge import Knowledge
 from rarefield.storage import datasets
 
+# A label is in doubt under this confidence.
+SURE = 0.8
 _PIXELS, _BLUR = 240, 2.0
 # A map goes this far beyond the outermost points, and this share of the widest gap from any.
 MARGIN, _REACH = 0.04, 0.55

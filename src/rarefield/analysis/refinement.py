@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 from scipy import spatial
 
+from rarefield.analysis.boundaries import SURE
 from rarefield.analysis.plane import Plane, Scale, lengths_of, neighbours
 from rarefield.analysis.points import as_table
 from rarefield.execution.reduce import gather_datasets
@@ -20,12 +21,12 @@ from rarefield.planning.point import Point
 from rarefield.planning.sweep import SweepPlan
 from rarefield.storage import datasets, refined
 
-# A label is in doubt under this confidence.
-_SURE = 0.8
 # A boundary may pass where another label is at most this many times as far as the nearest.
 _ABOUT_AS_FAR = 1.5
 # A round takes the places whose doubt times their room is within this share of the greatest.
 _ROUND = 0.45
+# Beside a point that is not reliable, new ones will hardly be: they come last.
+_WORTH_IF_UNRELIABLE = 0.2
 
 
 def _stations(scale: Scale, given: Sequence[float], resolution: float) -> np.ndarray:
@@ -57,11 +58,12 @@ class Chooser:
         distances = [tree.query(self._places)[0] for tree in trees]
         first, second = np.sort([*distances, np.full(len(self._places), np.inf)], axis=0)[:2]
         between = np.where(second < _ABOUT_AS_FAR * first, first / second, 0)
-        sure = table["confidence"].to_numpy()[spatial.KDTree(places).query(self._places)[1]]
-        return np.maximum(between, np.where(sure < _SURE, 1 - sure, 0))
+        nearest = table.iloc[spatial.KDTree(places).query(self._places)[1]]
+        unsure = np.where(nearest["confidence"] < SURE, 1 - nearest["confidence"], 0)
+        return np.maximum(between, unsure) * np.where(nearest["reliable"], 1, _WORTH_IF_UNRELIABLE)
 
     def next_points(self, table: pd.DataFrame) -> list[dict[str, float]]:
-        """The most needed first. `table` has every point tried, with a regime and a confidence."""
+        """The most needed first. `table` has every point tried, as `phases.zarr` has it."""
         table = table.sort_values(list(self._nodes))
         if (labelled := table[table["regime"] != ""]).empty:
             return []
@@ -84,7 +86,10 @@ def _labels(plan: Plan, sweep: SweepPlan, points: list[Point]) -> pd.DataFrame:
         table = as_table(knowledge.analysis("phases").compute(ams, knowledge))
     finally:
         shutil.rmtree(folder, ignore_errors=True)
-    return table[[*sweep.axes, "regime", "confidence"]]
+    regions = table["regime"].map(knowledge.region_of)
+    # The doubt of a merged regime is mostly between it and the others of its region.
+    confidence = table["confidence"].where(regions == table["regime"], 1.0)
+    return table[[*sweep.axes, "reliable"]].assign(regime=regions, confidence=confidence)
 
 
 def refine(plan: Plan, sample: Callable[[Plan], object]) -> None:
@@ -107,4 +112,5 @@ def refine(plan: Plan, sample: Callable[[Plan], object]) -> None:
                 sample(plan.with_points(added))
                 table = pd.concat([table, _labels(plan, sweep, points)])
             # Those that the model refused count as tried.
-            table = pd.concat([table, pd.DataFrame(wanted).assign(regime="", confidence=0.0)])
+            tried = pd.DataFrame(wanted).assign(regime="", confidence=0.0, reliable=False)
+            table = pd.concat([table, tried])

@@ -121,6 +121,10 @@ class Knowledge:
     def duration_columns(self, point: Conditions) -> dict[str, float]:
         return {}
 
+    def region_of(self, regime: str) -> str:
+        """What a map calls it. Regimes that share a region have no boundary worth refining."""
+        return regime
+
     def instanton(self, parameters: Mapping[str, float], dx: float | None) -> "xr.Dataset":
         raise InputError(
             "this model has its theory elsewhere; use rarefield.theory, or leave --model out"

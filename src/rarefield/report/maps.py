@@ -10,15 +10,14 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from scipy import ndimage
 
-from rarefield.analysis.boundaries import Regions, regions_of
+from rarefield.analysis.boundaries import SURE, Regions, regions_of
 from rarefield.analysis.plane import Plane
 from rarefield.report import style
 
 CAPTION = (
-    "Markers are the sampled points, open where the label's confidence is under 80%. The regions "
-    "are drawn between them, and fade where a boundary may lie."
+    f"Markers are the sampled points, open where the label's confidence is under {SURE:.0%}. The "
+    "regions are drawn between them, and fade where a boundary may lie."
 )
-_SURE = 0.8
 # A region has its full colour where its label leads by this, and is named if it is this many
 # pixels from any other.
 _CLEAR_LEAD, _ROOM_FOR_A_NAME, _LONGEST_NAME = 0.7, 9, 12
@@ -69,7 +68,7 @@ def draw_map(
     for name, (colour, marker, label) in looks.items():
         if len(rows := table[labels == name]):
             for sure, face in (True, colour), (False, "white"):
-                shown = rows[(rows["confidence"] >= _SURE) == sure]
+                shown = rows[(rows["confidence"] >= SURE) == sure]
                 ax.plot(
                     shown[x], shown[y], marker, ms=size, mec=colour, mfc=face, mew=0.9, zorder=2
                 )

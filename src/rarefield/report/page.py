@@ -5,6 +5,7 @@ import hashlib
 import json
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from importlib import resources
 from pathlib import Path
 from typing import Any
@@ -14,6 +15,7 @@ import pandas as pd
 import yaml
 from PIL import Image
 
+from rarefield.analysis.boundaries import SURE
 from rarefield.analysis.points import results_table
 from rarefield.formatting import from_logarithm, with_error
 from rarefield.planning.config import MAIN_SWEEP
@@ -25,7 +27,6 @@ from rarefield.storage import datasets, files
 
 # So that the page stays small enough to open and to send.
 _MOST_DETAILED, _LISTED_DOUBTS = 1500, 12
-_UNSURE = 0.8
 
 
 @dataclass(frozen=True)
@@ -41,6 +42,10 @@ class _Section:
         return int((~self.table["reliable"]).sum())
 
     @property
+    def unsure(self) -> int:
+        return int((self.table["confidence"] < SURE).sum()) if "regime" in self.table else 0
+
+    @cached_property
     def rows(self) -> list[dict[str, Any]]:
         return [
             {"number": number, "place": place_of(row, self.sweep), "cells": _cells(row, self.sweep)}
@@ -94,11 +99,6 @@ def _details(plan: Plan, sections: list[_Section]) -> dict[int, Any]:
     return found
 
 
-def _unsure(sections: list[_Section]) -> int:
-    tables = (section.table for section in sections if "regime" in section.table)
-    return sum(int((table["confidence"] < _UNSURE).sum()) for table in tables)
-
-
 def write_report(plan: Plan, sweep: str | None) -> Path:
     """With no sweep named: the main sweep, the studies, and the tables of the other sweeps."""
     whole, name = sweep is None, sweep or MAIN_SWEEP
@@ -135,7 +135,8 @@ def write_report(plan: Plan, sweep: str | None) -> Path:
         findings=findings_of(lead.sweep, lead.table) if lead else [],
         doubts=doubts,
         listed_doubts=_LISTED_DOUBTS,
-        unsure=_unsure(sections[:1] if lead else []),
+        unsure=lead.unsure if lead else 0,
+        sure=f"{SURE:.0%}",
         lead=lead,
         figures=figures,
         studies=studies,

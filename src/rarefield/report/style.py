@@ -93,9 +93,8 @@ def log_axis(ax: Axes, which: str) -> None:
     axis = getattr(ax, f"{which}axis")
     low, high = axis.get_view_interval()
     steps = (1, 2, 3, 5) if high < 40 * low else (1, 2, 5) if high < 1000 * low else (1,)
-    axis.set_major_locator(
-        ticker.LogLocator(subs=(1, 1.5, *range(2, 9)) if high < 6 * low else steps)
-    )
+    logarithmic = ticker.LogLocator(subs=(1, 1.5, *range(2, 9)) if high < 6 * low else steps)
+    axis.set_major_locator(ticker.AutoLocator() if high < 2.5 * low else logarithmic)
     axis.set_major_formatter(ticker.FormatStrFormatter("%g"))
     axis.set_minor_formatter(ticker.NullFormatter())
 

@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 from rarefield import theory
 from rarefield.allen_cahn import phase_diagram
 from rarefield.allen_cahn.studies.base import Study, Sweeps, along, draw_paths, rows_along
+from rarefield.allen_cahn.theory.regimes import regime_class
 from rarefield.analysis.paths import as_panels, panels_at
 from rarefield.report import maps, style
 
@@ -37,9 +38,7 @@ def _regimes(sweeps: Sweeps) -> xr.Dataset:
 def _draw_regimes(data: xr.Dataset) -> Figure:
     table, names = rows_along("point", data), list(phase_diagram.REGIMES)
     figure, (predicted, sampled) = style.panels(1, 2, 5.6, 4.8)
-    codes = np.vectorize(lambda regime: names.index(phase_diagram.regime_class(regime)))(
-        data["regime_theory"]
-    )
+    codes = np.vectorize(lambda regime: names.index(regime_class(regime)))(data["regime_theory"])
     shades = colors.ListedColormap([colour for colour, _, _ in phase_diagram.REGIMES.values()])
     betas, lengths = data["plane_beta"].values, data["plane_L"].values
     look = {

@@ -31,3 +31,8 @@ def theoretical_regime(beta: float, length: float) -> str:
         return regime_name(beta > instanton_beta(length), 0)
     fronts = max(1, math.floor(length * math.exp(-beta * FRONT_ENERGY)))
     return regime_name(fronts == 1 and beta > instanton_beta(length), fronts)
+
+
+def regime_class(regime: str) -> str:
+    """Three fronts or more count as one regime."""
+    return "R3+" if regime and int(regime[1:]) >= 3 else regime
