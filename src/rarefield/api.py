@@ -1,6 +1,5 @@
 """One point, without Snakemake or Dask."""
 
-import os
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -9,12 +8,12 @@ from typing import TYPE_CHECKING, Any
 from rarefield.errors import InputError, SimulationError
 from rarefield.execution import progress
 from rarefield.execution.conditions import conditions_of
+from rarefield.execution.cores import cores_to_use
 from rarefield.execution.local import pool_here
-from rarefield.execution.runner import Campaign, Runner
+from rarefield.execution.runner import Runner
 from rarefield.kernels.compilation import working_seconds
 from rarefield.models import built_in
 from rarefield.models.contract import Method, Model, Scheme, Score
-from rarefield.models.dynamics import Dynamics
 from rarefield.models.loading import ModelSource, anchor
 from rarefield.planning.config import Grid, validate
 from rarefield.planning.plan import Share
@@ -26,10 +25,6 @@ from rarefield.statistics.summary import summarise
 
 if TYPE_CHECKING:
     import xarray as xr
-
-
-def available_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def rate(
@@ -103,24 +98,8 @@ def single_point(model: Model | str | None, settings: dict[str, Any]) -> tuple[M
     return model, resolve(model, source, parameters, grid)
 
 
-def _sampled(model: Model, point: Point, dynamics: Dynamics, campaign: Campaign) -> Sampled:
-    indices = sorted(campaign.outcomes)
-    records = [campaign.unstored[index] for index in indices]
-    return Sampled(
-        point,
-        dynamics,
-        model.knowledge,
-        Realisations.of([record.outcome for record in records]),
-        indices,
-        [record.reactive_steps * dynamics.dt for record in records],
-        {n: r.genealogy for n, r in zip(indices, records, strict=True) if "segments" in r.arrays},
-    )
-
-
 def sample_point(model: Model, point: Point, cores: int | None) -> Rate:
-    cores = available_cores() if cores is None else cores
-    if cores < 1:
-        raise InputError(f"cores = {cores} is too small; choose at least 1")
+    cores = cores_to_use(cores)
     with progress.shown("setting up") as shown:
         began = working_seconds()
         setup = set_up(model, point.parameters, point.numerics, point.sampling)
@@ -132,10 +111,10 @@ def sample_point(model: Model, point: Point, cores: int | None) -> Rate:
             runner.run(pool, lambda: shown.sampling(runner))
     if campaign.setback and campaign.setback.status == "failed":
         raise SimulationError(campaign.setback.message)
-    sampled, outcomes = _sampled(model, point, dynamics, campaign), campaign.outcomes.values()
-    conditions = conditions_of(
-        point, [campaign.outcomes[n] for n in sampled.indices], setup.choices, campaign.setback
-    )
+    records = dict(sorted(campaign.unstored.items()))
+    outcomes = [record.outcome for record in records.values()]
+    conditions = conditions_of(point, outcomes, setup.choices, campaign.setback)
+    sampled = Sampled(point, dynamics, model.knowledge, Realisations.of(outcomes), records)
     summary = summarise(conditions, sampled.sample, model.knowledge)
     seconds = setup_seconds + sum(outcome.cpu_seconds for outcome in outcomes)
     return Rate._of(replace(summary, cpu_seconds=seconds), sampled)

@@ -1,21 +1,22 @@
 """What `rarefield.rate` returns."""
 
 import html
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, fields
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from rarefield.errors import InputError
 from rarefield.formatting import where_in_words
 from rarefield.models.dynamics import Dynamics
 from rarefield.models.knowledge import Knowledge
 from rarefield.planning.point import Point
-from rarefield.sampling.genealogy import Genealogy
 from rarefield.sampling.realisation import Sampler
 from rarefield.statistics.estimate import Realisations
 from rarefield.statistics.summary import Summary
 from rarefield.statistics.words import in_words
+from rarefield.storage.store import GENEALOGY_ARRAYS, Record
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -24,16 +25,18 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Sampled:
-    """What lies behind a result. The lists have an item a realisation."""
+    """What lies behind a result."""
 
     point: Point
     dynamics: Dynamics
     knowledge: Knowledge
     sample: Realisations
-    indices: list[int]
-    durations: list[np.ndarray]
-    # Of the first few, by index. Any other realisation is run again when it is wanted.
-    genealogies: dict[int, Genealogy] = field(default_factory=dict)
+    # By index, in order. Beyond the first few, a genealogy is made again when it is wanted.
+    records: dict[int, Record]
+
+    @property
+    def durations(self) -> list[np.ndarray]:
+        return [record.reactive_steps * self.dynamics.dt for record in self.records.values()]
 
 
 class Rate(Summary):
@@ -69,14 +72,13 @@ class Rate(Summary):
         import xarray as xr
 
         sampled = self._sampled
-        counts = np.array([len(row) for row in sampled.durations], int)
+        rows = sampled.durations
+        counts = np.array([len(row) for row in rows], int)
         table = np.full((len(counts), counts.max(initial=0)), np.nan)
-        table[np.arange(table.shape[1]) < counts[:, None]] = np.concatenate(
-            [[], *sampled.durations]
-        )
+        table[np.arange(table.shape[1]) < counts[:, None]] = np.concatenate([[], *rows])
         weights = "realisation", sampled.sample.weights / np.maximum(counts, 1)
         places = {
-            "realisation": sampled.indices,
+            "realisation": list(sampled.records),
             "path": np.arange(table.shape[1]),
             "weight": weights,
         }
@@ -86,25 +88,19 @@ class Rate(Summary):
         self, realisation: int = 0, path: int = 0, frames: int = 500
     ) -> "xr.DataArray":
         """The path whose duration is `durations()[realisation, path]`, at `frames` even steps."""
-        from threadpoolctl import threadpool_limits
-
         sampled = self._sampled
-        if realisation not in sampled.indices:
+        if (record := sampled.records.get(realisation)) is None:
             raise InputError(f"there is no realisation {realisation}; see durations()")
-        count = len(sampled.durations[sampled.indices.index(realisation)])
-        if not 0 <= path < count or frames < 2:
-            raise InputError(f"choose 0 ≤ path < {count} and frames ≥ 2, not {path} and {frames}")
         sampler = Sampler(sampled.dynamics, sampled.point.sampling, sampled.point.key(realisation))
-        with threadpool_limits(1):
-            if realisation not in sampled.genealogies:
+        if "segments" not in record.arrays:
+            with threadpool_limits(1):
                 sampler.run()
-                assert sampler.genealogy is not None
-                sampled.genealogies[realisation] = sampler.genealogy
-            (found,) = sampler.regenerate(sampled.genealogies[realisation], [path], frames)
+            record.arrays.update({n: getattr(sampler.genealogy, n) for n in GENEALOGY_ARRAYS})
+        found = sampler.replay(record.genealogy, path, frames)
         return found.as_array().assign_attrs(sampled.point.parameters)
 
     def _typical_path(self) -> "xr.DataArray | None":
-        for index, row in zip(self._sampled.indices, self._sampled.durations, strict=True):
+        for index, row in zip(self._sampled.records, self._sampled.durations, strict=True):
             if len(row):
                 return self.reactive_path(
                     index, int(np.abs(row - self.duration_mean).argmin()), 300

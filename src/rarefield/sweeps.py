@@ -14,6 +14,7 @@ import xarray as xr
 
 from rarefield.errors import InputError, SimulationError
 from rarefield.execution import progress
+from rarefield.execution.cores import cores_to_use
 from rarefield.execution.workflow import freeze_config
 from rarefield.models.contract import Model
 from rarefield.planning.config import load_config
@@ -76,17 +77,14 @@ def run(
     Returns its datasets by their names in `directory/results/<name>/`: "mfpt", "durations",
     "phases", "ams", "paths", and such as "sweeps/coarse/mfpt" and "studies/gumbel".
     """
-    if cores is not None and cores < 1:
-        raise InputError(f"cores = {cores} is too small; choose at least 1")
+    cores = cores_to_use(cores)
     if isinstance(config, Mapping):
         plan = Plan(load_config(overrides=_as_in_a_file(config)))
     else:
         plan = Plan(load_config(Path(config)))
     base = Path(directory).absolute()
     command = [sys.executable, "-m", "rarefield", "run", str(freeze_config(plan, base))]
-    _follow(
-        [*command, "--directory", str(base), *([] if cores is None else ["--cores", str(cores)])]
-    )
+    _follow([*command, "--directory", str(base), "--cores", str(cores)])
     stores = [
         plan.folder_of(name) / kind
         for name, sweep in plan.sweeps.items()

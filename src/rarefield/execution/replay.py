@@ -6,7 +6,6 @@ from functools import cache
 from pathlib import Path
 
 import xarray as xr
-from threadpoolctl import threadpool_limits
 
 from rarefield.errors import InputError, StorageError
 from rarefield.models import built_in, relocation
@@ -51,13 +50,12 @@ def reactive_path(
             largest = float(abs(ams[name]).max())
             if abs(at[name].item() - value) > max(1e-6 * abs(value), min(1e-6, 1e-3 * largest)):
                 raise KeyError(name)
-        paths = int(at["reactive_paths"].sel(realisation=realisation))
+        if at["reactive_paths"].sel(realisation=realisation).isnull():
+            raise KeyError(realisation)
     except (KeyError, ValueError):
         raise InputError(
             f"{folder} has no realisation {realisation} at {parameters}; see its ams.zarr"
         ) from None
-    if not 0 <= path < paths or frames < 2:
-        raise InputError(f"choose 0 ≤ path < {paths} and frames ≥ 2, not {path} and {frames}")
     store, digest = Store.above(folder), at["realisation_folder"].item()
     try:
         record, settings = store.read(digest, realisation)
@@ -73,8 +71,7 @@ def reactive_path(
     dynamics = _dynamics(load, store, digest, record, settings)
     key = realisation_key(settings, realisation)
     sampler = Sampler(dynamics, Sampling(**settings["sampling"]), key)
-    with threadpool_limits(1):  # as a simulator was run: threads would change the order of its sums
-        found = sampler.regenerate(record.genealogy, [path], frames)[0]
+    found = sampler.replay(record.genealogy, path, frames)
     return found.as_array().assign_attrs(settings["parameters"])
 
 

@@ -55,7 +55,7 @@ class Campaign:
     setup: Setup | None = None
     held: list[tuple[int, ...]] = field(default_factory=list)
     setback: Setback | None = None
-    # Without a store.
+    # The whole records of `outcomes`, where there is no store to hold them.
     unstored: dict[int, Record] = field(default_factory=dict)
     # Realisations that a target will probably call for, beyond those asked for so far.
     foreseen: int = 0

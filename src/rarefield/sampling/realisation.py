@@ -6,8 +6,9 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
-from rarefield.errors import SimulationError
+from rarefield.errors import InputError, SimulationError
 from rarefield.kernels import lanes, noise
 from rarefield.kernels.compilation import working_seconds
 from rarefield.kernels.simd import LANES
@@ -207,3 +208,11 @@ class Sampler:
                 self.dynamics, recipes, starts, self.key, group, frames, lambda: self._tick(self)
             )
         return found
+
+    def replay(self, recipes: genealogy.Genealogy, path: int, frames: int) -> ReactivePath:
+        """One path that a user asks for."""
+        if not 0 <= path < (count := len(recipes.leaves)) or frames < 2:
+            raise InputError(f"choose 0 ≤ path < {count} and frames ≥ 2, not {path} and {frames}")
+        # As a simulator was run: threads would change the order of its sums.
+        with threadpool_limits(1):
+            return self.regenerate(recipes, [path], frames)[0]
