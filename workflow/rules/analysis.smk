@@ -19,6 +19,8 @@ for analysis in pipeline.analyses:
             ),
         log:
             "{folder}/logs/%s.log" % analysis,
+        # The rule `paths` waits for the others.
+        priority: int(analysis != "durations")
         params:
             python=sys.executable,
             config=pipeline.config_file,

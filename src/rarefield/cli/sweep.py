@@ -2,6 +2,7 @@
 
 import os
 import sys
+import threading
 from collections import Counter
 from contextlib import suppress
 from importlib import resources
@@ -11,6 +12,8 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from rarefield.errors import InputError, StorageError
+from rarefield.execution.cores import cores_to_use
+from rarefield.execution.warm_steps import start_server
 from rarefield.formatting import as_time
 
 if TYPE_CHECKING:
@@ -55,10 +58,11 @@ def run(
     slurm: Annotated[bool, typer.Option("--slurm", help="Submit batches as SLURM jobs.")] = False,
 ) -> None:
     """Run a sweep with Snakemake, resuming it however it was last stopped."""
+    cores = cores_to_use(cores)
+    _ensure_writable_cache(directory)
+    start_server()  # it imports beside Snakemake, on a core that is idle until then
     from rarefield.execution.workflow import freeze_config, workflow_path
 
-    if cores is not None and cores < 1:
-        raise InputError(f"cores = {cores} is too small; choose at least 1")
     # Snakemake gets a clean copy, as its own reader refuses some files that ours takes.
     planned, directory = read_plan(config), directory.absolute()
     frozen = freeze_config(planned, directory)
@@ -70,8 +74,7 @@ def run(
     if slurm:
         command += ["--profile", str(snakefile.parent / "profiles" / "slurm")]
     else:
-        command += ["--cores", str(cores or "all")]
-    _ensure_writable_cache(directory)
+        command += ["--cores", str(cores)]
     from snakemake.cli import main
 
     from rarefield.cli.quiet import snakemake_hushed
@@ -83,6 +86,10 @@ def run(
     except SystemExit as leaving:
         if leaving.code:
             raise
+    # Python would wait a second for the timers of Snakemake's scheduler.
+    for thread in threading.enumerate():
+        if isinstance(thread, threading.Timer):
+            thread.cancel()
     report = directory / planned.folder / "report.html"
     with suppress(OSError):
         print((directory / planned.summary_file).read_text("utf-8"), file=sys.stderr)

@@ -12,6 +12,7 @@ import struct
 import subprocess
 import sys
 import uuid
+from functools import cache
 
 _ADDRESS = "RAREFIELD_STEP_SERVER"
 _SERVED = {"reduce", "analyse", "paths", "study", "report"}
@@ -20,6 +21,7 @@ _ONE_THREAD = {f"{library}_NUM_THREADS": "1" for library in ("OMP", "OPENBLAS", 
 STREAMS = [1, 2]
 
 
+@cache
 def start_server() -> None:
     """It leaves when this process does. Only Linux forks safely once the libraries are loaded."""
     if sys.platform != "linux":
