@@ -19,12 +19,15 @@ PAUSED, DONE, BLEW_UP, DIVERGED, NEEDS_ROOM = range(5)
 
 # A driver returns to Python about five times a second, for Ctrl-C, deadlines and checkpoints.
 _ROW_STEPS_PER_CALL = 20_000_000
+# The cost of a simulator's step is a guess, and may be far too low.
+_MOST_STEPS_IN_PYTHON = 32
 
 CLOCK_FIELDS = [("now", "i8"), ("active", "i8"), ("lane_steps", "i8")]
 
 
 def steps_per_call(dynamics: Dynamics) -> int:
-    return max(1, _ROW_STEPS_PER_CALL // dynamics.cost)
+    steps = max(1, _ROW_STEPS_PER_CALL // dynamics.cost)
+    return steps if dynamics.is_compiled else min(steps, _MOST_STEPS_IN_PYTHON)
 
 
 @inlined
