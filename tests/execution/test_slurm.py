@@ -10,6 +10,7 @@ from pathlib import Path
 
 import psutil
 import pytest
+import xarray as xr
 from clusters import (
     BOTH_WAYS,
     LONG,
@@ -170,3 +171,28 @@ def test_a_phase_diagram_is_refined_in_jobs_as_it_is_locally(way, tmp_path_facto
     with running(way, config, whole=True, jobs=2) as process:
         assert process.wait(400) == 0, printed()
     assert_same_results("results/default", local / "results/default", ["ams", "phases"])
+
+
+@pytest.fixture(scope="module")
+def kinds(tmp_path_factory):
+    """A sweep each of a horizon, a field of two components and a simulator."""
+    folder = tmp_path_factory.mktemp("kinds")
+    names = "ramp", "two_fields", "spectral_plane"
+    sweeps = {name: {"model": str(ROOT / "examples" / f"{name}.py")} for name in names}
+    sweeps["spectral_plane"]["replicas"] = 32
+    config = {"realisations": 8, "sweeps": sweeps}
+    return config, local_results(config, folder)
+
+
+@BOTH_WAYS
+def test_every_kind_of_model_survives_a_lost_job_and_replays(way, kinds):
+    config, local = kinds
+    with running(way, config, whole=True, jobs=1, cores=2) as process:
+        wait_until(lambda: stored_files("."))
+        subprocess.run(["scancel", *queue()], check=False)
+        assert process.wait(600) == 0, printed()
+    assert Path("results/default/report.html").exists()
+    for name in config["sweeps"]:
+        folders = Path("results/default/sweeps", name), local / "sweeps" / name
+        assert_same_results(*folders)
+        xr.testing.assert_equal(*(rarefield.reactive_path(f, realisation=7) for f in folders))
