@@ -10,18 +10,22 @@ import pytest
 import xarray as xr
 from support import plan_of, rarefield, run_sweep, sample
 
-from rarefield import InputError, SimulationError
-from rarefield.planning.config import Cluster, Config, Grid, Sweep, load_config
+from rarefield import InputError, SimulationError, __version__
+from rarefield.allen_cahn.theory.predictions import settled_beta
+from rarefield.planning.config import Cluster, Config, Grid, Refinement, Sweep, load_config
+from rarefield.planning.plan import Plan
 
 HERE = Path(__file__).parent
 record = SimpleNamespace(**runpy.run_path(str(HERE / "record.py")))
-RELEASED = json.loads((HERE / "surface-1.json").read_text())
+VERSIONS = {1: "0.1.0", 2: "0.2.0"}
+SURFACES = {n: json.loads((HERE / f"surface-{n}.json").read_text()) for n in VERSIONS}
+EVERY_RELEASE = pytest.mark.parametrize("release", VERSIONS)
 
 SAMPLING_KEYS = {
     "beta", "L", "parameters", "replicas", "realisations", "seed", "killed", "target_error",
-    "time_budget", "method", "score", "scheme", "dx", "dt",
+    "time_budget", "method", "score", "scheme", "dx", "dt", "target_duration_error", "window",
 }  # fmt: skip
-SWEEP_KEYS = SAMPLING_KEYS | {"points", "model"}
+SWEEP_KEYS = SAMPLING_KEYS | {"points", "model", "refine"}
 TOP_KEYS = SWEEP_KEYS | {
     "name",
     "description",
@@ -34,7 +38,7 @@ CLUSTER = {
     "backend": "scheduler", "jobs": 2, "cores": 2, "minutes": 30, "memory_mb": 900, "account": "a",
     "partition": "p", "setup": ["module load python"], "host": "127.0.0.1", "tls": True,
     "address": "tls://127.0.0.1:1", "tls_ca": "ca", "tls_cert": "cert", "tls_key": "key",
-    "checkpoint_seconds": 5,
+    "checkpoint_seconds": 5, "qos": "q", "constraint": "c", "sbatch_options": ["--exclusive"],
 }  # fmt: skip
 STUDIES = [
     "stationary_states", "instantons", "spectrum", "showcase", "passage_times", "gumbel",
@@ -43,10 +47,16 @@ STUDIES = [
 
 
 @pytest.fixture
-def study(workdir):
+def release():
+    """That of the tests which name none."""
+    return 1
+
+
+@pytest.fixture
+def study(workdir, release):
     """The released study, as it arrives on another machine."""
-    shutil.copytree(HERE / "study-1", workdir, dirs_exist_ok=True)
-    shutil.unpack_archive(HERE / "results-1.zip", workdir)
+    shutil.copytree(HERE / f"study-{release}", workdir, dirs_exist_ok=True)
+    shutil.unpack_archive(HERE / f"results-{release}.zip", workdir)
     return workdir
 
 
@@ -54,9 +64,12 @@ def allen_cahn_part(study):
     return load_config(study / "config.yaml").model_dump(exclude_unset=True, exclude={"sweeps"})
 
 
-@pytest.mark.parametrize("name", RELEASED["python"])
-def test_a_released_call_still_binds(name):
-    then, now = RELEASED["python"][name], record.python_names()[name]
+@pytest.mark.parametrize(
+    ("release", "name"),
+    [(n, name) for n, surface in SURFACES.items() for name in surface["python"]],
+)
+def test_a_released_call_still_binds(release, name):
+    then, now = SURFACES[release]["python"][name], record.python_names()[name]
     assert set(then["members"]) <= set(now["members"])
 
     def positional(arguments):
@@ -72,34 +85,38 @@ def test_a_released_call_still_binds(name):
 
 def test_released_flags_and_json_keys_remain():
     for kind, now in ("flags", record.flags()), ("json", record.json_keys()):
-        for command, names in RELEASED[kind].items():
+        for command, names in (item for then in SURFACES.values() for item in then[kind].items()):
             assert set(names) <= set(now[command])
 
 
 def test_released_config_keys_remain():
     for section, keys in (Grid, SAMPLING_KEYS), (Sweep, SWEEP_KEYS), (Config, TOP_KEYS):
         assert keys <= set(section.model_fields)
+    assert {"resolution", "points"} <= set(Refinement.model_fields)
     assert Cluster(**CLUSTER).model_dump(include=set(CLUSTER)) == CLUSTER
     plan = plan_of({"β": 8, "length": 5, "realizations": 3, "studies": dict.fromkeys(STUDIES)})
     assert list(plan.config.studies) == STUDIES
 
 
-def test_released_results_open_whole(study):
+@EVERY_RELEASE
+def test_released_results_open_whole(study, release):
     results = study / "results" / "default"
-    assert record.layouts(results) == RELEASED["layouts"]
-    assert record.contents(results) == RELEASED["contents"]
+    assert record.layouts(results) == SURFACES[release]["layouts"]
+    assert record.contents(results) == SURFACES[release]["contents"]
 
 
-@pytest.mark.parametrize("sweep", sorted({folder for folder, _, _ in RELEASED["replays"]}))
-def test_released_paths_replay_bit_for_bit(study, sweep):
-    replays = [(where, bits) for folder, where, bits in RELEASED["replays"] if folder == sweep]
+@pytest.mark.parametrize(
+    ("release", "sweep"), sorted({(n, row[0]) for n in SURFACES for row in SURFACES[n]["replays"]})
+)
+def test_released_paths_replay_bit_for_bit(study, release, sweep):
+    replays = [row[1:] for row in SURFACES[release]["replays"] if row[0] == sweep]
     assert replays
     for where, bits in replays:
         assert record.replayed(study / "results" / "default" / sweep, **where) == bits
 
 
 def test_a_released_folder_can_be_told_where_its_model_now_is(study):
-    folder, where, bits = next(row for row in RELEASED["replays"] if row[0] == "sweeps/ruin")
+    folder, where, bits = next(row for row in SURFACES[1]["replays"] if row[0] == "sweeps/ruin")
     folder, model = study / "results/default" / folder, (study / "well.py").rename("renamed.py")
     with pytest.raises(InputError, match=r"/cluster/study/well\.py.*say where it is now"):
         record.replayed(folder, **where)
@@ -116,17 +133,25 @@ def test_released_realisations_of_allen_cahn_are_reused_and_extended(study):
     assert sample(plan_of(config | {"realisations": 3})) == 4
 
 
+@pytest.mark.parametrize("release", [2])
+def test_released_realisations_of_own_models_are_reused(study):
+    assert sample(Plan(load_config(study / "config.yaml"))) == 0
+
+
 @pytest.mark.slow
-def test_a_rerun_has_every_released_file_and_variable_and_keeps_the_old_results(study):
-    results = study / "results" / "default"
+@EVERY_RELEASE
+def test_a_rerun_has_every_released_file_and_variable_and_keeps_the_old_results(study, release):
+    results, released = study / "results" / "default", SURFACES[release]
     rarefield("run", "config.yaml")
-    (then,) = results.glob("earlier/*")
-    assert record.contents(then) == RELEASED["contents"]
-    for folder, where, bits in RELEASED["replays"]:
+    then = results
+    if VERSIONS[release] != __version__:
+        (then,) = results.glob("earlier/*")
+        assert record.contents(then) == released["contents"]
+    for folder, where, bits in released["replays"]:
         assert record.replayed(then / folder, **where) == bits
-    assert [name for name in RELEASED["files"] if not (results / name).exists()] == []
+    assert [name for name in released["files"] if not (results / name).exists()] == []
     layouts = record.layouts(results)
-    for store, layout in RELEASED["layouts"].items():
+    for store, layout in released["layouts"].items():
         assert set(layout["attributes"]) <= set(layouts[store]["attributes"])
         assert layout["variables"].items() <= layouts[store]["variables"].items()
 
@@ -137,8 +162,12 @@ def test_allen_cahn_sampled_afresh_gives_the_released_bits(study):
     results = run_sweep(allen_cahn_part(study)).folder
     for store in then.glob("*.zarr"):
         old, new = (xr.open_zarr(s, chunks=None) for s in (store, results / store.name))
-        # It is higher now where the release took an accidental crossing for a possible instanton.
-        old = old.drop_vars("confidence", errors="ignore")
+        if "confidence" in old:
+            # Where T crosses Eyring–Kramers by accident, a random walk is now the surer label.
+            assert not (new["confidence"] < old["confidence"] - 1e-9).any()
+            settled = old["beta"] >= xr.apply_ufunc(settled_beta, old["L"], vectorize=True)
+            assert settled.any()
+            old["confidence"] = old["confidence"].where(settled, new["confidence"])
         # The last digits of theory and of fits are those of this CPU's LAPACK, in any release.
         xr.testing.assert_allclose(new[list(old.variables)], old, rtol=1e-9, atol=1e-10)
         if store.stem in ("ams", "paths"):
