@@ -11,6 +11,7 @@ from pathlib import Path
 import psutil
 
 from benchmarks.common import Result
+from rarefield.storage.files import read_archive
 
 
 def _measure(*arguments: object) -> tuple[float, float]:
@@ -22,21 +23,24 @@ def _measure(*arguments: object) -> tuple[float, float]:
         try:
             family = [process, *process.children(recursive=True)]
             peak = max(peak, sum(member.memory_info().rss for member in family))
-            if process.wait(timeout=0.2):
+            if process.wait(timeout=0.5):
                 sys.exit(f"failed: {' '.join(command)}")
             return time.perf_counter() - began, peak / 1e6
         except (psutil.TimeoutExpired, psutil.NoSuchProcess):
             continue
 
 
-def _sweep(config: dict, cores: int) -> tuple[float, float]:
+def _sweep(config: dict, cores: int) -> tuple[float, float, float]:
+    """As `_measure`, and the CPU seconds that the realisations took."""
     with tempfile.TemporaryDirectory() as folder:
         file = Path(folder, "config.json")
         file.write_text(json.dumps(config))
-        return _measure("run", file, "--directory", folder, "--cores", cores)
+        measured = _measure("run", file, "--directory", folder, "--cores", cores)
+        stored = Path(folder).glob("results/*/realisations/*/*/[0-9]*.npz")
+        return *measured, sum(read_archive(one)[0]["outcome"]["cpu_seconds"] for one in stored)
 
 
-def _tenfold(what: str, small: tuple[float, float], large: tuple[float, float]) -> Iterator[Result]:
+def _tenfold(what: str, small: tuple, large: tuple) -> Iterator[Result]:
     for index, (name, unit) in enumerate([("time", "s"), ("memory", "MB")]):
         measured = f"{large[index]:.0f} {unit} against {small[index]:.0f} {unit}"
         yield Result(
@@ -73,6 +77,11 @@ def points() -> Iterator[Result]:
 
 def cores() -> Iterator[Result]:
     config = {"beta": [10, 20, 30], "L": [8, 14, 20, 30], "replicas": 1500}
-    one, two = _sweep(config, 1)[0], _sweep(config, 2)[0]
+    (one, _, work_on_one), (two, _, work_on_two) = _sweep(config, 1), _sweep(config, 2)
     measured = f"{two:.0f} s against {one:.0f} s"
     yield Result("a whole sweep on two cores over one", measured, one / two, at_least=1.8)
+    # On a shared host, the same realisations take more CPU time when both cores are busy.
+    measured = f"its realisations took {work_on_two:.0f} CPU s against {work_on_one:.0f}"
+    yield Result(
+        "the same, were the cores as fast", measured, one / two * work_on_two / work_on_one
+    )

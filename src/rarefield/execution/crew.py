@@ -23,7 +23,10 @@ from rarefield.execution.crashes import MARK_VARIABLE, Crashes
 log = logging.getLogger(__name__)
 
 ANY_LOOPBACK_PORT = "127.0.0.1:0"
+# Left to itself, Dask spends a tenth of a core on watching two workers.
 QUIET_DASK = {
+    "distributed.admin.tick.interval": "500ms",
+    "distributed.admin.system-monitor.interval": "10s",
     "distributed.worker.profile.enabled": False,
     "distributed.admin.system-monitor.gil.enabled": False,
 }
