@@ -7,7 +7,7 @@ into pieces, as the time to compile a function grows faster than its length.
 
 from collections.abc import Mapping, Sequence
 
-from rarefield.programs import operations
+from rarefield.programs import nearest, operations
 from rarefield.programs.elementary import C_FUNCTIONS
 from rarefield.programs.operations import D, F
 from rarefield.programs.program import Instruction
@@ -90,8 +90,8 @@ class Assembly:
             return f"{name} = call {D} @lanes_{function}({typed})"
         table = f"{name}t = getelementptr double, ptr %constants, i64 {data[0]}"
         if op == "nearest":
-            function = f"nearest_{len(operands)}_{bool(data[2])}"
-            self._helpers[function] = operations.nearest(len(operands), bool(data[2]))
+            function = f"nearest_{len(operands)}"
+            self._helpers[function] = nearest.definition(len(operands))
             call = f"@{function}(ptr {name}t, i32 {data[1]}, {typed})"
             return f"{table}\n{name} = call {D} {call}"
         given, self._slot_of[at] = self._reserve(len(operands)), self._reserve(data[1])

@@ -120,54 +120,6 @@ done: ret {D} %after
 }}"""
 
 
-def _affine(name: str, count: int, first: int) -> str:
-    """%<name>: the form whose constant and weights begin at an item of %row, in two chains."""
-    lines = []
-    for index in range(count + 1):
-        here = f"%{name}{index}"
-        lines += [
-            f"{here}p = getelementptr float, ptr %row, i64 {first + index}",
-            f"{here}n = load float, ptr {here}p",
-            splat(f"{here}w" if index else here, "float", f"{here}n"),
-        ]
-        if index == 1:
-            lines.append(f"{here} = fmul {F} {here}w, %y1")
-        elif index:
-            summands = f"{F} {here}w, {F} %y{index}, {F} %{name}{index - 2}"
-            lines.append(f"{here} = call {F} @llvm.fma.v{LANES}f32({summands})")
-    return "\n".join([*lines, f"%{name} = fadd {F} %{name}{count}, %{name}{count - 1}"])
-
-
-def nearest(count: int, valued: bool) -> str:
-    """The function @nearest_<count>_<valued>: which row of a table gives the largest affine form.
-
-    A form is its constant, then `count` weights, in single precision. If `valued`, each row has a
-    second form, and the result is that form's value in place of the row's number.
-    """
-    operands = ", ".join(f"{D} %x{index}" for index in range(count))
-    narrowed = "\n".join(f"%y{i + 1} = fptrunc {D} %x{i} to {F}" for i in range(count))
-    number = f"%number = sitofp i32 %at to float\n{splat('%value', 'float', '%number')}"
-    return f"""define internal {D} @nearest_{count}_{valued}(ptr %table, i32 %rows, {operands}) {{
-entry: {narrowed}
-br label %loop
-loop: %at = phi i32 [0, %entry], [%next, %loop]
-%row = phi ptr [%table, %entry], [%below, %loop]
-%best = phi {F} [{_all("float", "0xFFF0000000000000")}, %entry], [%best2, %loop]
-%kept = phi {F} [zeroinitializer, %entry], [%kept2, %loop]
-{_affine("form", count, 0)}
-{_affine("value", count, count + 1) if valued else number}
-%wins = fcmp ogt {F} %form, %best
-%best2 = select {BITS} %wins, {F} %form, {F} %best
-%kept2 = select {BITS} %wins, {F} %value, {F} %kept
-%below = getelementptr float, ptr %row, i64 {(count + 1) * (1 + valued)}
-%next = add i32 %at, 1
-%more = icmp ult i32 %next, %rows
-br i1 %more, label %loop, label %done
-done: %result = fpext {F} %kept2 to {D}
-ret {D} %result
-}}"""
-
-
 PRODUCT = f"""define internal void @product(ptr %vector, ptr %out, ptr %matrix, \
 i64 %rows, i64 %columns) {{
 entry: br label %row

@@ -15,7 +15,7 @@ from rarefield.equations.paths.channels import Channel
 from rarefield.equations.paths.terrain import Terrain
 from rarefield.equations.systems.channel_map import ChannelMap
 from rarefield.equations.systems.recipe import Guide
-from rarefield.programs import tracing, values
+from rarefield.programs import tracing
 from rarefield.programs.tracing import Formula
 from rarefield.programs.values import Table, Value
 
@@ -31,8 +31,6 @@ _LOST_PLACE, _LOST_GRADIENT, _MOST_FEATURES = 0.5, 0.12, 48
 _TOGETHER, _ALIKE, _CLEARLY_WORSE = 2.5, 0.5, 0.5
 # A byway has a node every so many fluctuations, until it comes this near to others.
 _JOINED = 1.0
-# Up to this many nodes, working out every plane is quicker than looking up the nearest one's.
-_MOST_VALUED = 150
 # Channels are told apart between these shares of their climb.
 _TELLING = 0.4, 0.9
 
@@ -112,16 +110,10 @@ def _apart(places: np.ndarray, copy_of: np.ndarray, actions: np.ndarray) -> np.n
 
 
 def _score(places: np.ndarray, scores: np.ndarray, gradients: np.ndarray) -> Formula:
-    seen, valued = tracing.inputs(places.shape[1]), len(places) <= _MOST_VALUED
     nearness = np.c_[-(places**2).sum(axis=1) / 2, places]
     planes = np.c_[scores - (gradients * places).sum(axis=1), gradients]
-    forms = (np.c_[nearness, planes] if valued else nearness).astype(np.float32).ravel()
-    table = Table(np.pad(forms, (0, len(forms) % 2)).view(float))
-    nearest = Value("nearest", seen, (table, len(places), int(valued)))
-    if valued:
-        return Formula(nearest)
-    terms = zip(planes.T, [1.0, *seen], strict=True)
-    return Formula(values.total(values.lookup(Table(c), nearest) * term for c, term in terms))
+    table = Table(np.c_[nearness, planes].astype(np.float32).ravel().view(float))
+    return Formula(Value("nearest", tracing.inputs(places.shape[1]), (table, len(places))))
 
 
 def guide_along(
