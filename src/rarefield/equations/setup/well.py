@@ -120,6 +120,9 @@ def explore(system: System, recipe: Recipe, least: float) -> tuple[Recipe, Rest 
         widths = widths_of(system, nearby, recipe.dt)
         allowed = max(system.longest_step(nearby, widths, system.scheme, 1.0, False), least)
         if allowed >= 0.5 * recipe.dt:
+            # A field's first step is set by its shortest waves, which need only be stable.
+            if system.x is not None and rest is not None and not system.model.discrete:
+                recipe = replace(recipe, dt=max(recipe.dt, allowed / 2))
             return recipe, rest, nearby
         failure = SimulationError("the drift grows stiffer however short the step; give dt")
         recipe = replace(recipe, dt=allowed)
