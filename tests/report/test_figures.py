@@ -26,6 +26,15 @@ def test_a_gap_to_a_law_lies_between_two_labelled_ticks(gap, tiny_results):
     assert (ax.get_yscale() == "linear") != ("logarithmic" in ax.get_ylabel())
 
 
+def test_no_line_bridges_a_stretch_that_its_series_did_not_sample(tiny_results):
+    tiny = xr.open_zarr(tiny_results / "mfpt.zarr").load()
+    mfpt = tiny.isel(beta=[0] * 12).assign_coords(beta=np.arange(2.0, 14))
+    mfpt["status"].loc[4:11, 9] = ""
+    ax = figures.draw_mfpt(mfpt, allen_cahn.knowledge).axes[1]
+    curves = [line.get_xdata().tolist() for line in ax.lines if line.get_marker() == "o"]
+    assert curves == [[*range(2, 14)], [2, 3], [12, 13]]
+
+
 @pytest.mark.parametrize(
     ("shape", "along_x", "kinds"),
     [

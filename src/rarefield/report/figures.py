@@ -1,6 +1,7 @@
 """The figures of a sweep's passage times and durations."""
 
 import math
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -29,6 +30,17 @@ def layout(dataset: xr.Dataset) -> tuple[pd.DataFrame, str, list[str]]:
         names, key=lambda name: (name == "beta" and dataset.sizes[name] > 1, dataset.sizes[name])
     )
     return table, along, [name for name in names if name != along]
+
+
+def _curves(
+    table: pd.DataFrame, along: str, others: list[str]
+) -> Iterator[tuple[str, Any, pd.DataFrame]]:
+    """Each series, cut where it skips much of the sweep: a line there would pass for data."""
+    ranks = table[along].rank(method="dense")
+    longest_stride = max(4, ranks.max() / 4)
+    for label, colour, rows in style.series(table, others):
+        for _, piece in rows.groupby((ranks[rows.index].diff() > longest_stride).cumsum()):
+            yield label, colour, piece
 
 
 def spread_out(ax: Axes, values: Any, which: str = "x") -> None:
@@ -65,7 +77,7 @@ def draw_mfpt(mfpt: xr.Dataset, knowledge: Knowledge) -> Figure:
         ("log_mfpt", "T") if mfpt.attrs["quantity"] == "mfpt" else ("log_alpha", r"\alpha")
     )
     figure, axes = style.panels(1, 1 + len(laws)) if laws else style.panels(1, 1, 5.5, 3.6)
-    for label, colour, rows in style.series(table, others):
+    for label, colour, rows in _curves(table, along, others):
         x, error, reliable = rows[along], rows[f"{name}_error"], rows["reliable"]
         style.measured(axes[0], x, rows[name], error, reliable, color=colour, label=label)
         for ax, law in zip(axes[1:], laws, strict=True):
@@ -102,7 +114,7 @@ def _draw_arrivals(table: pd.DataFrame, along: str, others: list[str]) -> Figure
     """Times cut off by a horizon follow neither law."""
     figure, axes = style.panels(1, 2)
     for ax, name, text in zip(axes, ["mean", "std"], ["mean", "standard deviation"], strict=True):
-        for label, colour, rows in style.series(table, others):
+        for label, colour, rows in _curves(table, along, others):
             values = rows[f"duration_{name}"], rows[f"duration_{name}_error"], rows["reliable"]
             style.measured(ax, rows[along], *values, color=colour, fmt="o-", label=label)
         ax.set_ylabel(f"{text} of the arrival time")
@@ -118,7 +130,7 @@ def draw_durations(durations: xr.Dataset, knowledge: Knowledge) -> Figure:
     figure, (shape, mean, spread, misfit) = style.panels(2, 2, width=4.2)
     densities = durations["density"].values[durations["status"].values != ""]
     shown = np.arange(len(table)) % -(-len(table) // _MOST_HISTOGRAMS) == 0
-    for label, colour, rows in style.series(table, others):
+    for label, colour, rows in _curves(table, along, others):
         for row in rows.index[shown[rows.index]]:
             shape.plot(durations["normalised"], densities[row], ".", color=colour, ms=2, alpha=0.6)
         x, reliable, tau = rows[along], rows["reliable"], rows["duration_mean"]

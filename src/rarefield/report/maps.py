@@ -73,6 +73,9 @@ def draw_map(
                     shown[x], shown[y], marker, ms=size, mec=colour, mfc=face, mew=0.9, zorder=2
                 )
             keys.append(Line2D([], [], color=colour, marker=marker, ms=8, lw=0, label=label))
+    if (table["confidence"][labels != ""] < SURE).any():
+        label = f"open: under {SURE:.0%} sure"
+        keys.append(Line2D([], [], color="0.4", marker="o", mfc="white", ms=8, lw=0, label=label))
     for rows, marker, label in [
         (table[~table["reliable"] & (labels != "")], "x", "not reliable"),
         (table[labels == ""], "X", "no result"),
