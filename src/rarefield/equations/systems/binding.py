@@ -66,13 +66,14 @@ def bind(setup: Setup, model: Callable[[], Any]) -> Dynamics:
         kept.append((stored, called, code))
     sizes, channels = setup.integers.tolist(), ChannelMap.among(setup.tables)
     scratch_rows += scratch - lanes.STATE - len(setup.start)
+    double = setup.kernel != FIELD
     dynamics = replace(
         Dynamics.of(setup, address_of(module.advance, lanes.KERNEL_SIGNATURE), scratch_rows),
         integers=np.array(sizes + addresses, np.int64),
-        double=setup.kernel != FIELD,
+        double=double,
         cycle_stride=sizes[kernel.CYCLE_STRIDE],
         step_cost=sizes[kernel.STEP_COST],
-        explain_fault=partial(faults.explain, setup, rows_before),
+        explain_fault=partial(faults.explain, setup, double, rows_before),
         checks=tuple((check, bind(check.setup, model)) for check in setup.checks),
         channel_shares=channels.shares if channels else None,
         kept_alive=kept,

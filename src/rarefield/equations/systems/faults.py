@@ -30,13 +30,15 @@ def _undefined(name: str, where: str) -> SimulationError:
     )
 
 
-def explain(setup: Setup, rows_before: np.ndarray, block: Floats, lane: int) -> SimulationError:
+def explain(
+    setup: Setup, double: bool, rows_before: np.ndarray, block: Floats, lane: int
+) -> SimulationError:
     """`rows_before` hold the state from which the step was taken."""
     is_field, count = setup.x is not None, len(rows_before)
     fault = int(block[STATE + len(setup.start) + kernel.FAULT, lane])
     before: np.ndarray = block[rows_before, lane]
     after: np.ndarray = block[STATE : STATE + count, lane]
-    if setup.kernel != "field":
+    if double:
         before, after = from_rows(before), from_rows(after)
     elif np.isnan(after).any() and np.abs(before).max() < _FAR * max(np.abs(setup.start).max(), 1):
         fault = DRIFT
