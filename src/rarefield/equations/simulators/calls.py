@@ -4,6 +4,7 @@ import ctypes
 import math
 import threading
 from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
@@ -59,9 +60,14 @@ class Calls:
             batching,
         )
 
+    @cached_property
+    def _timeless(self) -> Any:
+        return moments.at_time(self.p, None)
+
     def _called(self, name: str, arguments: tuple, clocks: Any, shape: tuple[int, ...]) -> Any:
-        count = len(arguments[0])
-        p = moments.at_time(self.p, np.full(count, clocks * self.dt) if self.timed else None)
+        count, p = len(arguments[0]), self._timeless
+        if self.timed:
+            p = moments.at_time(self.p, np.full(count, clocks * self.dt))
         try:
             found = np.asarray(getattr(self.model, name)(*arguments, p))
         except moments.MomentError as error:
@@ -120,8 +126,9 @@ class Calls:
             copies = [[part.copy() for part in single] for single in singles]
             return tuple(map(np.concatenate, zip(*copies, strict=True)))
         if self.batching == SIXTEEN:
-            batch = tuple(part[np.arange(LANES) % count] for part in batch)
-        return tuple(part[:count] for part in self.advanced(*batch))
+            filled = (part[np.arange(LANES) % count] for part in batch)
+            return tuple(part[:count] for part in self.advanced(*filled))
+        return self.advanced(*batch)
 
     def behind(self, dynamics: Dynamics) -> Dynamics:
         """The dynamics, with their kernel calling these functions."""
@@ -129,20 +136,25 @@ class Calls:
         rows, size = kernel.layout(integers.tolist()), int(integers[kernel.WORDS]) // 2
         memory, normals = ctypes.c_float * (rows.scratch * LANES), math.prod(self.noise_shape)
 
-        def on_batch(address: int, count: int) -> None:
-            def part(row: int, kind: type, width: int) -> np.ndarray:
-                words = np.frombuffer(memoryview(memory.from_address(address)), np.float32)[
-                    row * LANES :
-                ]
-                return words.view(kind)[: count * width].reshape(count, width)
+        @lru_cache(4 * LANES)
+        def batches_in(address: int, count: int) -> tuple[np.ndarray, ...]:
+            words = np.frombuffer(memoryview(memory.from_address(address)), np.float32)
 
+            def part(row: int, kind: type, width: int) -> np.ndarray:
+                return words[row * LANES :].view(kind)[: count * width].reshape(count, width)
+
+            return (
+                part(rows.batch_of_states, float, size),
+                part(rows.batch_of_normals, np.float32, normals),
+                part(rows.batch_of_notes, np.float32, 1)[:, 0],
+                part(rows.batch_of_notes, float, kernel.NOTED),
+            )
+
+        def on_batch(address: int, count: int) -> None:
             try:
-                states = part(rows.batch_of_states, float, size)
-                clocks = part(rows.batch_of_notes, np.float32, 1)[:, 0].astype(float)
-                noise = part(rows.batch_of_normals, np.float32, normals)
+                states, noise, clocks, notes = batches_in(address, count)
                 with _ONE_AT_A_TIME:
-                    states[:], notes = self.in_batches(states, noise, clocks)
-                part(rows.batch_of_notes, float, kernel.NOTED)[:] = notes
+                    states[:], notes[:] = self.in_batches(states, noise, clocks.astype(float))
                 integers[kernel.FAILED] = 0
             except BaseException as error:  # it cannot pass through compiled code
                 errors.append(error)
