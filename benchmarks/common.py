@@ -45,4 +45,4 @@ def from_peer(script: str, *arguments: float) -> float | None:
         print("(no peers: run `make bench-peers PYTHON=python3.13` first)", file=sys.stderr)
         return None
     command = [python, here / "peers" / script, *map(str, arguments)]
-    return float(subprocess.check_output(command, text=True).split()[-1])
+    return float(subprocess.check_output(command, text=True, timeout=900).split()[-1])

@@ -52,7 +52,9 @@ class DoubleWell(ForwardModelBaseClass):
 
     def score(self):
         x, y = self.state
-        return 1.0 if math.exp(-8 * ((x - 1) ** 2 + y**2)) > 0.9 else min((x + 1) / 2, 0.95)
+        nearness = math.exp(-8 * ((x - 1) ** 2 + y**2))
+        # Arrivals must differ in score: pyREVS 1.1 never returns once all its replicas tie.
+        return 0.99 + nearness / 100 if nearness > 0.9 else min((x + 1) / 2, 0.95)
 
     def make_noise(self):
         return self.generator.standard_normal(2).tolist()
