@@ -47,6 +47,7 @@ def test_each_shortcut_can_be_switched_off():
     assert legs_at(**LONG, replicas=200) == legs_at(**LONG, killed=5) == ()
 
 
+@pytest.mark.slow
 def test_legs_and_the_window_give_what_a_constant_population_gives(long_results):
     ours = xr.open_zarr(long_results / "mfpt.zarr").squeeze()
     plain = rate(LONG["beta"], LONG["L"], replicas=256, realisations=40)
@@ -100,6 +101,7 @@ def test_a_front_diffuses_in_the_window_as_in_the_whole_field():
     assert_within_errors(squares[0].mean(), squares[1].mean(), *errors)
 
 
+@pytest.mark.slow
 def test_a_target_on_the_durations_is_met():
     free = rate(12, 10, replicas=32, target_error=0.3)
     asked = rate(12, 10, replicas=32, target_error=0.3, target_duration_error=0.01)

@@ -1,5 +1,6 @@
 import json
 
+import pytest
 import xarray as xr
 from support import run_sweep
 
@@ -7,6 +8,7 @@ from rarefield.allen_cahn import regimes
 from rarefield.allen_cahn.model import allen_cahn
 
 
+@pytest.mark.slow
 def test_sampling_finds_all_five_regimes_and_the_tolerance_moves_the_line(workdir):
     expected = {(80, 4.5): "I0", (60, 8): "I1", (5, 4.5): "R0", (9, 16): "R1", (4, 55): "R2"}
     points = [

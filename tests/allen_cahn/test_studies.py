@@ -23,6 +23,7 @@ def test_every_study_in_the_schema_exists():
     assert set(STUDIES) == set(get_args(StudyName))
 
 
+@pytest.mark.slow
 def test_with_one_point_the_studies_say_what_they_lack(workdir):
     config = {"beta": 8, "L": 6, "replicas": 32, "realisations": 1}
     studies = run_studies(config | {"studies": dict.fromkeys(STUDIES, "main")}, STUDIES)
@@ -30,6 +31,7 @@ def test_with_one_point_the_studies_say_what_they_lack(workdir):
     assert whole == {"stationary_states", "instantons", "spectrum", "showcase", "regimes"}
 
 
+@pytest.mark.slow
 def test_with_enough_points_the_studies_fit(workdir):
     one = {"beta": 15, "L": 8}
     sweeps = {

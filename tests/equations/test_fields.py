@@ -116,6 +116,7 @@ WELL = ReactionDiffusion(
 )  # fmt: skip
 
 
+@pytest.mark.slow
 def test_a_shifted_field_with_held_ends_has_the_same_time():
     plain = replace(
         WELL, boundary="dirichlet", length=5, in_a=lambda m, p: m < -0.5, in_b=lambda m, p: m > 0.5
@@ -129,6 +130,7 @@ def test_a_shifted_field_with_held_ends_has_the_same_time():
     assert_within_errors(first.log_mfpt, second.log_mfpt, *errors)
 
 
+@pytest.mark.slow
 def test_a_follower_without_noise_or_diffusion_changes_nothing():
     followed = replace(
         WELL, reaction=lambda s, p: (s[0] - s[0] ** 3, 1e3 * s[0] - s[1]), noise=(0.3, 0),
@@ -141,6 +143,7 @@ def test_a_follower_without_noise_or_diffusion_changes_nothing():
     assert second.reliable
 
 
+@pytest.mark.slow
 def test_two_wells_that_either_may_leave_are_two_channels():
     both = replace(
         WELL, reaction=lambda s, p: s - s**3, start=(-1, -1), target=(1, -1), noise=0.25,

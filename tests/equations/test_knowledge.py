@@ -41,6 +41,7 @@ def test_a_faulty_reference_is_named_before_any_sampling():
         rate(model=replace(WELL, reference=lambda x, p: 1), realisations=10_000)
 
 
+@pytest.mark.slow
 def test_labels_give_a_phase_diagram_and_the_reference_a_column(workdir):
     config = {"beta": [30, 50], "parameters": {"bias": [-0.06, 0, 0.06]}, "replicas": 300}
     plan = run_sweep(config | {"model": f"{ROOT}/examples/two_saddles.py", "realisations": 8})

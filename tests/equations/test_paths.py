@@ -68,6 +68,7 @@ def test_a_mirror_image_is_found_and_has_half_the_rate():
     assert result.reliable
 
 
+@pytest.mark.slow
 def test_a_field_is_scored_as_a_whole_from_either_wall():
     result = rate(model=OWN_FIELD, dx=1 / 3)
     assert_within_errors(result.log_mfpt, 56.20, result.log_mfpt_error, 0.04)

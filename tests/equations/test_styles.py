@@ -110,6 +110,7 @@ def test_a_well_stirred_field_with_such_noise_is_one_variable():
     assert (result.scheme, result.reliable) == ("rk4", True)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("size", [40, pytest.param(1000, marks=pytest.mark.slow)])
 def test_many_components(size):
     def drift(x, p):

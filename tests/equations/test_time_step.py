@@ -105,6 +105,7 @@ def test_a_checkpoint_holds_the_check_too(monkeypatch):
     assert replace(resumed, cpu_seconds=0) == replace(expected, cpu_seconds=0)
 
 
+@pytest.mark.slow
 def test_a_field_with_no_grid_given_is_the_continuum():
     own, built_in = rate(model=FIELD), rate(20, 5, dx=0.125)
     assert_within_errors(

@@ -17,6 +17,7 @@ POWERS = st.floats(-20, 20).map(lambda power: 10.0**power)
 OFFSETS = st.sampled_from([0, 1, -1]).flatmap(lambda s: st.floats(0, 8).map(lambda p: s * 10**p))
 
 
+@pytest.mark.slow
 @settings(max_examples=8)
 @given(POWERS, POWERS, OFFSETS)
 def test_a_well_in_any_units(scale, time, offset):

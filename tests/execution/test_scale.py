@@ -13,6 +13,7 @@ class EnoughError(Exception):
     pass
 
 
+@pytest.mark.slow
 def test_the_executor_is_never_handed_more_than_it_asked_for(workdir):
     plan, handed, inner = plan_of(HUGE), [], pool_in_this_thread()
     runner = Runner(plan.shares, Store(plan.folder))

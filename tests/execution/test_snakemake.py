@@ -19,6 +19,7 @@ from support import (
 ONE_POINT = {"beta": 8, "length": 5, "replicas": 64, "realisations": 8}
 
 
+@pytest.mark.slow
 def test_the_whole_sweep_in_a_folder_with_spaces_and_accents(tmp_path, tiny_results):
     folder = tmp_path / "mes résultats"
     folder.mkdir()

@@ -58,6 +58,7 @@ def test_an_edited_data_file_changes_the_digest_and_a_move_does_not(tmp_path, wa
     assert digest_in(shutil.move(study, tmp_path / "there")) == before
 
 
+@pytest.mark.slow
 def test_an_edited_data_file_changes_the_results(workdir):
     study_in(workdir, "global")
     config, found = {"model": "model.py", "beta": 30, "replicas": 100}, []

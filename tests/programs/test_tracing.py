@@ -116,6 +116,7 @@ def test_the_ends_of_the_number_line():
     assert set(elementary.FROM_C_LIBRARY) <= {*dir(np), *dir(special)}
 
 
+@pytest.mark.slow
 def test_long_programs_and_large_matrices():
     size, generator = 300, np.random.default_rng(2)
     dense, points = generator.normal(size=(size, size)), generator.normal(size=(20, size))
