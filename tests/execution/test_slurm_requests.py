@@ -143,7 +143,8 @@ def test_one_point_with_a_target_error_spreads_over_jobs_under_the_ceiling(tmp_p
 
 
 def test_jobs_share_a_points_budget_and_a_point_that_blows_up_sinks_no_other():
-    short = {"beta": 15, "L": 24, "replicas": 1000, "realisations": 400, "time_budget": 6}
+    # Realisations under way may overrun the budget, so it is many of them even on a slow machine.
+    short = {"beta": 15, "L": 24, "replicas": 500, "realisations": 800, "time_budget": 25}
     blowing_up = {"beta": 0.2, "L": 10, "dx": 0.5, "dt": 0.11}
     config = SHORT | {"points": [short, blowing_up]}
     with running("batches", config, jobs=3) as process:
