@@ -46,8 +46,9 @@ def test_known_answers_with_neither_score_nor_step(name):
     assert (result.score, result.verdict) == ("automatic", "reliable")
 
 
+# The ring's reference is many minutes of direct simulation, which is left to `make validate`.
 @slow
-@pytest.mark.parametrize("name", UNSCORED)
+@pytest.mark.parametrize("name", [n for n in UNSCORED if n != "nucleation on a tilted ring"])
 def test_further_answers_with_no_score(name):
     model, expected, error = UNSCORED[name]()
     result = rate(model=model, target_error=0.1)
