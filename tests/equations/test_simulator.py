@@ -62,12 +62,24 @@ def test_a_forced_simulator_has_each_states_own_time():
 
 def test_the_result_is_the_same_on_any_cores_and_steps_may_work_in_place():
     def in_place(x, noise, p):
-        x[:] = WELL.step(x, noise, p)
+        x[:], noise[:] = WELL.step(x, noise, p), 0
         return x
 
     one = rate(model=WELL, **FEW)
     two = rate(model=replace(WELL, step=in_place), **FEW | {"cores": 2})
     assert (one.log_mfpt, one.duration_mean) == (two.log_mfpt, two.duration_mean)
+
+
+def test_what_a_step_keeps_of_its_arguments_is_not_overwritten():
+    kept = []
+
+    def recording(x, noise, p):
+        kept.extend((given, given.copy()) for given in (x, noise))
+        return WELL.step(x, noise, p)
+
+    rate(model=replace(WELL, step=recording, in_b=lambda x, p: x > -0.6), **FEW)
+    assert kept
+    assert all(np.array_equal(given, copy) for given, copy in kept)
 
 
 @pytest.mark.parametrize(

@@ -1,7 +1,6 @@
 """A user's own simulator, as plain Python."""
 
 import math
-import time
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any, cast
@@ -12,6 +11,7 @@ from rarefield.equations.simulators.subject import Simulation
 from rarefield.equations.systems.functions import Function, Setting
 from rarefield.errors import InputError
 from rarefield.kernels import noise
+from rarefield.kernels.compilation import working_seconds
 from rarefield.kernels.simd import LANES
 from rarefield.models.contract import (
     SECONDS_PER_SITE_UPDATE,
@@ -68,9 +68,9 @@ class Simulator(OwnModel):
         return preparation.set_up(Simulation(self, p), method)
 
     def _forecast_from(self, setup: Setup, setup_seconds: float) -> Forecast:
-        dynamics, began = self.dynamics(setup), time.process_time()
+        dynamics, began = self.dynamics(setup), working_seconds()
         dynamics.run(dynamics.new_block(noise.make_key(0)), _TIMED_STEPS)
-        seconds = (time.process_time() - began) / (_TIMED_STEPS * LANES)
+        seconds = (working_seconds() - began) / (_TIMED_STEPS * LANES)
         cost = math.ceil(seconds / SECONDS_PER_SITE_UPDATE)
         return replace(super()._forecast_from(setup, setup_seconds), step_cost=cost)
 

@@ -94,18 +94,17 @@ class Calls:
         return found
 
     def _as_written(self, states: np.ndarray) -> np.ndarray:
-        """A copy, which the user's function may keep or change."""
-        numbers = np.array(states, float, order="C").view(self.template.dtype)
-        return numbers.reshape(-1, *self.template.shape)
+        return states.view(self.template.dtype).reshape(-1, *self.template.shape)
 
     def ask(self, name: str, states: np.ndarray, clocks: Any = 0) -> np.ndarray:
         """The score, or a set."""
+        copy = self._as_written(np.array(states, float, order="C"))
         with np.errstate(all="ignore"):
-            return self._called(name, (self._as_written(states),), clocks, ())
+            return self._called(name, (copy,), clocks, ())
 
     def advanced(self, states: np.ndarray, normals: np.ndarray, clocks: np.ndarray) -> tuple:
-        """The states a step on, and a note of each."""
-        given = self._as_written(states), normals.astype(float).reshape(-1, *self.noise_shape)
+        """The states a step on, and a note of each. The step may keep or change its arrays."""
+        given = self._as_written(states), normals.reshape(-1, *self.noise_shape)
         notes = np.zeros((len(states), kernel.NOTED))
         with _ONE_AT_A_TIME, np.errstate(all="ignore"):
             found = self._called("step", given, clocks, self.template.shape)
@@ -136,25 +135,19 @@ class Calls:
         rows, size = kernel.layout(integers.tolist()), int(integers[kernel.WORDS]) // 2
         memory, normals = ctypes.c_float * (rows.scratch * LANES), math.prod(self.noise_shape)
 
-        @lru_cache(4 * LANES)
-        def batches_in(address: int, count: int) -> tuple[np.ndarray, ...]:
+        @lru_cache(4)
+        def block_at(address: int) -> np.ndarray:
             words = np.frombuffer(memoryview(memory.from_address(address)), np.float32)
+            return words.reshape(-1, LANES)
 
-            def part(row: int, kind: type, width: int) -> np.ndarray:
-                return words[row * LANES :].view(kind)[: count * width].reshape(count, width)
-
-            return (
-                part(rows.batch_of_states, float, size),
-                part(rows.batch_of_normals, np.float32, normals),
-                part(rows.batch_of_notes, np.float32, 1)[:, 0],
-                part(rows.batch_of_notes, float, kernel.NOTED),
-            )
-
-        def on_batch(address: int, count: int) -> None:
+        def on_batch(address: int, active: int) -> None:
             try:
-                states, noise, clocks, notes = batches_in(address, count)
+                block, count = block_at(address), active.bit_count()
+                states, noise, clocks = (np.empty((count, width)) for width in (size, normals, 1))
+                kernel.take_out(block, integers, active, (states, noise, clocks))
                 with _ONE_AT_A_TIME:
-                    states[:], notes[:] = self.in_batches(states, noise, clocks.astype(float))
+                    found = self.in_batches(states, noise, clocks[:, 0])
+                    kernel.put_back(block, integers, active, found)
                 integers[kernel.FAILED] = 0
             except BaseException as error:  # it cannot pass through compiled code
                 errors.append(error)

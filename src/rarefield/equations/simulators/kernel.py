@@ -1,7 +1,7 @@
 """The kernel of a simulator. It draws the noise, and hands the lanes that are at work to Python.
 
-Python sees them as batches with a row a lane: of states, of normals, and of notes. A note is
-handed over with the lane's count of steps, and comes back with what the sets' program reads.
+Python takes them out as batches with a row a lane. It puts back the states a step on, and a note of
+each, which the sets' program reads.
 """
 
 from typing import NamedTuple
@@ -10,8 +10,8 @@ import numpy as np
 
 from rarefield.equations.systems.kernel import EXTRA_ROWS, STATE_ROWS, VERDICTS, call, observe
 from rarefield.kernels import lanes, noise, simd
-from rarefield.kernels.compilation import inlined
-from rarefield.kernels.lanes import ARRIVAL, GENERATOR, STATE
+from rarefield.kernels.compilation import compiled, inlined
+from rarefield.kernels.lanes import ARRIVAL, GENERATOR, STATE, Floats
 from rarefield.kernels.simd import LANES, Pointer, splat, store
 
 PROGRAMS = ["sets"]
@@ -28,9 +28,6 @@ class Rows(NamedTuple):
     verdicts: int
     notes: int
     normals: int
-    batch_of_states: int
-    batch_of_normals: int
-    batch_of_notes: int
     scratch: int
 
 
@@ -38,46 +35,51 @@ def layout(integers: Pointer) -> Rows:
     verdicts = STATE + integers[STATE_ROWS]
     notes = verdicts + VERDICTS
     normals = notes + 2 * NOTED
-    states = normals + integers[EXTRA_ROWS] + 1
-    batched_normals = states + integers[WORDS]
-    batched_notes = batched_normals + integers[EXTRA_ROWS]
-    return Rows(
-        verdicts, notes, normals, states, batched_normals, batched_notes, batched_notes + 2 * NOTED
-    )
+    return Rows(verdicts, notes, normals, normals + integers[EXTRA_ROWS] + 1)
 
 
 _layout = inlined(layout)
 
 
 @inlined
-def _exchange(
-    block: Pointer, rows: int, batch: int, count: int, active: int, inwards: bool
-) -> None:
+def _exchange(block: Floats, rows: int, batch: np.ndarray, active: int, into_batch: bool) -> None:
     """Copy some lanes from their rows into a batch, or back; in tiles that stay in the cache."""
+    count = batch.shape[1]
     for first in range(0, count, _TILE):
         length, left = min(_TILE, count - first), active
-        packed = simd.offset(block, batch * LANES + first)
+        packed = simd.offset(simd.pointer_to(batch), first)
         while left:
-            spread = simd.offset(block, (rows + first) * LANES + simd.first_lane(left))
+            spread = simd.offset(simd.pointer_to(block[rows + first]), simd.first_lane(left))
             for row in range(length):
-                if inwards:
+                if into_batch:
                     packed[row] = spread[row * LANES]
                 else:
                     spread[row * LANES] = packed[row]
             packed, left = simd.offset(packed, count), left & (left - 1)
 
 
+@compiled
+def take_out(block: Floats, integers: np.ndarray, active: int, batches: tuple) -> None:
+    states, normals, clocks = batches
+    _exchange(block, STATE, states.view(np.float32), active, True)
+    _exchange(block, _layout(integers).normals, normals, active, True)
+    _exchange(block, STATE + integers[WORDS], clocks, active, True)
+
+
+@compiled
+def put_back(block: Floats, integers: np.ndarray, active: int, batches: tuple) -> None:
+    states, notes = batches
+    _exchange(block, STATE, states.view(np.float32), active, False)
+    _exchange(block, _layout(integers).notes, notes.view(np.float32), active, False)
+
+
 def advance(block: Pointer, reals: Pointer, integers: Pointer, active: int, max_steps: int) -> int:
     simd.align_stack()
-    rows, words, normals = _layout(integers), integers[WORDS], integers[EXTRA_ROWS]
-    stepped, count = active or lanes.ALL_LANES, 0
-    for lane in range(LANES):
-        count += stepped >> lane & 1
+    rows, normals, stepped = _layout(integers), integers[EXTRA_ROWS], active or lanes.ALL_LANES
     notes, verdicts = (
         simd.offset(block, rows.notes * LANES),
         simd.offset(block, rows.verdicts * LANES),
     )
-    _exchange(block, STATE, rows.batch_of_states, words, stepped, True)
     generator = noise.load_generator(block, GENERATOR)
     steps = events = 0
     while steps < max_steps and not events:
@@ -85,18 +87,14 @@ def advance(block: Pointer, reals: Pointer, integers: Pointer, active: int, max_
             first, second, generator = noise.normal_pair(generator)
             store(block, row, first)
             store(block, row + 1, second)
-        _exchange(block, rows.normals, rows.batch_of_normals, normals, stepped, True)
-        _exchange(block, STATE + words, rows.batch_of_notes, 1, stepped, True)
         steps += 1
         if not integers[FAILED]:
             integers[FAILED] = 1
-            simd.call(integers[CALLBACK], (block, count))
+            simd.call(integers[CALLBACK], (block, stepped))
         if integers[FAILED]:
             store(block, ARRIVAL, splat(np.nan))
             return lanes.outcome(steps, stepped)
-        _exchange(block, rows.notes, rows.batch_of_notes, 2 * NOTED, stepped, False)
         call(integers, 0, (notes, verdicts, simd.offset(block, rows.scratch * LANES)), (1, 1, 1))
         events = observe(block, rows.verdicts, STATE, active)
-    _exchange(block, STATE, rows.batch_of_states, words, stepped, False)
     noise.store_generator(block, GENERATOR, generator)
     return lanes.outcome(steps, events)

@@ -83,7 +83,7 @@ class Simulation(Subject):
         normals = np.random.default_rng(0).normal(size=(count, math.prod(self.calls.noise_shape)))
         try:
             functions.require_finite(
-                "step", self.calls.advanced(self._few, normals, np.zeros(count))[0]
+                "step", self.calls.advanced(self._few.copy(), normals, np.zeros(count))[0]
             )
         except SimulationError as error:
             raise InputError(str(error)) from error
