@@ -5,14 +5,14 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from rarefield.errors import InputError, SimulationError
+from rarefield.errors import GaveUpError, InputError, SimulationError
 from rarefield.execution import progress
 from rarefield.execution.conditions import conditions_of
 from rarefield.execution.cores import cores_to_use
 from rarefield.execution.local import pool_here
 from rarefield.execution.runner import Runner
 from rarefield.kernels.compilation import working_seconds
-from rarefield.models import built_in, fixed
+from rarefield.models import built_in, effort, fixed
 from rarefield.models.contract import Method, Model, SchemeName, ScoreName
 from rarefield.models.loading import ModelSource, anchor
 from rarefield.planning.config import Grid, validate
@@ -22,6 +22,7 @@ from rarefield.result import Rate, Sampled
 from rarefield.sampling.populations import set_up
 from rarefield.statistics.estimate import Realisations
 from rarefield.statistics.summary import summarise
+from rarefield.storage.store import Setback
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -103,12 +104,23 @@ def single_point(model: Model | str | None, settings: dict[str, Any]) -> tuple[M
     return model, resolve(model, source, parameters, grid)
 
 
+def _without_number(model: Model, point: Point, error: GaveUpError, seconds: float) -> Rate:
+    conditions = conditions_of(point, [], None, Setback(error.status, str(error)))
+    sampled = Sampled(point, None, model.knowledge, Realisations.of([]), {})
+    summary = summarise(conditions, sampled.sample, model.knowledge)
+    return Rate._of(replace(summary, cpu_seconds=seconds), sampled)
+
+
 def sample_point(model: Model, point: Point, cores: int | None) -> Rate:
     cores = cores_to_use(cores)
     model.knowledge.give_notice(point.parameters, point.numerics)
     with progress.shown("setting up") as shown:
         began = working_seconds()
-        setup = set_up(model, point.parameters, point.numerics, point.sampling)
+        try:
+            with effort.metered(point.setup_budget, shown.setting_up):
+                setup = set_up(model, point.parameters, point.numerics, point.sampling)
+        except GaveUpError as error:
+            return _without_number(model, point, error, working_seconds() - began)
         setup_seconds, dynamics = working_seconds() - began, model.dynamics(setup)
         runner = Runner([Share.whole(point)])
         (run,) = runner.runs
@@ -122,5 +134,5 @@ def sample_point(model: Model, point: Point, cores: int | None) -> Rate:
     conditions = conditions_of(point, outcomes, setup.choices, run.setback)
     sampled = Sampled(point, dynamics, model.knowledge, Realisations.of(outcomes), records)
     summary = summarise(conditions, sampled.sample, model.knowledge)
-    seconds = setup_seconds + sum(outcome.cpu_seconds for outcome in outcomes)
+    seconds = setup_seconds + run.lost_seconds + sum(outcome.cpu_seconds for outcome in outcomes)
     return Rate._of(replace(summary, cpu_seconds=seconds), sampled)

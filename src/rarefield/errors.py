@@ -1,5 +1,7 @@
 """The errors that users are meant to read: one line, naming the cause and the fix."""
 
+from typing import Literal
+
 
 class RarefieldError(Exception):
     """Base of every error that rarefield raises on purpose."""
@@ -15,6 +17,14 @@ class SimulationError(RarefieldError):
 
 class BlowUpError(SimulationError):
     """A step threw the state away, which a shorter one might not."""
+
+
+class GaveUpError(RarefieldError):
+    """Set-up found no way to sample a point. It has no number, and this is its verdict."""
+
+    def __init__(self, message: str, status: Literal["failed", "out_of_budget"] = "failed") -> None:
+        super().__init__(message)
+        self.status = status
 
 
 class StorageError(RarefieldError):

@@ -28,7 +28,8 @@ class Sampled:
     """What lies behind a result."""
 
     point: Point
-    dynamics: Dynamics
+    # None if set-up gave up, and then there are no records.
+    dynamics: Dynamics | None
     knowledge: Knowledge
     sample: Realisations
     # By index, in order. Beyond the first few, a genealogy is made again when it is wanted.
@@ -36,7 +37,7 @@ class Sampled:
 
     @property
     def durations(self) -> list[np.ndarray]:
-        return [record.reactive_steps * self.dynamics.dt for record in self.records.values()]
+        return [record.reactive_steps * record.choices.dt for record in self.records.values()]
 
 
 class Rate(Summary):
@@ -89,7 +90,7 @@ class Rate(Summary):
     ) -> "xr.DataArray":
         """The path whose duration is `durations()[realisation, path]`, at `frames` even steps."""
         sampled = self._sampled
-        if (record := sampled.records.get(realisation)) is None:
+        if (record := sampled.records.get(realisation)) is None or sampled.dynamics is None:
             raise InputError(f"there is no realisation {realisation}; see durations()")
         sampler = Sampler(sampled.dynamics, sampled.point.sampling, sampled.point.key(realisation))
         if "segments" not in record.arrays:

@@ -13,7 +13,7 @@ from rarefield.formatting import as_time
 
 # Set for a child process whose output is passed on to a terminal or a notebook.
 REWRITES_LINE = "RAREFIELD_REWRITES_LINE"
-_FIRST_SECONDS, _SECONDS_BETWEEN_LOG_LINES = 2, 30
+_FIRST_SECONDS, _FIRST_LOG_SECONDS, _SECONDS_BETWEEN_LOG_LINES = 2, 15, 30
 _LINE_WIDTH = 72
 
 
@@ -37,6 +37,9 @@ class Progress:
     def tell(self, text: str, done: float, known: float) -> None:
         self.text, self.share = text, min(done / known, 1.0) if known else 0.0
         self._first = self._first or (time.monotonic(), self.share)
+
+    def setting_up(self, activity: str) -> None:
+        self.text = f"setting up: {activity}"
 
     def sampling(self, work: Work) -> None:
         self.tell(
@@ -91,7 +94,7 @@ def _line(progress: Progress) -> Iterator[Callable[[], None]]:
     """It ends where it began, so that any message writes over it."""
 
     def write(text: object) -> None:
-        print(f"\r{text!s:<{_LINE_WIDTH}}", end="\r", file=sys.stderr, flush=True)
+        print(f"\r{text!s:<{_LINE_WIDTH}.{_LINE_WIDTH}}", end="\r", file=sys.stderr, flush=True)
 
     try:
         yield lambda: write(progress)
@@ -102,8 +105,10 @@ def _line(progress: Progress) -> Iterator[Callable[[], None]]:
 def _show(progress: Progress, over: threading.Event) -> None:
     rewrites = in_notebook() or REWRITES_LINE in os.environ
     if not (rewrites or sys.stderr.isatty()):
-        while not over.wait(_SECONDS_BETWEEN_LOG_LINES):
+        pause = _FIRST_LOG_SECONDS
+        while not over.wait(pause):
             print(progress, file=sys.stderr, flush=True)
+            pause = _SECONDS_BETWEEN_LOG_LINES
     elif not over.wait(_FIRST_SECONDS):
         with (_line if rewrites else _bar)(progress) as refresh:
             refresh()

@@ -61,6 +61,8 @@ class PointRun:
     unstored: dict[int, Record] = field(default_factory=dict)
     # Realisations that a target will probably call for, beyond those asked for so far.
     foreseen: int = 0
+    # The CPU time of realisations that the budget cut off.
+    lost_seconds: float = 0.0
 
 
 class Runner:
@@ -144,6 +146,7 @@ class Runner:
                 run.unstored[index] = record
             run.outcomes[index] = record.outcome
         run.requested.difference_update(indices)
+        run.lost_seconds += report.lost_seconds
         self.work_done += len(indices) * point.realisation_seconds
         self.realisations_done += len(report.records)
         if report.setback and not run.setback:

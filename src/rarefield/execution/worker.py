@@ -6,8 +6,9 @@ import time
 from dataclasses import dataclass
 from pathlib import Path
 
-from rarefield.errors import RarefieldError, StorageError
+from rarefield.errors import GaveUpError, RarefieldError, StorageError
 from rarefield.execution.path_measures import ILLUSTRATED_REALISATIONS, measure_paths
+from rarefield.models import effort
 from rarefield.models.dynamics import Dynamics
 from rarefield.models.setup import Setup
 from rarefield.planning.point import Point
@@ -20,6 +21,7 @@ from rarefield.storage.store import GENEALOGY_ARRAYS, Record, Setback
 log = logging.getLogger(__name__)
 
 _WORTH_KEEPING_SECONDS = 2.0
+_SECONDS_BETWEEN_NEWS = 20.0
 
 
 @dataclass(frozen=True)
@@ -40,10 +42,13 @@ class Report:
     records: dict[int, Record]
     setback: Setback | None = None
     setup: Setup | None = None
+    # The CPU time of a realisation that the budget cut off.
+    lost_seconds: float = 0.0
 
 
+@dataclass
 class _OutOfTimeError(Exception):
-    pass
+    lost_seconds: float = 0.0
 
 
 class _Supervisor:
@@ -96,7 +101,7 @@ def _realise(
         if late or time.monotonic() > supervisor.due:
             supervisor.save(sampler)
         if late or (stop is not None and stop.is_set()):
-            raise _OutOfTimeError
+            raise _OutOfTimeError(sampler.cpu_seconds)
 
     direct = point.sampling.method == "direct"
     upcoming = task.indices[position + 1 :][: PASSAGES_TO_FILL_LANES * direct]
@@ -120,6 +125,19 @@ def out_of_budget(point: Point) -> Setback:
     )
 
 
+def _set_up_aloud(point: Point) -> Setup:
+    due = time.monotonic() + _SECONDS_BETWEEN_NEWS
+
+    def tell(activity: str) -> None:
+        nonlocal due
+        if time.monotonic() > due:
+            due = time.monotonic() + _SECONDS_BETWEEN_NEWS
+            log.warning("%s: still setting up: %s", point.label or "the model", activity)
+
+    with effort.metered(point.setup_budget, tell):
+        return set_up(point.source.load(), point.parameters, point.numerics, point.sampling)
+
+
 def run_task(
     task: Task, dynamics: Dynamics | None = None, stop: threading.Event | None = None
 ) -> Report:
@@ -128,16 +146,18 @@ def run_task(
     ahead: Arrays = {}
     try:
         if task.setup is None:
-            setup = set_up(point.source.load(), point.parameters, point.numerics, point.sampling)
-            return Report({}, setup=setup)
+            return Report({}, setup=_set_up_aloud(point))
         dynamics = dynamics or point.source.load().dynamics(task.setup)
         for position, index in enumerate(task.indices):
             allowance = task.allowance - sum(r.outcome.cpu_seconds for r in records.values())
             if allowance <= 0:
                 raise _OutOfTimeError
             records[index], ahead = _realise(task, dynamics, position, allowance, stop, ahead)
-    except _OutOfTimeError:
-        return Report(records, out_of_budget(point) if point.time_budget else None)
+    except _OutOfTimeError as late:
+        setback = out_of_budget(point) if point.time_budget else None
+        return Report(records, setback, lost_seconds=late.lost_seconds)
+    except GaveUpError as error:
+        return Report(records, Setback(error.status, str(error)))
     except RarefieldError as error:
         return Report(records, Setback("failed", str(error)))
     return Report(records)

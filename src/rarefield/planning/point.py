@@ -22,6 +22,8 @@ from rarefield.sampling.settings import Sampling
 from rarefield.statistics.precision import Ladder, Targets
 
 DEFAULT_TIME_BUDGET = 3600.0
+# Set-up may use twice a given budget, but no less than the first; and the second without one.
+_LEAST_SETUP_SECONDS, _USUAL_SETUP_SECONDS = 15.0, 600.0
 _MAX_REALISATION_BYTES = 16e9
 _MAX_DIRECT_SECONDS = 3e7
 # Relative, of one reactive path of a diffusing front, with its kinship to the others.
@@ -40,6 +42,7 @@ class Point:
     realisations: int
     targets: Targets
     time_budget: float | None
+    setup_budget: float = _USUAL_SETUP_SECONDS
 
     @property
     def label(self) -> str:
@@ -186,6 +189,9 @@ def resolve(model: Model, source: ModelSource, given: Parameters, settings: Sett
         realisations=max(settings.realisations, 10 if targets else 1),
         targets=targets,
         time_budget=settings.time_budget or (DEFAULT_TIME_BUDGET if targets else None),
+        setup_budget=max(
+            2 * (settings.time_budget or 0) or _USUAL_SETUP_SECONDS, _LEAST_SETUP_SECONDS
+        ),
     )
     if point.realisation_bytes > _MAX_REALISATION_BYTES:
         raise InputError(

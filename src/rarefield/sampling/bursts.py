@@ -9,6 +9,7 @@ from rarefield.kernels import lanes, noise
 from rarefield.kernels.compilation import compiled
 from rarefield.kernels.lanes import ARRIVAL, RECORD, STATE, STOP_BELOW, Floats
 from rarefield.kernels.simd import LANES
+from rarefield.models import effort
 from rarefield.models.dynamics import Dynamics
 from rarefield.sampling import driver
 
@@ -69,4 +70,5 @@ def run_bursts(dynamics: Dynamics, states: Floats, steps: int, key: noise.Key) -
     block[STOP_BELOW], scores = 0, np.zeros((2, len(states)), np.float32)
     _bursts(dynamics.kernel, block, ends, key, steps, scores)
     dynamics.raise_pending()
+    effort.spend(len(states) / LANES * steps * dynamics.cost)
     return Bursts(scores[0], scores[1], ends)

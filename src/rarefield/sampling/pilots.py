@@ -10,6 +10,7 @@ import numpy as np
 from rarefield.errors import SimulationError
 from rarefield.kernels import lanes, noise
 from rarefield.kernels.lanes import Floats
+from rarefield.models import effort
 from rarefield.models.contract import Quantity
 from rarefield.models.dynamics import Dynamics
 from rarefield.sampling.ams import SplittingRun
@@ -44,22 +45,35 @@ def run_ams(
 ) -> tuple[Sampler, Outcome | None]:
     """One realisation. It has no outcome if it passed `most_steps`, or −ln α passed `deepest`."""
 
+    counted = 0
+
+    def count(sampler: Sampler) -> None:
+        nonlocal counted
+        steps, counted = sampler.steps - counted, sampler.steps
+        effort.spend(steps * dynamics.cost)
+
     def tick(sampler: Sampler) -> None:
+        count(sampler)
         depth = -sampler.splitting.clock[0]["log_weight"] if sampler.splitting else 0.0
         if sampler.genealogy is None and (sampler.steps > most_steps or depth > deepest):
             raise OutOfWorkError
 
     sampler = Sampler(dynamics, Sampling("ams", quantity, replicas, replicas // _KILLED), key, tick)
+    outcome = None
     with suppress(OutOfWorkError):
-        return sampler, sampler.run()
-    return sampler, None
+        outcome = sampler.run()
+    count(sampler)
+    return sampler, outcome
 
 
 def watched(run: SplittingRun, fewest_steps: int, parts: int) -> Iterator[bool]:
     """Pause a run whenever its steps have grown by one part in so many. Yields if it is over."""
     over = False
     while not over:
-        yield (over := run.advance(max(fewest_steps, int(run.state.clock[0]["now"]) // parts)))
+        before = int(run.state.clock[0]["now"])
+        over = run.advance(max(fewest_steps, before // parts))
+        effort.spend((int(run.state.clock[0]["now"]) - before) * run.dynamics.cost)
+        yield over
 
 
 def branch_points(

@@ -13,6 +13,7 @@ import numpy as np
 
 from rarefield.kernels import simd
 from rarefield.kernels.lanes import RECORD
+from rarefield.models import effort
 from rarefield.models.contract import Model, Numerics, Parameters
 from rarefield.models.dynamics import Dynamics
 from rarefield.models.setup import Leg, Setup
@@ -156,6 +157,7 @@ def set_up(model: Model, parameters: Parameters, numerics: Numerics, sampling: S
     setup = model.set_up(parameters, numerics, sampling.method)
     if not (sampling.in_legs and sampling.shortcut):
         setup = replace(setup, shortcut={})
+    effort.doing("sharing out the replicas")
     stretches = _merged(_pilot(model.dynamics(setup), sampling)) if sampling.in_legs else []
     if len(stretches) < 2:
         return setup

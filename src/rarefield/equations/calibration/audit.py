@@ -6,7 +6,6 @@ It and a set-up of today's take the same steps, with the same noise, from states
 import numpy as np
 
 from rarefield.equations.numerics.schemes import SCHEMES
-from rarefield.equations.pilots.runs import SECOND
 from rarefield.equations.pilots.way_to_b import run_pilot
 from rarefield.equations.processes.diffusion import Diffusion
 from rarefield.equations.processes.discretisation import Discretisation
@@ -20,6 +19,7 @@ from rarefield.kernels import lanes, noise
 from rarefield.kernels.simd import LANES
 from rarefield.models.contract import Numerics, Quantity
 from rarefield.models.dynamics import Dynamics
+from rarefield.models.effort import SECOND
 from rarefield.models.reactive_path import ReactivePath
 from rarefield.models.setup import Setup
 

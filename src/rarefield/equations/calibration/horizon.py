@@ -6,7 +6,7 @@ import numpy as np
 
 from rarefield.equations.calibration.findings import Calibration
 from rarefield.equations.calibration.forcing import forcing_step
-from rarefield.equations.pilots.runs import SECOND, steps_for
+from rarefield.equations.pilots.runs import steps_for
 from rarefield.equations.pilots.way_to_b import Pilot, run_pilot
 from rarefield.equations.processes.diffusion import Diffusion
 from rarefield.equations.processes.discretisation import Discretisation
@@ -14,6 +14,7 @@ from rarefield.equations.processes.process import Process
 from rarefield.errors import SimulationError
 from rarefield.kernels.simd import LANES
 from rarefield.models.contract import Method
+from rarefield.models.effort import SECOND
 from rarefield.sampling.bursts import run_bursts
 from rarefield.sampling.pilots import Stream
 from rarefield.sampling.timed_committor import CommittorFit, fit_committor

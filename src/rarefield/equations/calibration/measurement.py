@@ -10,7 +10,7 @@ from rarefield.equations.calibration import findings, horizon
 from rarefield.equations.calibration.findings import Calibration, RequestedNumerics
 from rarefield.equations.calibration.forcing import FEWEST_STEPS
 from rarefield.equations.pilots import diagnosis, sets
-from rarefield.equations.pilots.runs import SECOND, first_hits
+from rarefield.equations.pilots.runs import first_hits
 from rarefield.equations.pilots.way_to_b import DEEPEST, Pilot
 from rarefield.equations.pilots.well import explore, first_step
 from rarefield.equations.processes.diffusion import Diffusion
@@ -18,7 +18,9 @@ from rarefield.equations.processes.discretisation import Discretisation
 from rarefield.equations.processes.process import Process
 from rarefield.equations.scores.builders import ScoreBuilder, builder_for
 from rarefield.errors import BlowUpError, SimulationError
+from rarefield.models import effort
 from rarefield.models.contract import Method
+from rarefield.models.effort import SECOND
 
 # Pilots are run again if they call for a step shorter than this share of their own.
 _CLOSE_ENOUGH, _MOST_ROUNDS = 0.5, 8
@@ -52,6 +54,7 @@ def _at_own_step(
     first: Calibration[Diffusion], requested: RequestedNumerics, least: float
 ) -> Calibration[Diffusion]:
     """Pilots are repeated at the step that they call for, until that is about their own."""
+    effort.doing("running pilots to B")
     process, dt = first.process, first.chosen.dt
     with_pilots = horizon.with_pilots if process.horizon else _with_pilots
     may_grow = not process.model.discrete
@@ -98,6 +101,7 @@ def measure(
     found: Calibration[Any] = Calibration(process, chosen, well, builder, Pilot([]))
     if isinstance(process, Diffusion):
         return _at_own_step(found, requested, least)
+    effort.doing("running pilots to B")
     # There is no step to choose, and steps are costly: only what AMS itself needs is run.
     if requested.method != "ams":
         return found

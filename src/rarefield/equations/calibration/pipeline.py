@@ -8,10 +8,11 @@ from rarefield.equations.calibration import checking, grids, step
 from rarefield.equations.calibration.findings import Calibration, RequestedNumerics
 from rarefield.equations.calibration.measurement import measure
 from rarefield.equations.pilots import sets
-from rarefield.equations.pilots.runs import SECOND, first_hits
+from rarefield.equations.pilots.runs import first_hits
 from rarefield.equations.processes.diffusion import Diffusion
 from rarefield.equations.processes.fields.process import FieldProcess
 from rarefield.equations.processes.process import Process
+from rarefield.models.effort import SECOND
 from rarefield.models.setup import Setup
 
 _STRAIGHT_TO_B = 0.03

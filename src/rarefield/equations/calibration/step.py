@@ -12,12 +12,13 @@ import numpy as np
 
 from rarefield.equations.calibration import findings
 from rarefield.equations.calibration.findings import Calibration, RequestedNumerics, longest_step
-from rarefield.equations.pilots.runs import SECOND
 from rarefield.equations.processes.diffusion import Diffusion
 from rarefield.equations.processes.discretisation import Discretisation
 from rarefield.equations.runtime.kernels import shared
 from rarefield.errors import SimulationError
 from rarefield.kernels.simd import LANES
+from rarefield.models import effort
+from rarefield.models.effort import SECOND
 from rarefield.models.setup import Check, Setup
 from rarefield.sampling.pilots import Stream, run_ams
 from rarefield.statistics.estimate import Realisations, estimate
@@ -86,6 +87,7 @@ def _measured(found: Calibration[Diffusion], chosen: Discretisation) -> tuple[fl
         return chosen.dt, chosen.scheme.weak_order
     if not found.pilot.arrived:
         return chosen.dt / 3, chosen.scheme.weak_order
+    effort.doing("measuring the error of the time step")
     dt, order = chosen.dt, _order(found)
     coarse = _answer(found, replace(chosen, dt=2 * dt), 0)
     for rung in range(1, _MOST_HALVINGS + 2):

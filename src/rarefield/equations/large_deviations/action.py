@@ -13,11 +13,14 @@ import numpy as np
 from scipy import linalg, ndimage
 
 from rarefield.equations.large_deviations.scaled import ScaledSystem
+from rarefield.models import effort
 
 # Noise added to every direction. A degenerate equation gets much at first, so its path can bend.
 _LENT, _LENT_IF_DEGENERATE = (1e-4,), (0.5, 0.05, 0.01)
 _MOST_STEPS, _PATIENCE = 150, 6
 _NUDGE, _PINNED = 1e-3, 1e9
+# The work of a step, and what a node adds for the square and the cube of its size.
+_WORK_OF_STEP, _WORK_OF_SQUARE, _WORK_OF_CUBE = 1e5, 8.0, 0.05
 
 
 @dataclass(frozen=True, eq=False)
@@ -172,12 +175,14 @@ def relax(
     is_known: Callable[[ActionPath], bool] = lambda path: False,
 ) -> ActionPath | None:
     """None if the path leaves the drift's domain, or settles into a known one."""
-    costs = None
+    costs, size = None, scaled.size
+    work = _WORK_OF_STEP + count * size**2 * (_WORK_OF_SQUARE + _WORK_OF_CUBE * size)
     for lent in _lent_noise(scaled)[-1 if wall is not None else 0 :]:
         damping, actions, last = 0.1, [], lent == _lent_noise(scaled)[-1]
         for _ in range(_MOST_STEPS):
             now = _Segments(scaled, resampled(scaled, nodes, count, costs), lent)
             actions.append(now.action)
+            effort.spend(work)
             if not np.isfinite(now.action) or (last and is_known(now.path())):
                 return None
             if _has_settled(actions):

@@ -12,6 +12,7 @@ from rarefield.equations.large_deviations.action import ActionPath, evaluated, r
 from rarefield.equations.large_deviations.intermediate_wells import with_intermediate_wells
 from rarefield.equations.large_deviations.scaled import ScaledSystem
 from rarefield.equations.pilots.well import WellSamples
+from rarefield.models import effort
 
 # A channel is kept if its action is within this of the least, and matters if it is within this.
 KEPT, MATTERS = 5.0, 3.0
@@ -122,6 +123,9 @@ class ChannelSearch:
     def _add(self, path: ActionPath) -> None:
         channel = Channel(path, [path, *self._shifted(path)])
         self._found = [c for c in self._found if not c.holds(path)] + [channel]
+        effort.met(
+            "channels", f"{len(self._found)} channels, of action {self.least_action:.1f} and up"
+        )
 
     def _try(self, guesses: Iterable[np.ndarray]) -> None:
         for seed in guesses:
@@ -133,6 +137,7 @@ class ChannelSearch:
         return guesses.noisier_paths(self.scaled, self._well, self._ends, gain, streams)
 
     def explore(self) -> None:
+        effort.doing("seeking the most probable paths")
         pairs = self._effort * (self._effort + 1) // 2
         self._try(guesses.bent_lines(self.scaled, *self._ends, pairs))
         if self.scaled.size > 1:
@@ -148,6 +153,7 @@ class ChannelSearch:
         """
         if self.scaled.size == 1:
             return []
+        effort.doing("auditing the channels at stronger noise")
         first = 100 * (attempt + 1)
         missed: list[ActionPath] = []
         least = min(channel.path.action for channel in channels)

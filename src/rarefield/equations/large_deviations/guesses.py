@@ -10,13 +10,13 @@ from scipy import fft, ndimage
 from rarefield.equations.large_deviations.endpoints import settled_in_b
 from rarefield.equations.large_deviations.scaled import ScaledSystem
 from rarefield.equations.pilots import sets
-from rarefield.equations.pilots.runs import SECOND
 from rarefield.equations.pilots.way_to_b import run_pilot
 from rarefield.equations.pilots.well import WellSamples
 from rarefield.equations.processes.diffusion import Diffusion
 from rarefield.equations.processes.discretisation import Discretisation
 from rarefield.equations.processes.score import FeatureScore
 from rarefield.errors import SimulationError
+from rarefield.models.effort import SECOND
 from rarefield.programs import tracing, values
 from rarefield.programs.tracing import Formula
 

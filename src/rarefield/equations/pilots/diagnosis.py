@@ -5,13 +5,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from rarefield.equations.pilots.runs import SECOND, FreeRun, first_hits, steps_for
+from rarefield.equations.pilots.runs import FreeRun, first_hits, steps_for
 from rarefield.equations.pilots.way_to_b import DEEPEST, Pilot, run_pilot
 from rarefield.equations.processes.diffusion import Diffusion
 from rarefield.equations.processes.discretisation import Discretisation
 from rarefield.equations.processes.process import Process
 from rarefield.errors import SimulationError
+from rarefield.models import effort
 from rarefield.models.contract import Method
+from rarefield.models.effort import SECOND
 
 log = logging.getLogger(__name__)
 
@@ -98,6 +100,7 @@ def pilot_of_equation(
         return pilot
     if pilot.out_of_work:
         near = process.in_words(np.nanmedian(pilot.ends, axis=0))
+        effort.met("lingering", f"paths that linger near {near}")
         log.warning("paths are slow to end, and linger near %s; setting up may take minutes", near)
     return run_pilot(dynamics, quantity, _PATIENT_WORK, attempt=1)
 

@@ -10,12 +10,10 @@ from threadpoolctl import threadpool_limits
 from rarefield.kernels import lanes, noise, simd
 from rarefield.kernels.lanes import ARRIVAL, STOP_BELOW
 from rarefield.kernels.simd import LANES
+from rarefield.models import effort
 from rarefield.models.dynamics import Dynamics
 from rarefield.sampling import driver
 from rarefield.sampling.pilots import Stream
-
-# Work is counted in site updates of a block of lanes. This many take about a second.
-SECOND = 1e8
 
 
 @contextmanager
@@ -50,6 +48,7 @@ class FreeRun:
             most = min(steps, driver.steps_per_call(dynamics))
             taken, events = dynamics.run(block, most, lanes.ALL_LANES)
             steps -= taken
+            effort.spend(taken * dynamics.cost)
             if events:
                 if np.isnan(block[ARRIVAL]).any() and not self._tolerant:
                     driver.raise_on_failure(driver.BLEW_UP, dynamics, block)
@@ -91,5 +90,6 @@ def first_hits(dynamics: Dynamics, states: np.ndarray, work: float) -> FirstHits
             in_a |= ended & (block[ARRIVAL] < 0)
             moved = ended | simd.lanes_in(active)
             steps[moved], ends[moved] = now, dynamics.decode(dynamics.states_in(block).T)[moved]
+        effort.spend(now * dynamics.cost)
         found.append((in_b, in_a, steps, ends))
     return FirstHits(*map(np.concatenate, zip(*found, strict=True)))

@@ -6,11 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from rarefield.equations.pilots.runs import SECOND, steps_for
+from rarefield.equations.pilots.runs import steps_for
 from rarefield.kernels.lanes import SNAPSHOT_STATE
 from rarefield.kernels.simd import LANES
 from rarefield.models.contract import Forecast, Quantity
 from rarefield.models.dynamics import Dynamics
+from rarefield.models.effort import SECOND
 from rarefield.sampling.genealogy import Genealogy
 from rarefield.sampling.pilots import Stream, run_ams
 

@@ -6,12 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from rarefield.equations.pilots.runs import SECOND, FreeRun, steps_for
+from rarefield.equations.pilots.runs import FreeRun, steps_for
 from rarefield.equations.processes.diffusion import Diffusion
 from rarefield.equations.processes.discretisation import Discretisation
 from rarefield.equations.processes.process import Process
 from rarefield.errors import BlowUpError, InputError, SimulationError
 from rarefield.kernels.simd import LANES
+from rarefield.models import effort
+from rarefield.models.effort import SECOND
 
 _TRIED_STEPS = 4.0 ** np.arange(-100, 101)
 _FRAMES, _MOST_ROUNDS = 48, 7
@@ -121,6 +123,7 @@ def explore(
     process: Process, chosen: Discretisation | None = None, least: float = 0
 ) -> WellSamples:
     """An equation's step is shortened until it suits the states met, but not below `least`."""
+    effort.doing("sampling the well")
     if not isinstance(process, Diffusion):
         assert chosen is not None
         return _sample(process, chosen)

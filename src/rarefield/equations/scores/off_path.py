@@ -13,11 +13,13 @@ from rarefield.equations.large_deviations.action import ActionPath, relax
 from rarefield.equations.large_deviations.intermediate_wells import with_intermediate_wells
 from rarefield.equations.large_deviations.scaled import ScaledSystem
 from rarefield.equations.pilots import sets
-from rarefield.equations.pilots.runs import SECOND, steps_for
+from rarefield.equations.pilots.runs import steps_for
 from rarefield.equations.pilots.well import WellSamples
 from rarefield.equations.processes.diffusion import Diffusion
 from rarefield.equations.processes.score import Score
 from rarefield.equations.runtime.channel_map import ChannelMap
+from rarefield.models import effort
+from rarefield.models.effort import SECOND
 from rarefield.sampling.pilots import Stream, branch_points
 
 _REPLICAS, _WORK = 128, 0.3 * SECOND
@@ -66,6 +68,7 @@ def corrections(
     attempt: int,
 ) -> list[ActionPath]:
     """`score` is as it stands, with its nodes in `seen`."""
+    effort.doing("correcting the score off the paths")
     least, states = paths[0].action, _branch_points(scaled.process, well, score, attempt)
     scores, features = score.evaluate(scaled.process, states), (states - seen.centre) @ seen.basis.T
     distances = spatial.distance.cdist(features, seen.places).min(axis=1)
