@@ -37,39 +37,46 @@ def on_a_line(drift, noise, wall, start, end):
 
 
 def _generator(drift, noises, axes):
-    """Scharfetter–Gummel rates between the neighbours of a grid."""
+    """Scharfetter–Gummel rates between the neighbours of a grid. A noise may be a function."""
     points = np.stack(np.meshgrid(*axes, indexing="ij"))
     index, rates = np.arange(points[0].size).reshape(points[0].shape), 0
     for axis, (noise, nodes) in enumerate(zip(noises, axes, strict=True)):
         low, high = (np.take(index, np.arange(len(nodes) - 1) + s, axis).ravel() for s in (0, 1))
         flat, step = points.reshape(len(axes), -1), nodes[1] - nodes[0]
-        diffusion = noise**2 / 2
-        peclet = np.clip(
-            drift((flat[:, low] + flat[:, high]) / 2)[axis] * step / diffusion, -30, 30
+        middles = (flat[:, low] + flat[:, high]) / 2
+        at_nodes, between = (
+            (noise(at) if callable(noise) else np.full(at.shape[1], noise)) ** 2 / 2
+            for at in (flat, middles)
         )
+        peclet = np.clip(drift(middles)[axis] * step / between, -30, 30)
         for source, target, sign in (low, high, -1), (high, low, 1):
-            rate = diffusion / step**2 / special.exprel(sign * peclet)
+            rate = at_nodes[source] / step**2 / special.exprel(sign * peclet)
             rates = rates + sparse.csr_array((rate, (source, target)), shape=(index.size,) * 2)
     return rates, points.reshape(len(axes), -1)
 
 
-def _on_one_grid(drift, noises, box, start, in_b, nodes):
+def _on_one_grid(drift, noises, box, wells, in_b, nodes):
+    """Excursions between a node in each well are well conditioned, and the whole problem is not."""
     rates, points = _generator(drift, noises, [np.linspace(*side, nodes) for side in box])
-    widths = np.ptp(points, axis=1, keepdims=True)
-    home = (((points - np.c_[list(start)]) / widths) ** 2).sum(axis=0).argmin()
-    arrived = in_b(points)
-    free = np.flatnonzero(~arrived & (np.arange(len(arrived)) != home))
-    inner = rates[free]
+    widths, arrived = np.ptp(points, axis=1, keepdims=True), in_b(points)
+    homes = [(((points - np.c_[list(one)]) / widths) ** 2).sum(axis=0).argmin() for one in wells]
+    free = np.setdiff1d(np.flatnonzero(~arrived), homes)
+    inner, leaving = rates[free], rates[homes][:, free]
     solve = linalg.splu((sparse.diags_array(inner.sum(axis=1)) - inner[:, free]).tocsc()).solve
-    leaving = rates[[home]][:, free].toarray().ravel()
-    # The mean excursion from one node, over its chance of reaching B, is well conditioned.
-    excursion = 1 + leaving @ solve(np.ones(len(free)))
-    return math.log(excursion / (leaving @ solve(inner @ arrived.astype(float))))
+    goals = np.c_[inner @ arrived.astype(float), inner[:, homes].toarray()]
+    times, moves = 1 + leaving @ solve(np.ones(len(free))), leaving @ solve(goals)
+    # Take the wells out from the last, with no subtraction. Column 0 is B's.
+    for last in reversed(range(len(homes))):
+        onward, time = moves[last, : last + 1], times[last] / moves[last, : last + 1].sum()
+        times = times[:last] + moves[:last, last + 1] * time
+        moves = moves[:last, : last + 1] + np.outer(moves[:last, last + 1], onward / onward.sum())
+    return math.log(time)
 
 
-def log_mfpt_on_a_plane(drift, noises, box, start, in_b, nodes=300):
+def log_mfpt_on_a_plane(drift, noises, box, start, in_b, nodes=300, other_wells=()):
     """By the backward equation on two grids, extrapolated. Returns the value and its error."""
-    coarse, fine = (_on_one_grid(drift, noises, box, start, in_b, n) for n in (nodes, 2 * nodes))
+    wells = [start, *other_wells]
+    coarse, fine = (_on_one_grid(drift, noises, box, wells, in_b, n) for n in (nodes, 2 * nodes))
     return fine + (fine - coarse) / 3, abs(fine - coarse) / 3
 
 
