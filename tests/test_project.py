@@ -25,8 +25,8 @@ LAYERS = [
 MODELS = ["allen_cahn", "equations"]
 # Within `equations/`. Its other modules are the models themselves, and come last.
 ROOMS = [
-    "functions", "specs", "runtime", "numerics", "processes", "pilots", "large_deviations",
-    "scores", "calibration",
+    "functions", "specs", "runtime", "numerics", "processes", "pilots", "wells",
+    "large_deviations", "scores", "calibration",
 ]  # fmt: skip
 
 

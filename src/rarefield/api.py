@@ -15,6 +15,7 @@ from rarefield.kernels.compilation import working_seconds
 from rarefield.models import built_in, effort, fixed
 from rarefield.models.contract import Method, Model, SchemeName, ScoreName
 from rarefield.models.loading import ModelSource, anchor
+from rarefield.models.setup import WELLS
 from rarefield.planning.config import Grid, validate
 from rarefield.planning.plan import Share
 from rarefield.planning.point import Point, resolve
@@ -133,6 +134,6 @@ def sample_point(model: Model, point: Point, cores: int | None) -> Rate:
     outcomes = [record.outcome for record in records.values()]
     conditions = conditions_of(point, outcomes, setup.choices, run.setback)
     sampled = Sampled(point, dynamics, model.knowledge, Realisations.of(outcomes), records)
-    summary = summarise(conditions, sampled.sample, model.knowledge)
+    summary = summarise(conditions, sampled.sample, model.knowledge, setup.tables.get(WELLS))
     seconds = setup_seconds + run.lost_seconds + sum(outcome.cpu_seconds for outcome in outcomes)
     return Rate._of(replace(summary, cpu_seconds=seconds), sampled)

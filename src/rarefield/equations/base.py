@@ -7,7 +7,7 @@ from typing import Any
 
 from rarefield.equations.calibration.checking import in_agreement
 from rarefield.equations.calibration.findings import RequestedNumerics
-from rarefield.equations.calibration.pipeline import calibrate
+from rarefield.equations.calibration.network import calibrate
 from rarefield.equations.functions import calling
 from rarefield.equations.knowledge import OwnKnowledge
 from rarefield.equations.numerics.schemes import SCHEMES, Scheme

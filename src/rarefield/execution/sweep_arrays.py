@@ -12,8 +12,7 @@ from rarefield.models.deadline import TIME_SHARES
 from rarefield.models.setup import CHECK_KINDS
 from rarefield.planning.point import Point
 from rarefield.planning.sweep import SweepPlan
-from rarefield.statistics.estimate import checks_of
-from rarefield.statistics.step_error import CHECK_ITEMS
+from rarefield.sampling.outcome import CHECK_ITEMS
 from rarefield.storage import datasets
 from rarefield.storage.store import Record
 
@@ -71,7 +70,7 @@ class SweepArrays:
             for name, array in zip(_PER_REALISATION, self.outcomes, strict=True):
                 array[(*index, number)] = getattr(record.outcome, name)
             if record.outcome.checks:
-                self._checks[(*index, number)] = checks_of(record.outcome)
+                self._checks[(*index, number)] = np.array(record.outcome.check_rows, float)
             for name, lists in self._lists.items():
                 if items := getattr(record.outcome, name):
                     lists[(*index, number)] = items

@@ -21,6 +21,8 @@ from rarefield.kernels.simd import LANES, Pointer, Vector
 STOP_BELOW, STOP_ABOVE, STOP_LEVEL = 0, 1, 2
 # Set by the kernel. A is escape ≤ 0, C is escape ≥ 1, B is arrival ≥ 0. A NaN arrival is a blow-up.
 ESCAPE, ARRIVAL = 3, 4
+# The escape of a state in another well, where a set-up is of one exit among several.
+ELSEWHERE = -2.0
 # From here to the end of the state is a snapshot: all that decides a lane's future.
 GENERATOR = 5
 RECORD = GENERATOR + GENERATOR_WORDS  # the highest score so far outside A

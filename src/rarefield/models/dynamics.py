@@ -13,7 +13,7 @@ from rarefield.kernels.compilation import address_of
 from rarefield.kernels.lanes import Floats
 from rarefield.models.deadline import Deadline
 from rarefield.models.reactive_path import ReactivePath
-from rarefield.models.setup import Check, Leg, Setup
+from rarefield.models.setup import Check, ExitSetup, Leg, Setup
 from rarefield.programs import program
 
 # A step costs as much as this many more sites would.
@@ -64,6 +64,11 @@ class Dynamics:
     checks: tuple[tuple[Check, "Dynamics"], ...] = ()
     legs: tuple[Leg, ...] = ()
     shortcut: Shortcut | None = None
+    # The other exits of a point with several wells, after the main one, which has no dynamics here.
+    exits: tuple[tuple[ExitSetup, "Dynamics | None"], ...] = ()
+    # Whether these are an exit's, and whether its paths begin at the start and not at C.
+    is_exit: bool = False
+    from_start: bool = False
     # What the addresses point into.
     kept_alive: Any = None
 

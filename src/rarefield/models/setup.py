@@ -15,6 +15,13 @@ from rarefield.models.identity import identity_of
 # Tables whose names begin so serve only to check the rest, and are no part of a fingerprint.
 CHECKED = "checked."
 CHECK_KINDS = "dt", "dx"
+# As an exit's source this is the start, and as its target B.
+NO_WELL = -1
+# The table of the wells' centres; and that of an exit's set-up, which says if it leaves the start.
+WELLS, EXIT = "wells", "exit"
+# Marks a set-up that has looked for other wells, which those of release 0.2 did not.
+SEARCHED = f"{CHECKED}searched"
+_FEWEST_EXIT_REPLICAS = 32
 _SPARSEST_CHECKS, _MOST_CHECK_REPLICAS = 8, 3
 
 
@@ -58,6 +65,21 @@ class Check:
         return max(round(wanted), 2) if realisation % every == every // 2 else 0
 
 
+@dataclass(frozen=True, eq=False)
+class ExitSetup:
+    """One way from a well to another. Every other well ends its paths, as A does."""
+
+    source: int
+    target: int
+    # None for the main exit, whose set-up is the point's own.
+    setup: "Setup | None"
+    # Its replicas, as a share of the realisations'.
+    share: float = 1.0
+
+    def replicas_of(self, replicas: int) -> int:
+        return min(max(round(self.share * replicas), _FEWEST_EXIT_REPLICAS), replicas)
+
+
 @dataclass(frozen=True)
 class Leg:
     """A stretch of the way to B over which AMS keeps one population."""
@@ -91,6 +113,8 @@ class Setup:
     legs: tuple[Leg, ...] = ()
     # What the kernel of the model's `Shortcut` reads, if it has one here.
     shortcut: Mapping[str, np.ndarray] = field(default_factory=dict)
+    # None are listed where there is one well. The first is the main exit.
+    exits: tuple[ExitSetup, ...] = ()
 
     @cached_property
     def fingerprint(self) -> str:
@@ -103,4 +127,7 @@ class Setup:
             parts += [self.shortcut[name] for name in sorted(self.shortcut)]
         content = b"".join(part.tobytes() for part in parts)
         content += "".join(check.setup.fingerprint for check in self.checks).encode()
+        for one in self.exits:
+            own = one.setup.fingerprint if one.setup else ""
+            content += f"{one.source} {one.target} {one.share} {own}".encode()
         return hashlib.sha256(content).hexdigest()[:16]

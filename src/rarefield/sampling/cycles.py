@@ -3,6 +3,9 @@
 Each lane is one chain, restarted at the model's start if it meets B. Every lane gives the same
 number of crossings: taking the first N to arrive would favour short cycles. That T is a cycle's
 time over α is from Cérou, Guyader, Lelièvre & Pommier, arXiv:1007.4481.
+
+In an exit's run, a lane that meets another well starts again too. α over a cycle's time is then
+the exit's rate: how often it is taken, for each unit of time in the well.
 """
 
 from typing import NamedTuple
@@ -11,7 +14,15 @@ import numpy as np
 
 from rarefield.kernels import lanes, noise, simd
 from rarefield.kernels.compilation import compiled
-from rarefield.kernels.lanes import ARRIVAL, RECORD, STOP_ABOVE, STOP_BELOW, Floats
+from rarefield.kernels.lanes import (
+    ARRIVAL,
+    ELSEWHERE,
+    ESCAPE,
+    RECORD,
+    STOP_ABOVE,
+    STOP_BELOW,
+    Floats,
+)
 from rarefield.kernels.simd import LANES
 from rarefield.models.dynamics import Dynamics
 from rarefield.sampling import driver
@@ -45,12 +56,14 @@ class CycleRun:
         self.state.clock["active"] = lanes.ALL_LANES
         self.state.clock["quota"] = quota
         self.state.lanes["crossings"] = -_BURN_IN_CYCLES * stride
-        self.state.block[STOP_ABOVE] = 1
+        self._elsewhere = ELSEWHERE if dynamics.is_exit else -np.inf
+        self.state.block[STOP_ABOVE], self.state.block[STOP_BELOW] = 1, self._elsewhere
 
     def advance(self, steps: int) -> bool:
         """Take a number of steps. Returns whether the run is over."""
         dynamics, state = self.dynamics, self.state
-        status = _advance(dynamics.kernel, state, dynamics.start, dynamics.cycle_stride, steps)
+        start, stride = dynamics.start, dynamics.cycle_stride
+        status = _advance(dynamics.kernel, state, start, stride, self._elsewhere, steps)
         driver.raise_on_failure(status, dynamics, state.block, state.clock[0]["active"])
         leaving = (state.block[STOP_ABOVE] == 1).sum() > LANES // 2
         goal = "leave A" if leaving else "reach A or B"
@@ -69,7 +82,9 @@ class CycleRun:
 
 
 @compiled
-def _advance(kernel: tuple, state: CycleState, start: Floats, stride: int, steps: int) -> int:
+def _advance(
+    kernel: tuple, state: CycleState, start: Floats, stride: int, elsewhere: float, steps: int
+) -> int:
     clock, block = state.clock[0], state.block
     until = clock.now + steps
     while clock.active and clock.now < until:
@@ -81,6 +96,10 @@ def _advance(kernel: tuple, state: CycleState, start: Floats, stride: int, steps
             if np.isnan(block[ARRIVAL, index]):
                 return driver.BLEW_UP
             arrived, crossed = block[ARRIVAL, index] >= 0, block[STOP_ABOVE, index] == 1
+            if not arrived and block[ESCAPE, index] <= elsewhere:
+                lanes.load_state(block, index, start)
+                if crossed:  # it had yet to reach C, and its time runs on
+                    continue
             block[RECORD, index] = np.inf if arrived else -np.inf
             if crossed:
                 if lane.crossings >= 0:
@@ -94,7 +113,7 @@ def _advance(kernel: tuple, state: CycleState, start: Floats, stride: int, steps
             if arrived:
                 lanes.load_state(block, index, start)
             outside = crossed and not arrived
-            block[STOP_BELOW, index] = 0 if outside else -np.inf
+            block[STOP_BELOW, index] = 0 if outside else elsewhere
             block[STOP_ABOVE, index] = np.inf if outside else 1
             lane.since = clock.now
     return driver.PAUSED if clock.active else driver.DONE

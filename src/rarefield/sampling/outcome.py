@@ -1,7 +1,10 @@
 """What a realisation gives."""
 
-from dataclasses import dataclass, field
+import math
+from dataclasses import astuple, dataclass, field, fields
 from typing import Any, Self
+
+from rarefield.models.setup import CHECK_KINDS
 
 
 @dataclass(frozen=True)
@@ -17,6 +20,16 @@ class CheckOutcome:
     replicas: Any
     weight: Any
     sigmas: Any
+
+
+CHECK_ITEMS = tuple(one.name for one in fields(CheckOutcome))
+_ESTIMATES = "log_alpha", "cycle_time", "trials", "duration_mean", "duration_std"
+# An exit's run as a row of numbers. So many come before those of its checks.
+OWN_EXIT_ITEMS = 3 + len(_ESTIMATES)
+EXIT_ITEMS = (
+    *("source", "target", "replicas", *_ESTIMATES),
+    *(f"{kind}_{item}" for kind in CHECK_KINDS for item in CHECK_ITEMS),
+)
 
 
 @dataclass(frozen=True)
@@ -42,6 +55,21 @@ class Outcome:
     leg_replicas: list[int] = field(default_factory=list)
     # With a horizon: the share of the reactive paths that had arrived by each of `TIME_SHARES`.
     arrived_shares: list[float] = field(default_factory=list)
+    # With several wells, a row of `EXIT_ITEMS` an exit. The estimates above are the first one's.
+    exits: list[list[float]] = field(default_factory=list)
+
+    @property
+    def estimates(self) -> list[float]:
+        return [getattr(self, name) for name in _ESTIMATES]
+
+    @property
+    def check_rows(self) -> list[tuple]:
+        """A row a kind of check, of NaN where none ran."""
+        none = (math.nan,) * len(CHECK_ITEMS)
+        return [astuple(self.checks[kind]) if kind in self.checks else none for kind in CHECK_KINDS]
+
+    def as_exit(self, source: int, target: int, replicas: int) -> list[float]:
+        return [source, target, replicas, *self.estimates, *(x for r in self.check_rows for x in r)]
 
     @classmethod
     def of(cls, values: dict[str, Any]) -> Self:

@@ -28,6 +28,8 @@ from rarefield.sampling.splitting import SplittingState
 Arrays = dict[str, Table]
 
 _EXAMINED_FRAMES = 200
+# The exits' random keys are numbered from here, past those of the cycles, checks and replays.
+_FIRST_EXIT_KEY = 1000
 
 
 @dataclass(frozen=True)
@@ -58,7 +60,8 @@ class Sampler:
         self._tick, self._resume, self._upcoming = tick, dict(resume or {}), upcoming
         self._legs: list[SplittingRun] = []
         self._runs: dict[str, Any] = {}
-        self._checks: dict[str, Sampler] = {}
+        # The samplers of the checks, and then those of the other exits.
+        self._beside: dict[str, Sampler] = {}
         self._began = working_seconds() - float(self._resume.get("cpu_seconds", 0))
         self.genealogy: genealogy.Genealogy | None = None
 
@@ -84,7 +87,7 @@ class Sampler:
         arrays: Arrays = {"cpu_seconds": np.array(self.cpu_seconds)}
         for name, run in self._runs.items():
             arrays |= {f"{name}.{field}": array for field, array in run.state._asdict().items()}
-        for kind, sampler in self._checks.items():
+        for kind, sampler in self._beside.items():
             arrays |= {f"{kind}.{name}": array for name, array in sampler.progress().items()}
         return arrays
 
@@ -107,7 +110,8 @@ class Sampler:
 
     def starts(self) -> lanes.Floats:
         replicas = populations(self.dynamics.legs, self.sampling.replicas)[0]
-        if self.sampling.method == "ams" and self.sampling.quantity == "mfpt":
+        is_timed = self.sampling.method == "ams" and self.sampling.quantity == "mfpt"
+        if is_timed and not self.dynamics.from_start:
             if "cycles" not in self._runs:
                 run = CycleRun(self.dynamics, replicas, noise.subkey(self.key, 1))
                 self._complete("cycles", run)
@@ -126,7 +130,8 @@ class Sampler:
             self._legs = [self._complete("ams", run)]
         last = self._legs[-1]
         self.genealogy = last.reactive_paths()
-        to_c = self._runs["cycles"].mean_steps_to_c if "cycles" in self._runs else math.nan
+        to_c = 0.0 if self.sampling.quantity == "mfpt" else math.nan
+        to_c = self._runs["cycles"].mean_steps_to_c if "cycles" in self._runs else to_c
         updates = sum(
             int(run.state.clock[0]["lane_steps"]) * run.dynamics.sites
             for run in self._runs.values()
@@ -144,19 +149,23 @@ class Sampler:
         cycle_steps = steps / trials if timed else math.nan
         return _Estimates(log_alpha, cycle_steps, trials, steps * self.dynamics.sites)
 
-    def _run_check(self, check: Check, dynamics: Dynamics, replicas: int) -> CheckOutcome:
+    def _another(self, name: str, dynamics: Dynamics, replicas: int, number: int) -> "Sampler":
         killed = max(1, self.sampling.killed * replicas // self.sampling.replicas)
         sampling = replace(self.sampling, replicas=replicas, killed=killed)
-        key, resume = noise.subkey(self.key, 2 + len(self._checks)), self._saved(check.kind)
+        key, resume = noise.subkey(self.key, number), self._saved(name)
+        self._beside[name] = Sampler(dynamics, sampling, key, lambda _: self._tick(self), resume)
+        return self._beside[name]
+
+    def _run_check(self, check: Check, dynamics: Dynamics, replicas: int) -> CheckOutcome:
         dynamics = replace(dynamics, legs=self.dynamics.legs)
-        sampler = Sampler(dynamics, sampling, key, lambda _: self._tick(self), resume)
-        self._checks[check.kind] = sampler
+        sampler = self._another(check.kind, dynamics, replicas, 2 + len(self._beside))
         try:
             found = sampler.run()
             estimates = found.log_alpha, found.cycle_time, found.trials
         except SimulationError:
             estimates = math.nan, math.nan, 0
-            self._checks[check.kind] = Sampler(dynamics, sampling, key)  # with no progress to keep
+            # It has no progress to keep.
+            self._beside[check.kind] = Sampler(dynamics, sampler.sampling, sampler.key)
         return CheckOutcome(*estimates, replicas, check.weight, check.sigmas)
 
     def _examine_paths(self, lineages: genealogy.Genealogy, index: int) -> list[float]:
@@ -173,8 +182,29 @@ class Sampler:
             verify(found)
         return shares_of([path.field for path in found]) if shares_of else []
 
+    def _with_other_exits(self, main: Outcome, index: int) -> Outcome:
+        rows, updates = [], 0
+        for number, (way, dynamics) in enumerate(self.dynamics.exits):
+            found, replicas = main, way.replicas_of(self.sampling.replicas)
+            if dynamics is not None:
+                sampler = self._another(
+                    f"exit{number}", dynamics, replicas, _FIRST_EXIT_KEY + number
+                )
+                found = sampler.run(index)
+            rows.append(found.as_exit(way.source, way.target, replicas))
+            updates += found.site_updates
+        return replace(main, exits=rows, site_updates=updates, cpu_seconds=self.cpu_seconds)
+
     def run(self, index: int | None = None) -> Outcome:
-        """The realisation's index decides which of the point's checks run beside it."""
+        """The index decides which of the point's checks run. With none, no other exit does."""
+        found = self._run_alone(index)
+        if index is not None and self.dynamics.exits:
+            # A tick takes a genealogy as the sign that the estimates are complete.
+            lineages, self.genealogy = self.genealogy, None
+            found, self.genealogy = self._with_other_exits(found, index), lineages
+        return found
+
+    def _run_alone(self, index: int | None) -> Outcome:
         method = self._run_ams if self.sampling.method == "ams" else self._run_direct
         found = method()
         assert self.genealogy is not None

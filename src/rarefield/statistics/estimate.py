@@ -2,22 +2,15 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import astuple, dataclass, fields, replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
-from rarefield.models.setup import CHECK_KINDS
-from rarefield.sampling.outcome import CheckOutcome, Outcome
+from rarefield.sampling.outcome import Outcome
 
 Array = NDArray[np.float64]
-
-
-def checks_of(outcome: Outcome) -> Array:
-    none = [math.nan] * len(fields(CheckOutcome))
-    made = outcome.checks
-    return np.array([astuple(made[kind]) if kind in made else none for kind in CHECK_KINDS], float)
 
 
 @dataclass(frozen=True)
@@ -38,14 +31,14 @@ class Realisations:
     leg_replicas: Array | None = None
     # By realisation and time up to the horizon, if there is one.
     arrived_share: Array | None = None
+    # By realisation, exit and item, where there are several wells.
+    exits: Array | None = None
 
     @classmethod
     def of(cls, outcomes: Sequence[Outcome]) -> "Realisations":
-        rows = [
-            (o.log_alpha, o.cycle_time, o.trials, o.duration_mean, o.duration_std) for o in outcomes
-        ]
+        rows = [outcome.estimates for outcome in outcomes]
         has_checks = any(o.checks for o in outcomes)
-        checks = np.array([checks_of(o) for o in outcomes]) if has_checks else None
+        checks = np.array([o.check_rows for o in outcomes], float) if has_checks else None
         sample = cls(*np.array(rows, float).reshape(-1, 5).T)
         if count := max((len(o.channel_shares) for o in outcomes), default=0):
             shares = np.array([o.channel_shares or [math.nan] * count for o in outcomes])
@@ -55,6 +48,8 @@ class Realisations:
             sample = replace(sample, leg_log_alpha=np.array(parts), leg_replicas=np.array(counts))
         if any(o.arrived_shares for o in outcomes):
             sample = replace(sample, arrived_share=np.array([o.arrived_shares for o in outcomes]))
+        if any(o.exits for o in outcomes):
+            sample = replace(sample, exits=np.array([o.exits for o in outcomes], float))
         return replace(sample, checks=checks)
 
     @property

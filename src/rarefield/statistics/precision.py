@@ -12,8 +12,9 @@ import numpy as np
 
 from rarefield.sampling.outcome import Outcome
 from rarefield.sampling.settings import Sampling
-from rarefield.statistics.estimate import Realisations, estimate
-from rarefield.statistics.step_error import correction, step_errors
+from rarefield.statistics.estimate import Realisations
+from rarefield.statistics.exits import answer_of
+from rarefield.statistics.step_error import correction
 
 MAX_REALISATIONS = 10_000
 
@@ -49,11 +50,9 @@ class Ladder:
         if not self.targets:
             return 0.0
         sampling = self.sampling
-        replicas = sampling.replicas if sampling.method == "ams" else None
-        sample = Realisations.of(outcomes)
-        result = estimate(sample, replicas)
-        _, error = correction(step_errors(sample, result, sampling.replicas), result)
-        if result.extinctions == result.count:
+        result, errors, _ = answer_of(Realisations.of(outcomes), sampling.replicas, sampling.method)
+        _, error = correction(errors, result)
+        if result.extinctions == result.count or result.log_mfpt == math.inf:
             return 0.0
         duration_error = result.duration_mean_error / (result.duration_mean or 1)
         return self.targets.shortfall(error, duration_error)

@@ -1,15 +1,14 @@
 """The error of a time step or a grid, from runs on another one beside the realisations."""
 
 import math
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 
 import numpy as np
 
 from rarefield.models.setup import CHECK_KINDS
-from rarefield.sampling.outcome import CheckOutcome
+from rarefield.sampling.outcome import CHECK_ITEMS, CheckOutcome
 from rarefield.statistics.estimate import Array, Estimate, Realisations, estimate
 
-CHECK_ITEMS = tuple(field.name for field in fields(CheckOutcome))
 _FEWEST_FOR_OWN_SCATTER = 4
 
 

@@ -5,9 +5,11 @@ from dataclasses import dataclass, fields
 
 from rarefield.models.knowledge import Conditions, Knowledge
 from rarefield.statistics.curve import curve_of
-from rarefield.statistics.estimate import Realisations, estimate
-from rarefield.statistics.step_error import correction, step_errors
+from rarefield.statistics.estimate import Array, Realisations
+from rarefield.statistics.exits import answer_of
+from rarefield.statistics.step_error import correction
 from rarefield.statistics.verdict import point_doubts
+from rarefield.statistics.wells import Exit, Well, wells_of
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -48,14 +50,22 @@ class Summary:
     times: tuple[float, ...] = ()
     log_alpha_by_time: tuple[float, ...] = ()
     log_alpha_by_time_error: tuple[float, ...] = ()
+    # Where passages visit several wells. α and the durations are then those of the first exit.
+    wells: tuple[Well, ...] = ()
+    exits: tuple[Exit, ...] = ()
+    log_median: float = math.nan
+    log_median_error: float = math.nan
+    passage_note: str = ""
 
 
-def summarise(point: Conditions, sample: Realisations, knowledge: Knowledge) -> Summary:
-    result = estimate(sample, point.replicas if point.method == "ams" else None)
-    errors = step_errors(sample, result, point.replicas)
+def summarise(
+    point: Conditions, sample: Realisations, knowledge: Knowledge, wells: Array | None = None
+) -> Summary:
+    """`wells` has their centres, where there are several."""
+    result, errors, exits = answer_of(sample, point.replicas, point.method)
     found = [point.status_message] if point.status_message else []
     if point.status != "failed":
-        found += point_doubts(result, errors, point, knowledge)
+        found += point_doubts(result, errors, point, knowledge, exits)
         found += knowledge.channel_doubts(point, sample.channel_shares)
     (shift, error), timed = correction(errors, result), not math.isnan(result.log_mfpt)
     shift += point.choices.log_correction
@@ -66,6 +76,7 @@ def summarise(point: Conditions, sample: Realisations, knowledge: Knowledge) -> 
         **point.as_columns(),
         **vars(result),
         **vars(curve_of(sample, point.choices.horizon_time, result.log_alpha + shift, error)),
+        **vars(wells_of(exits, wells)),
         answer: getattr(result, answer) + shift,
         f"{answer}_error": error,
         "log_correction": shift,

@@ -7,6 +7,7 @@ import numpy as np
 from rarefield.formatting import with_error
 from rarefield.models.knowledge import Conditions, Knowledge, Reference
 from rarefield.statistics.estimate import Estimate
+from rarefield.statistics.exits import SampledExits, exit_in_words
 from rarefield.statistics.step_error import StepError
 
 FEWEST_REALISATIONS = 8
@@ -41,13 +42,28 @@ def doubts(result: Estimate, method: str, reference: Reference | None = None) ->
         found.append(
             f"one realisation carries {result.largest_share:.0%} of the mean; use more replicas"
         )
-    if reference is not None:
-        name, value, error = result.answer
-        gap = value - reference.logarithm
-        if abs(gap) > reference.tolerance + (0.0 if math.isnan(error) else min(3 * error, 1.0)):
-            side = "above" if gap > 0 else "below"
-            found.append(f"{name} is {abs(gap):.1f} {side} {reference.source}; {reference.remedy}")
-    return found
+    return found + _reference_doubts(result, reference)
+
+
+def _reference_doubts(result: Estimate, reference: Reference | None) -> list[str]:
+    if reference is None:
+        return []
+    name, value, error = result.answer
+    gap = value - reference.logarithm
+    if not abs(gap) > reference.tolerance + (0.0 if math.isnan(error) else min(3 * error, 1.0)):
+        return []
+    side = "above" if gap > 0 else "below"
+    return [f"{name} is {abs(gap):.1f} {side} {reference.source}; {reference.remedy}"]
+
+
+def _exit_doubts(main: Estimate, sampled: SampledExits) -> list[str]:
+    """The main exit's own estimate knows its legs."""
+    results = [main, *(one.result for one in sampled.exits[1:])]
+    return [
+        f"{exit_in_words(one.source, one.target)}, {doubt.replace('reached B', 'arrived')}"
+        for one, result, matters in zip(sampled.exits, results, sampled.matter, strict=True)
+        for doubt in (doubts(result, "ams") if matters else ())
+    ]
 
 
 def step_doubts(result: Estimate, errors: list[StepError], point: Conditions) -> list[str]:
@@ -68,15 +84,24 @@ def step_doubts(result: Estimate, errors: list[StepError], point: Conditions) ->
 
 
 def point_doubts(
-    result: Estimate, errors: list[StepError], point: Conditions, knowledge: Knowledge
+    result: Estimate,
+    errors: list[StepError],
+    point: Conditions,
+    knowledge: Knowledge,
+    exits: SampledExits | None = None,
 ) -> list[str]:
     if result.count == 0:
         return doubts(result, point.method)
     # With enough realisations and no reference, every doubt that is left is one of the score.
     can_tell = point.method == "ams" and result.count >= FEWEST_REALISATIONS
-    poorly_scored = can_tell and doubts(result, "ams")
+    poorly_scored = doubts(result, "ams") if can_tell else []
+    sampling = doubts(result, point.method, knowledge.reference(point))
+    if exits and can_tell:
+        poorly_scored = _exit_doubts(result, exits)
+        reference = knowledge.reference(point) if exits.is_whole else None
+        sampling = poorly_scored + _reference_doubts(result, reference)
     return [
-        *doubts(result, point.method, knowledge.reference(point)),
+        *sampling,
         *filter(None, [knowledge.score_advice(point) if poorly_scored else ""]),
         *step_doubts(result, errors, point),
         *filter(None, [point.choices.setup_doubt]),

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from rarefield.models.setup import CHECKED, Check, Choices, Leg, Setup
+from rarefield.models.setup import CHECKED, Check, Choices, ExitSetup, Leg, Setup
 from rarefield.storage import files
 
 
@@ -21,9 +21,14 @@ def _flattened(setup: Setup, prefix: str, arrays: dict[str, np.ndarray]) -> dict
         vars(check) | {"setup": _flattened(check.setup, f"{prefix}{check.kind}.", arrays)}
         for check in setup.checks
     ]
+    exits = [
+        vars(one) | {"setup": one.setup and _flattened(one.setup, f"{prefix}exit{n}.", arrays)}
+        for n, one in enumerate(setup.exits)
+    ]
     names = {"arrays": list(own), "tables": list(setup.tables), "shortcut": list(setup.shortcut)}
     legs = [asdict(leg) for leg in setup.legs]
-    return values | names | {"choices": asdict(setup.choices), "checks": checks, "legs": legs}
+    parts = {"choices": asdict(setup.choices), "checks": checks, "legs": legs, "exits": exits}
+    return values | names | parts
 
 
 def _restored(values: dict[str, Any], prefix: str, arrays: dict[str, np.ndarray]) -> Setup:
@@ -31,6 +36,10 @@ def _restored(values: dict[str, Any], prefix: str, arrays: dict[str, np.ndarray]
         Check(setup=_restored(check.pop("setup"), f"{prefix}{check['kind']}.", arrays), **check)
         for check in values.pop("checks")
     ]
+    exits = values.pop("exits", [])
+    for n, one in enumerate(exits):
+        one["setup"] = one["setup"] and _restored(one["setup"], f"{prefix}exit{n}.", arrays)
+    values["exits"] = tuple(ExitSetup(**one) for one in exits)
     own, tables = ({n: arrays[prefix + n] for n in values.pop(key)} for key in ("arrays", "tables"))
     values |= own
     values["shortcut"] = {name: arrays[f"{prefix}shortcut.{name}"] for name in values["shortcut"]}

@@ -1,6 +1,7 @@
 """What calibration is asked for, what it has found, and the time step that follows from that."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, Generic, TypeVar
 
@@ -40,6 +41,10 @@ class RequestedNumerics:
     dx: float | None
     scheme: Scheme
     method: Method
+    # It is handed the states that pilots meet, and may raise if they show another well.
+    examine: Callable[[Any, np.ndarray], None] = lambda process, states: None
+    # Whether only a rough rate is wanted, of a way that may not exist.
+    is_trial: bool = False
 
 
 @dataclass(frozen=True, eq=False)

@@ -34,10 +34,11 @@ def at_spacing(process: FieldProcess, fineness: float) -> FieldProcess:
     return process.regridded(_cells_for(process, samples.states, samples.chosen.dt, fineness), 1)
 
 
-def measure_on_own_grid(process: FieldProcess, requested: RequestedNumerics) -> Calibration:
-    """First on a coarse grid, which shows how fine the way to B needs it."""
-    process = at_spacing(process, spacing.COARSE)
-    rough = measure(process, requested)
+def on_own_grid(rough: Calibration, requested: RequestedNumerics) -> Calibration:
+    """From what was measured on a coarse grid, which shows how fine the way to B needs it."""
+    process = rough.process
+    if not isinstance(process, FieldProcess) or requested.dx is not None:
+        return rough
     fineness = _SPACING * min(1.0, (_DEPTH / max(rough.pilot.depth, 1.0)) ** 0.25)
     cells = _cells_for(process, rough.states, rough.chosen.dt, fineness)
     if cells == process.grid.cells or (cells < process.grid.cells and not process.terms.in_space):

@@ -11,15 +11,14 @@ from rarefield.equations.calibration.findings import Calibration, RequestedNumer
 from rarefield.equations.calibration.forcing import FEWEST_STEPS
 from rarefield.equations.pilots import diagnosis, sets
 from rarefield.equations.pilots.runs import first_hits
-from rarefield.equations.pilots.way_to_b import DEEPEST, Pilot
-from rarefield.equations.pilots.well import explore, first_step
+from rarefield.equations.pilots.way_to_b import DEEPEST, Pilot, run_pilot
+from rarefield.equations.pilots.well import WellSamples, explore, first_step
 from rarefield.equations.processes.diffusion import Diffusion
 from rarefield.equations.processes.discretisation import Discretisation
 from rarefield.equations.processes.process import Process
 from rarefield.equations.scores.builders import ScoreBuilder, builder_for
 from rarefield.errors import BlowUpError, SimulationError
 from rarefield.models import effort
-from rarefield.models.contract import Method
 from rarefield.models.effort import SECOND
 
 # Pilots are run again if they call for a step shorter than this share of their own.
@@ -39,9 +38,15 @@ def _missed(process: Diffusion, chosen: Discretisation, pilot: Pilot) -> float:
     return float(met.in_a.mean() + delayed) / 2
 
 
-def _with_pilots(found: Calibration[Diffusion], method: Method) -> Calibration[Diffusion]:
+def _with_pilots(
+    found: Calibration[Diffusion], requested: RequestedNumerics
+) -> Calibration[Diffusion]:
     process, chosen, nearby = found.process, found.chosen, found.well.states
-    pilot = diagnosis.pilot_of_equation(process, chosen, nearby, method)
+    pilot = run_pilot(process.dynamics(chosen), process.quantity, diagnosis.QUICK_WORK)
+    if pilot.out_of_work:
+        requested.examine(process, pilot.states)
+    if not requested.is_trial:
+        pilot = diagnosis.checked_pilot(process, chosen, nearby, requested.method, pilot)
     states = np.r_[nearby[:: max(1, len(nearby) // 256)], pilot.states]
     states, missed = states[np.isfinite(states).all(axis=1)], _missed(process, chosen, pilot)
     if process.quantity != "mfpt":
@@ -54,14 +59,15 @@ def _at_own_step(
     first: Calibration[Diffusion], requested: RequestedNumerics, least: float
 ) -> Calibration[Diffusion]:
     """Pilots are repeated at the step that they call for, until that is about their own."""
-    effort.doing("running pilots to B")
     process, dt = first.process, first.chosen.dt
-    with_pilots = horizon.with_pilots if process.horizon else _with_pilots
     may_grow = not process.model.discrete
     for remaining in reversed(range(_MOST_ROUNDS)):
         try:
-            chosen = replace(first.chosen, dt=dt)
-            found = with_pilots(replace(first, chosen=chosen), requested.method)
+            found = replace(first, chosen=replace(first.chosen, dt=dt))
+            if process.horizon:
+                found = horizon.with_pilots(found, requested.method)
+            else:
+                found = _with_pilots(found, requested)
         except BlowUpError:
             if dt <= least or not remaining:
                 raise
@@ -80,32 +86,49 @@ def _at_own_step(
     return found
 
 
-def _first_choice(process: Any, requested: RequestedNumerics) -> tuple[Discretisation, float]:
-    """And the least step that pilots may take: a given one bounds the cost of set-up."""
+def _of_simulator(found: Calibration[Any], requested: RequestedNumerics) -> Calibration[Any]:
+    """There is no step to choose, and steps are costly: only what AMS itself needs is run."""
+    process, chosen = found.process, found.chosen
+    if requested.method != "ams":
+        return found
+    if not process.horizon:
+        pilot = diagnosis.pilot_of_simulator(process, chosen, requested.is_trial)
+        return replace(found, pilot=pilot)
+    fit = horizon.committor_fit(process, chosen, requested.method)
+    return replace(found, chosen=replace(chosen, committor=fit.committor)) if fit else found
+
+
+def least_step(process: Process, requested: RequestedNumerics) -> float:
+    """That pilots may take: a given one bounds the cost of set-up."""
+    return (requested.dt or 0.0) / (1 if process.model.discrete else 2)
+
+
+def first_choice(process: Any, requested: RequestedNumerics) -> Discretisation:
     if process.model.discrete and (dt := requested.dt):
-        return Discretisation(dt, requested.scheme, continuous=False, is_given=True), dt
-    least, longest = (requested.dt or 0.0) / 2, (process.horizon or math.inf) / FEWEST_STEPS
-    return Discretisation(max(min(first_step(process), longest), least), process.scheme), least
+        return Discretisation(dt, requested.scheme, continuous=False, is_given=True)
+    least, longest = least_step(process, requested), (process.horizon or math.inf) / FEWEST_STEPS
+    return Discretisation(max(min(first_step(process), longest), least), process.scheme)
 
 
 def measure(
-    process: Process, requested: RequestedNumerics, builder: ScoreBuilder | None = None
+    process: Process,
+    requested: RequestedNumerics,
+    builder: ScoreBuilder | None = None,
+    well: WellSamples | None = None,
 ) -> Calibration[Any]:
     """`builder` may be that of the same field on another grid."""
-    chosen, least = _first_choice(process, requested)
-    well = explore(process, chosen, least)
+    least = least_step(process, requested)
+    well = well or explore(process, first_choice(process, requested), least)
     builder = builder or builder_for(process, well)
     chosen = sets.with_score(process, well, builder.score_on(process))
     if process.quantity == "mfpt":
         chosen = replace(chosen, sets=sets.place_sets(process, chosen.score, well))
+    effort.doing("running pilots")
     found: Calibration[Any] = Calibration(process, chosen, well, builder, Pilot([]))
     if isinstance(process, Diffusion):
-        return _at_own_step(found, requested, least)
-    effort.doing("running pilots to B")
-    # There is no step to choose, and steps are costly: only what AMS itself needs is run.
-    if requested.method != "ams":
-        return found
-    if not process.horizon:
-        return replace(found, pilot=diagnosis.pilot_of_simulator(process, chosen))
-    fit = horizon.committor_fit(process, chosen, requested.method)
-    return replace(found, chosen=replace(chosen, committor=fit.committor)) if fit else found
+        found = _at_own_step(found, requested, least)
+    else:
+        found = _of_simulator(found, requested)
+    if found.pilot.paths:
+        requested.examine(process, found.pilot.states)
+    return found

@@ -1,4 +1,4 @@
-"""The one way from any user's process to its stored set-up."""
+"""From what was measured of one well and one target to their stored set-up."""
 
 from dataclasses import replace
 
@@ -6,12 +6,9 @@ import numpy as np
 
 from rarefield.equations.calibration import checking, grids, step
 from rarefield.equations.calibration.findings import Calibration, RequestedNumerics
-from rarefield.equations.calibration.measurement import measure
 from rarefield.equations.pilots import sets
 from rarefield.equations.pilots.runs import first_hits
 from rarefield.equations.processes.diffusion import Diffusion
-from rarefield.equations.processes.fields.process import FieldProcess
-from rarefield.equations.processes.process import Process
 from rarefield.models.effort import SECOND
 from rarefield.models.setup import Setup
 
@@ -20,11 +17,9 @@ _STRAIGHT_TO_B = 0.03
 _MAIN_SHARE = 0.2
 
 
-def calibrate(process: Process, requested: RequestedNumerics) -> Setup:
-    if isinstance(process, FieldProcess) and requested.dx is None:
-        found = grids.measure_on_own_grid(process, requested)
-    else:
-        found = measure(process, requested)
+def completed(found: Calibration, requested: RequestedNumerics) -> Setup:
+    found = grids.on_own_grid(found, requested)
+    process = found.process
     if (placed := found.chosen.sets) and found.pilot.arrived:
         placed = replace(placed, cycle_stride=sets.cycle_stride(found.well, found.pilot.cycle_time))
         found = replace(found, chosen=replace(found.chosen, sets=placed))
@@ -38,7 +33,7 @@ def calibrate(process: Process, requested: RequestedNumerics) -> Setup:
 def _doubt_of_start(found: Calibration[Diffusion]) -> str:
     """T is worked out for a start that has come to rest in the well."""
     process = found.process
-    if process.quantity != "mfpt" or found.pilot.depth < 6:
+    if process.quantity != "mfpt" or found.pilot.depth < 6 or process.exit:
         return ""
     met = first_hits(process.dynamics(found.chosen), np.tile(process.start, (256, 1)), 0.2 * SECOND)
     if (share := met.in_b.mean()) < _STRAIGHT_TO_B:

@@ -118,7 +118,16 @@ class ChannelSearch:
         path = relax(self.scaled, seed, self._count, is_known=is_known)
         if path is not None:
             path = with_intermediate_wells(self.scaled, endpoints.with_free_end(self.scaled, path))
-        return None if path is None or not math.isfinite(path.action) or is_known(path) else path
+        if path is None or not math.isfinite(path.action) or is_known(path):
+            return None
+        return None if self._is_barred(path.nodes) else path
+
+    def _is_barred(self, nodes: np.ndarray) -> bool:
+        """Whether a path runs through another well. Such a way is two exits, and not one."""
+        if self.scaled.process.exit is None:
+            return False
+        points = nodes[:-1] + np.linspace(0, 1, 8)[:, None, None] * np.diff(nodes, axis=0)
+        return bool(self.scaled.process.lies_elsewhere(self.scaled.states(points)).any())
 
     def _add(self, path: ActionPath) -> None:
         channel = Channel(path, [path, *self._shifted(path)])
@@ -135,6 +144,14 @@ class ChannelSearch:
     def _noisier(self, depth: float, streams: range) -> Iterable[np.ndarray]:
         gain = math.sqrt(max(self.least_action / depth, 1.0)) if self._found else 3.0
         return guesses.noisier_paths(self.scaled, self._well, self._ends, gain, streams)
+
+    def survey(self) -> list[Channel]:
+        """The channels of an exit that a few guesses show."""
+        effort.doing("seeking the most probable paths")
+        seeds = [*guesses.by_way_of_states_seen(self.scaled, *self._ends)]
+        seeds += guesses.bent_lines(self.scaled, *self._ends, 1)
+        self._try(s for s in seeds if self.scaled.size > 1 or not self._is_barred(s))
+        return self.channels
 
     def explore(self) -> None:
         effort.doing("seeking the most probable paths")

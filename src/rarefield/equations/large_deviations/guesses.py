@@ -67,12 +67,28 @@ def bent_lines(
             yield first + along * (scaled.points(other) - first)
 
 
+def by_way_of_states_seen(
+    scaled: ScaledSystem, first: np.ndarray, last: np.ndarray
+) -> Iterator[np.ndarray]:
+    """Through each state at which the search for wells saw an exit taken."""
+    if (way := scaled.process.exit) is None or scaled.size == 1:
+        return
+    directions = _directions(scaled)
+    for point in scaled.points(way.found_on.carried(way.by_way_of, scaled.process)):
+        middle = (first + last) / 2
+        middle = middle + (point - middle) @ directions.T @ directions
+        yield np.r_[
+            np.linspace(first, middle, _NODES // 2), np.linspace(middle, last, _NODES // 2)[1:]
+        ]
+
+
 def _blind(
     scaled: ScaledSystem, well: WellSamples, last: np.ndarray, gain: float
 ) -> Discretisation:
     """Scored by the distance from the well alone, which favours no way over another.
 
-    Strong noise seldom finds a small B, so coming near the target counts too.
+    Strong noise seldom finds a small B, so coming near the target counts too. An exit is scored
+    by its distance from the target as well, or its paths would all take an easier one.
     """
     directions = _directions(scaled)
     seen: np.ndarray = np.array(tracing.inputs(len(directions)))
@@ -83,9 +99,13 @@ def _blind(
     centre, basis = scaled.states(scaled.bottom), directions / scaled.scale
     score = FeatureScore(centre, basis, Formula(distance), Formula(near))
     usual = (((well.states - centre) @ basis.T) ** 2).sum(axis=1) * gain**2
+    if scaled.process.exit:
+        nearer = np.sqrt(distance) - np.sqrt(abs(astray))
+        score = replace(score, formula=Formula(nearer))
+        usual = score.evaluate(scaled.process, centre + (well.states - centre) * gain)
     placed, dt = sets.by_score_alone(scaled.process, usual), well.chosen.dt / max(1.0, gain / 2)
     chosen = replace(well.chosen, dt=dt, score=score, sets=placed, noise_scale=gain)
-    return replace(chosen, zero=0.0, unit=placed.score_at_c)
+    return replace(chosen, zero=0.0, unit=1.0 if scaled.process.exit else placed.score_at_c)
 
 
 def _without_loops(points: np.ndarray, radius: float) -> np.ndarray:
@@ -101,7 +121,7 @@ def noisier_paths(
     scaled: ScaledSystem, well: WellSamples, ends: tuple, gain: float, streams: range
 ) -> Iterator[np.ndarray]:
     """Reactive paths with the noise multiplied by `gain`, smoothed, and joined to the two ends."""
-    directions, work = _directions(scaled), _PILOT_WORK
+    directions, work, stalled = _directions(scaled), _PILOT_WORK, 0
     for stream in streams:
         for _ in range(_MOST_TRIES):
             dynamics = scaled.process.dynamics(_blind(scaled, well, ends[1], gain))
@@ -115,6 +135,8 @@ def noisier_paths(
             work *= 4
         else:
             continue
+        if (stalled := stalled + pilot.out_of_work) > 1:
+            return
         for path in pilot.paths[:: len(pilot.paths) // _PATHS_A_PILOT] if pilot.arrived else ():
             points = ends[0] + (scaled.points(path) - ends[0]) @ directions.T @ directions
             points = _without_loops(ndimage.gaussian_filter1d(points, 0.7, axis=0), gain)

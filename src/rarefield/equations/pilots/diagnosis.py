@@ -19,7 +19,7 @@ log = logging.getLogger(__name__)
 
 _NOISE_SCALES = 2, 4, 8, 16, 32
 _BURSTS, _RAYS, _ON_THE_WAY = 8, 64, 32
-_QUICK_WORK, _PATIENT_WORK = 1.5 * SECOND, 30 * SECOND
+QUICK_WORK, _PATIENT_WORK = 1.5 * SECOND, 30 * SECOND
 _SIMULATOR_STEPS = 200_000
 
 
@@ -82,15 +82,15 @@ def _no_b(process: Diffusion, chosen: Discretisation, pilot: Pilot) -> Simulatio
     )
 
 
-def pilot_of_equation(
-    process: Diffusion, chosen: Discretisation, nearby: np.ndarray, method: Method
+def checked_pilot(
+    process: Diffusion, chosen: Discretisation, nearby: np.ndarray, method: Method, pilot: Pilot
 ) -> Pilot:
-    dynamics, quantity = process.dynamics(chosen), process.quantity
-    pilot = run_pilot(dynamics, quantity, _QUICK_WORK)
+    """A quick pilot, or a patient one in its place."""
+    quantity = process.quantity
     in_b = pilot.ends if pilot.arrived else states_in_b(process, chosen, nearby)
     if in_b is None and not process.grid and process.size > 10 and pilot.out_of_work:
         # In many dimensions a small B is easily missed, and the pilot may only have been slow.
-        pilot = run_pilot(dynamics, quantity, _PATIENT_WORK / 3)
+        pilot = run_pilot(process.dynamics(chosen), quantity, _PATIENT_WORK / 3)
         in_b = pilot.ends if pilot.arrived else None
     if in_b is None:
         raise _no_b(process, chosen, pilot)
@@ -102,13 +102,14 @@ def pilot_of_equation(
         near = process.in_words(np.nanmedian(pilot.ends, axis=0))
         effort.met("lingering", f"paths that linger near {near}")
         log.warning("paths are slow to end, and linger near %s; setting up may take minutes", near)
-    return run_pilot(dynamics, quantity, _PATIENT_WORK, attempt=1)
+    return run_pilot(process.dynamics(chosen), quantity, _PATIENT_WORK, attempt=1)
 
 
-def pilot_of_simulator(process: Process, chosen: Discretisation) -> Pilot:
-    """Its noise cannot be raised, so B is known only from paths that arrive."""
+def pilot_of_simulator(process: Process, chosen: Discretisation, is_trial: bool) -> Pilot:
     dynamics = process.dynamics(chosen)
     pilot = run_pilot(dynamics, process.quantity, _SIMULATOR_STEPS * dynamics.cost)
+    if is_trial:
+        return pilot
     if pilot.arrived and pilot.depth > 3:
         _require_rising_score(process, chosen, pilot.ends)
     if not pilot.arrived and not pilot.out_of_work:

@@ -8,7 +8,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from rarefield.kernels import lanes, noise, simd
-from rarefield.kernels.lanes import ARRIVAL, STOP_BELOW
+from rarefield.kernels.lanes import ARRIVAL, ELSEWHERE, STOP_BELOW
 from rarefield.kernels.simd import LANES
 from rarefield.models import effort
 from rarefield.models.dynamics import Dynamics
@@ -36,6 +36,8 @@ class FreeRun:
         """A tolerant run also starts again where it blows up."""
         self.dynamics, self._tolerant = dynamics, tolerant
         self.block = dynamics.new_block(noise.make_key(0, int(stream)))
+        if dynamics.is_exit:
+            self.block[STOP_BELOW] = ELSEWHERE
         self.arrivals: list[np.ndarray] = []
 
     @property

@@ -20,7 +20,7 @@ _FRAMES, _MOST_ROUNDS = 48, 7
 # The longest look at the well; and the same in steps, for a simulator.
 _WORK, _STEPS_IN_PYTHON = 0.4 * SECOND, 20_000
 # Frames count as independent below this correlation, which is that of one relaxation time.
-_SETTLED = 0.45
+SETTLED = 0.45
 
 
 def _are_felt(process: Diffusion, steps: np.ndarray, or_a: bool) -> np.ndarray:
@@ -79,7 +79,7 @@ class WellSamples:
     settled: Any = None
 
 
-def _memory(series: np.ndarray) -> np.ndarray:
+def memory_of(series: np.ndarray) -> np.ndarray:
     """The correlation from frame to frame, of each part or of its square; NaN if it is constant."""
 
     def correlation(values: np.ndarray) -> np.ndarray:
@@ -101,12 +101,12 @@ def settle(process: Process, chosen: Discretisation) -> WellSamples:
     stride, slowest, most_settled = 4, 4, 0
     while True:
         frames = run.frames(_FRAMES, stride)
-        memory = _memory(process.observe(frames))
-        settled = memory < _SETTLED
+        memory = memory_of(process.observe(frames))
+        settled = memory < SETTLED
         # A free phase never settles, so the time is that of the last part that did.
         if settled.sum() > most_settled or not most_settled:
             slowest, most_settled = stride, settled.sum()
-        done = not (memory >= _SETTLED).any() and stride > 4
+        done = not (memory >= SETTLED).any() and stride > 4
         if done or len(run.arrivals) > 4 * LANES or stride > max(most // _FRAMES, 16):
             return WellSamples(chosen, np.concatenate(frames), slowest * chosen.dt, settled)
         stride *= 3

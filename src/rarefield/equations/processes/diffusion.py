@@ -13,7 +13,8 @@ from rarefield.equations.functions.state_function import StateFunction
 from rarefield.equations.numerics.grid import Grid
 from rarefield.equations.numerics.look_ahead import AHEAD_BY_DRIFT
 from rarefield.equations.numerics.schemes import Scheme
-from rarefield.equations.processes.discretisation import Discretisation, status_rows
+from rarefield.equations.processes.discretisation import Discretisation
+from rarefield.equations.processes.exit import Exit
 from rarefield.equations.processes.process import Process
 from rarefield.equations.processes.whole_step import WholeStep
 from rarefield.equations.runtime import faults, verification
@@ -94,6 +95,11 @@ class Diffusion(Process):
         frozen._whole_step = WholeStep(frozen)
         return frozen
 
+    def leaving(self, way: Exit) -> Self:
+        posed = super().leaving(way)
+        posed._whole_step = WholeStep(posed, self._whole_step)
+        return posed
+
     def time_of(self, clock: Any, dt: float, share: float) -> Any:
         """As a formula, at a share of the step that follows a count of steps."""
         return (clock + share) * dt if self.horizon else float(self.time)
@@ -118,12 +124,6 @@ class Diffusion(Process):
     def coarsened(self, nearby: np.ndarray, dt: float) -> "Diffusion":
         """On the coarsest grid that still has the same paths."""
         return self
-
-    def carried(
-        self, states: np.ndarray, other: "Diffusion", as_change: bool = False
-    ) -> np.ndarray:
-        """Interpolated onto another grid. A change of state is 0 at an end that is held."""
-        return states
 
     @abstractmethod
     def longest_step(
@@ -164,11 +164,8 @@ class Diffusion(Process):
     def _of_states(self, function: StateFunction, states: np.ndarray) -> np.ndarray:
         return function.evaluate(self.observe(states), self.time).reshape(states.shape[:-1])
 
-    def lies_in_a(self, states: np.ndarray) -> np.ndarray:
-        return np.abs(self._of_states(self.in_a, states)) > 0
-
-    def lies_in_b(self, states: np.ndarray) -> np.ndarray:
-        return np.abs(self._of_states(self.in_b, states)) > 0
+    def _lies_in(self, name: str, states: np.ndarray) -> np.ndarray:
+        return np.abs(self._of_states(getattr(self, name), states)) > 0
 
     def given_scores(self, states: np.ndarray) -> np.ndarray:
         assert self.given_score is not None
@@ -186,10 +183,9 @@ class Diffusion(Process):
         fault = where(fault, fault, of_sets) if isinstance(of_sets, Value) else fault
         # The well may be explored before there is any score.
         given = self.given_score.formula(now).item() if self.given_score else 0.0
-        score = chosen.score.traced(features, now[-1], given)
-        in_b = chosen.score.arrived(features, in_b)
         met_ahead = met_ahead if chosen.continuous else [0.0, 0.0]
-        return status_rows(chosen, seen, score, (in_a, in_b), met_ahead, fault)
+        scored = features, now[-1], given
+        return self._status_rows(chosen, seen, scored, (in_a, in_b), met_ahead, fault)
 
     def _setup(self, chosen: Discretisation) -> Setup:
         return self._whole_step.setup(chosen)

@@ -10,6 +10,7 @@ import numpy as np
 from rarefield.equations.numerics.schemes import Scheme
 from rarefield.equations.processes.score import GivenScore, Score
 from rarefield.equations.runtime import faults
+from rarefield.kernels.lanes import ELSEWHERE
 from rarefield.models.deadline import TimedCommittor
 from rarefield.programs import elementary, values
 from rarefield.programs.values import less, less_equal, where
@@ -79,6 +80,7 @@ def status_rows(
     now: Sequence[Any],
     ahead: Sequence[Any],
     fault: Any,
+    elsewhere: Any = 0.0,
 ) -> list[Any]:
     """The rows from SCORE to MET_AHEAD. `now` and `ahead` each hold in_a and in_b."""
     (in_a, in_b), (a_ahead, b_ahead) = now, ahead
@@ -88,6 +90,7 @@ def status_rows(
     else:
         outside = where(less(score, chosen.sets.score_at_c), 0.5, 1.0)
         escape = where(_in_a(chosen.sets, seen, score, in_a), -1.0, outside)
+    escape = where(elsewhere, ELSEWHERE, escape)
     of_score = where(arrived, faults.NONE, elementary.is_nan(score) * faults.SCORE)
     fault = where(fault, fault, of_score)
     return [

@@ -1,15 +1,17 @@
 """A user's model at one point, whatever its kind: a start, sets, and a way to compile them."""
 
+import copy
 import math
 from abc import ABC, abstractmethod
 from dataclasses import replace
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
 from rarefield.equations.functions.state_function import StateFunction
 from rarefield.equations.numerics.schemes import SCHEMES, Scheme
-from rarefield.equations.processes.discretisation import Discretisation
+from rarefield.equations.processes.discretisation import Discretisation, status_rows
+from rarefield.equations.processes.exit import Cores, Exit
 from rarefield.equations.runtime import binding, faults
 from rarefield.equations.runtime.kernels import shared
 from rarefield.equations.specs import ModelSpec
@@ -18,7 +20,7 @@ from rarefield.kernels.deadline import MOST_STEPS
 from rarefield.models.contract import Quantity
 from rarefield.models.deadline import TIME_SHARES, Deadline
 from rarefield.models.dynamics import Dynamics
-from rarefield.models.setup import Choices, Setup
+from rarefield.models.setup import EXIT, NO_WELL, Choices, Setup
 
 # What a step costs besides its sites, in site updates; and what a deadline adds.
 _COST_OF_STEP, _COST_OF_DEADLINE = 3, 8
@@ -37,6 +39,11 @@ class Process(ABC):
     time: Any = 0.0
     # The scheme that pilots use, and that the automatic step is chosen for. A simulator ignores it.
     scheme: Scheme = SCHEMES["rk4"]
+    # Where one exit of several is posed. The start and the target are then that exit's.
+    exit: Exit | None = None
+    cores: Cores
+    # Rows that see all that tells wells apart, if a symmetry makes copies of each.
+    invariants: np.ndarray | None = None
 
     def __init__(self, model: ModelSpec, p: Any, start: np.ndarray) -> None:
         self.model, self.p, self.start = model, p, start.ravel()
@@ -63,10 +70,69 @@ class Process(ABC):
         return chosen.score.evaluate(self, states)
 
     @abstractmethod
-    def lies_in_a(self, states: np.ndarray) -> np.ndarray: ...
+    def _lies_in(self, name: str, states: np.ndarray) -> np.ndarray:
+        """By the user's `in_a` or `in_b`."""
 
-    @abstractmethod
-    def lies_in_b(self, states: np.ndarray) -> np.ndarray: ...
+    def lies_in_a(self, states: np.ndarray) -> np.ndarray:
+        return np.zeros(states.shape[:-1], bool) if self.exit else self._lies_in("in_a", states)
+
+    def lies_in_b(self, states: np.ndarray) -> np.ndarray:
+        in_b = self._lies_in("in_b", states)
+        if self.exit is None or self.exit.target == NO_WELL:
+            return in_b
+        return (self.cores.squared_radii(states)[..., self.exit.target] <= 1) & ~in_b
+
+    def lies_elsewhere(self, states: np.ndarray, reach: float = 1.0) -> np.ndarray:
+        """In B or within so many radii of a core, unless the exit begins or ends there."""
+        if self.exit is None:
+            return np.zeros(states.shape[:-1], bool)
+        radii = self.cores.squared_radii(states)[..., self.exit.others(self.cores)]
+        in_b = self._lies_in("in_b", states) & (self.exit.target != NO_WELL)
+        return (radii <= reach**2).any(axis=-1) | in_b
+
+    def carried(self, states: np.ndarray, other: "Process", as_change: bool = False) -> np.ndarray:
+        """Interpolated onto another grid. A change of state is 0 at an end that is held."""
+        return states
+
+    def thinned(self, basis: np.ndarray) -> np.ndarray:
+        """Features, cut to what the kernel can afford."""
+        return basis
+
+    def leaving(self, way: Exit) -> Self:
+        posed = copy.copy(self)
+        posed.exit, posed.cores = way, way.cores_on(self)
+        posed.target = way.found_on.carried(way.end, self)
+        if way.target != NO_WELL:
+            posed.target = posed.cores.states[way.target]
+        if way.source == NO_WELL:
+            posed.quantity = "probability"
+        else:
+            posed.start = posed.cores.states[way.source]
+        return posed
+
+    def features(self, chosen: Discretisation) -> tuple[np.ndarray, np.ndarray]:
+        """The centre and the basis of all that a kernel computes: the score's, then the cores'."""
+        centre, basis = chosen.score.centre, chosen.score.basis
+        if self.exit is None:
+            return centre, basis
+        both = np.r_[basis.reshape(-1, self.size), self.cores.basis]
+        return centre if len(basis) else self.cores.centre, both
+
+    def _status_rows(
+        self, chosen: Discretisation, seen: Any, scored: tuple, now: Any, ahead: Any, fault: Any
+    ) -> list[Any]:
+        """As formulas. `scored` has the features, the time and the model's own score."""
+        (features, time, given), count, elsewhere = scored, len(chosen.score.basis), 0.0
+        if self.exit is not None:
+            shifts = self.cores.basis @ (self.features(chosen)[0] - self.cores.centre)
+            of_cores = [
+                f + shift for f, shift in zip(features[count:], shifts.tolist(), strict=True)
+            ]
+            arrives, soon, elsewhere = self.exit.endings(self.cores, of_cores, now[1], ahead[1])
+            now, ahead = (0.0, arrives), (0.0, soon)
+        score = chosen.score.traced(features[:count], time, given)
+        now = now[0], chosen.score.arrived(features[:count], now[1])
+        return status_rows(chosen, seen, score, now, ahead, fault, elsewhere)
 
     def in_words(self, state: np.ndarray) -> str:
         return faults.in_words(state, self.x is not None)
@@ -120,7 +186,13 @@ class Process(ABC):
 
     def setup(self, chosen: Discretisation) -> Setup:
         if self.horizon is None:
-            return self._setup(chosen)
+            setup = self._setup(chosen)
+            marks = (
+                {EXIT: np.array(self.exit.source == NO_WELL and not chosen.sets)}
+                if self.exit
+                else {}
+            )
+            return replace(setup, tables={**setup.tables, **marks})
         # Looking ahead finds the arrivals of the next half step too.
         lead = 0.5 * chosen.continuous
         if not chosen.is_given:

@@ -8,20 +8,24 @@ from typing import Any
 import numpy as np
 
 from rarefield.equations.functions import calling, coordinates
-from rarefield.equations.processes.discretisation import Discretisation, status_rows
+from rarefield.equations.processes.discretisation import Discretisation
 from rarefield.equations.processes.process import Process
 from rarefield.equations.processes.repeatability import batching_of
 from rarefield.equations.runtime.calls import Calls
 from rarefield.equations.runtime.kernels import simulator as kernel
 from rarefield.equations.specs import SimulatorSpec
 from rarefield.errors import InputError, SimulationError
+from rarefield.kernels.lanes import STATE
 from rarefield.models.setup import Setup
 from rarefield.programs import program
+from rarefield.programs.arrays import as_traced
 from rarefield.programs.program import Program
 
 MAX_NUMBERS = 1_000_000
 # In site updates. Results must not depend on timing, so a step's cost is guessed from its size.
 _LEAST_COST, _COST_A_NUMBER = 20_000, 30
+# Features read this many numbers of the state at most.
+_MOST_SEEN = 256
 
 
 def step_cost(size: int) -> int:
@@ -101,16 +105,26 @@ class SimulatorProcess(Process):
     def observe(self, states: np.ndarray) -> np.ndarray:
         return self.given_scores(states)[..., None]
 
-    def lies_in_a(self, states: np.ndarray) -> np.ndarray:
-        return self._asked("in_a", states) != 0
+    def _lies_in(self, name: str, states: np.ndarray) -> np.ndarray:
+        return self._asked(name, states) != 0
 
-    def lies_in_b(self, states: np.ndarray) -> np.ndarray:
-        return self._asked("in_b", states) != 0
+    def thinned(self, basis: np.ndarray) -> np.ndarray:
+        ranks = np.argsort(np.argsort(-np.abs(basis).max(axis=0), kind="stable"))
+        return basis * (ranks < _MOST_SEEN)
+
+    def _features(self, chosen: Discretisation) -> list[Any]:
+        """As formulas. The program of the sets reads the notes, and the state lies before them."""
+        centre, basis = self.features(chosen)
+        first = STATE - kernel.layout([2 * self.size + bool(self.horizon), 0]).notes
+        read = np.flatnonzero(basis.any(axis=0))
+        state = as_traced([program.load_doubles(first + 2 * n, 1)[0] for n in read.tolist()])
+        return [*(basis[:, read] @ (state - centre[read]))] if len(basis) else []
 
     def _setup(self, chosen: Discretisation) -> Setup:
-        assert not chosen.score.is_built, "the simulator's kernel computes no features"
         score, in_a, in_b, fault = program.load_doubles(0, kernel.NOTED)
-        found = status_rows(chosen, [score], score, (in_a, in_b), (0.0, 0.0), fault)
+        scored = self._features(chosen), 0.0, score
+        found = self._status_rows(chosen, [score], scored, (in_a, in_b), (0.0, 0.0), fault)
+        calls = replace(self._repeatable_calls, noise_scale=chosen.noise_scale)
         sets = Program.of([program.store(row, value) for row, value in enumerate(found)])
         words, normals = 2 * self.size, math.prod(self.calls.noise_shape)
         return self.untimed_setup(
@@ -119,5 +133,5 @@ class SimulatorProcess(Process):
             reals=np.zeros(0, np.float32),
             integers=self.sizes(chosen, words, normals, step_cost(self.size), words),
             start=program.to_rows(self.start),
-            tables=sets.as_tables("sets") | self._repeatable_calls.as_tables(),
+            tables=sets.as_tables("sets") | calls.as_tables(),
         )

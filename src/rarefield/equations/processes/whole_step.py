@@ -31,8 +31,10 @@ _COST_OF_NORMAL = 0.4
 class WholeStep:
     """Programs of steps are cached, as set-up tries several sets with each."""
 
-    def __init__(self, process: "Diffusion") -> None:
-        self._process, self._steps = process, dict[tuple, tuple[Program, int]]()
+    def __init__(self, process: "Diffusion", like: "WholeStep | None" = None) -> None:
+        """`like` takes the same steps."""
+        self._process = process
+        self._steps: dict[tuple, tuple[Program, int]] = like._steps if like else {}
         self._rows = kernel.layout([2 * process.size + bool(process.horizon), 0])
         self._clock = program.load(STATE + 2 * process.size)
 
@@ -67,7 +69,7 @@ class WholeStep:
         return Program.of(stores), next(normals) - rows.extra
 
     def _sets(self, chosen: Discretisation) -> Program:
-        process, rows, score = self._process, self._rows, chosen.score
+        process, rows = self._process, self._rows
         firsts = STATE, rows.before, rows.ahead, rows.work
         state, before, ahead, drifted = map(self._doubles, firsts)
         blamed = program.load(rows.status + FAULT)
@@ -78,7 +80,8 @@ class WholeStep:
             fault = where(values.total(excess > bounds.margin[watched]), faults.BLOW_UP, fault)
         time = process.time_of(self._clock, chosen.dt, 1)
         seen, further = (process.seen_of(its, time) for its in (state, ahead))
-        features = score.basis @ (state - score.centre) if len(score.basis) else []
+        centre, basis = process.features(chosen)
+        features = basis @ (state - centre) if len(basis) else []
         found = process.status_rows(chosen, self._clock, seen, further, features, fault)
         return Program.of([program.store(rows.status + row, v) for row, v in enumerate(found)])
 

@@ -18,7 +18,7 @@ from rarefield.kernels import lanes
 from rarefield.kernels.compilation import address_of
 from rarefield.models.deadline import Deadline
 from rarefield.models.dynamics import Dynamics
-from rarefield.models.setup import CHECKED, Setup
+from rarefield.models.setup import CHECKED, EXIT, Setup
 from rarefield.programs.machine import compile_program
 from rarefield.programs.program import Program
 
@@ -54,6 +54,9 @@ def bind(setup: Setup, model: Callable[[], Any]) -> Dynamics:
         is_compiled=not in_python,
         verify=verifier.check_paths if verifier else None,
         checks=tuple((check, bind(check.setup, model)) for check in setup.checks),
+        exits=tuple((one, one.setup and bind(one.setup, model)) for one in setup.exits),
+        is_exit=EXIT in setup.tables,
+        from_start=bool(setup.tables.get(EXIT, False)),
         channel_shares=channels.shares if channels else None,
         kept_alive=kept,
     )

@@ -35,11 +35,14 @@ class Calls:
     timed: bool
     stops_at_a: bool = True
     batching: int = AS_THEY_COME
+    # Multiplies the noise, for exploring.
+    noise_scale: float = 1.0
 
     def as_tables(self) -> dict[str, np.ndarray]:
         switches = [self.timed, self.stops_at_a, self.batching]
         numbers = parameters.numbers_in(self.p)
         tables = {"parameters": numbers, "noise_shape": self.noise_shape, "switches": switches}
+        tables |= {"noise_scale": [self.noise_scale]} if self.noise_scale != 1 else {}
         return {name: np.array(values, float) for name, values in tables.items()}
 
     @classmethod
@@ -48,7 +51,7 @@ class Calls:
         tables = setup.tables
         p = parameters.with_numbers(model.blank_parameters, tables["parameters"])
         shape, (timed, stops, batching) = (map(int, tables[n]) for n in ("noise_shape", "switches"))
-        switches = bool(timed), bool(stops), batching
+        switches = bool(timed), bool(stops), batching, float(tables.get("noise_scale", [1])[0])
         return cls(model, p, setup.template, (*shape,), setup.choices.dt, *switches)
 
     @cached_property
@@ -136,6 +139,8 @@ class Calls:
                 block, count = block_at(address), active.bit_count()
                 states, noise, clocks = (np.empty((count, width)) for width in (size, normals, 1))
                 kernel.take_out(block, integers, active, (states, noise, clocks))
+                if self.noise_scale != 1:
+                    noise *= self.noise_scale
                 with ONE_AT_A_TIME:
                     found = self.in_batches(states, noise, clocks[:, 0])
                     kernel.put_back(block, integers, active, found)

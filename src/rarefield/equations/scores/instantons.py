@@ -7,7 +7,7 @@ from scipy import special
 
 from rarefield.equations.large_deviations import kramers
 from rarefield.equations.large_deviations.action import ActionPath
-from rarefield.equations.large_deviations.channels import ChannelSearch
+from rarefield.equations.large_deviations.channels import Channel, ChannelSearch
 from rarefield.equations.large_deviations.scaled import ScaledSystem, scales
 from rarefield.equations.large_deviations.surfaces import keeps_to_surface
 from rarefield.equations.pilots.well import WellSamples, explore, first_step
@@ -92,45 +92,68 @@ class Instantons:
         return Theory(states, actions, [[*map(scaled.states, found)] for found in saddles], times)
 
 
+class TooLargeError(SimulationError):
+    pass
+
+
+class InstantonSearch:
+    def __init__(self, process: Diffusion, well: WellSamples, target: np.ndarray) -> None:
+        coarse = process.coarsened(well.states, well.chosen.dt)
+        if coarse.size > _MOST_COMPONENTS:
+            unit = (
+                "components" if process.x is None else "sites and components even on a coarse grid"
+            )
+            raise TooLargeError(
+                f"no score can be built: the model has {coarse.size} {unit}, and paths are sought "
+                f"among at most {_MOST_COMPONENTS}; write a score"
+            )
+        if coarse is not process:
+            target = process.carried(target, coarse)
+            well = explore(coarse, replace(well.chosen, dt=first_step(coarse)))
+        scale = scales(coarse, well.states, target)
+        self._scaled = ScaledSystem(coarse, np.median(well.states, axis=0), scale)
+        self._well, self._search = well, ChannelSearch(self._scaled, well, target)
+
+    def _along(self, channels: list[Channel], doubt: str, most_corrections: int) -> Instantons:
+        scaled, well = self._scaled, self._well
+        score, channel_map = score_along(scaled, channels)
+        # A path that stays within the noise of a better one is no channel of its own.
+        distinct = [c for n, c in enumerate(channels) if n == 0 or n in channel_map.numbers]
+        paths = [channel.path for channel in distinct]
+        copies = [copy for channel in distinct for copy in channel.copies]
+        learnt: list[ActionPath] = []
+        for attempt in range(most_corrections + 1):
+            if attempt or len(distinct) < len(channels):
+                score, channel_map = score_along(scaled, distinct, learnt)
+            instantons = Instantons(scaled, paths, score, channel_map, doubt)
+            if attempt == most_corrections:
+                break
+            dt = min(well.chosen.dt, 1 / max(instantons.steepest, 1e-300))
+            finer = replace(well, chosen=replace(well.chosen, dt=dt))
+            if not (more := corrections(scaled, finer, score, channel_map, copies, attempt)):
+                break
+            learnt += more
+        return instantons
+
+    def rough(self) -> Instantons | None:
+        """From a few guesses, with no audit. None if none of them relaxes to a path."""
+        channels = self._search.survey()
+        return self._along(channels, "", 0) if channels else None
+
+    def thorough(self, for_score: bool) -> Instantons:
+        channels, doubt = self._search.run()
+        if not channels:
+            raise SimulationError(
+                "no score can be built: every path tried from the start to the target passes states "
+                "where the drift or the noise is NaN; choose a nearer target, or write a score"
+            )
+        return self._along(channels, doubt, _MOST_CORRECTIONS * for_score)
+
+
 def find_instantons(process: Diffusion, well: WellSamples, target: np.ndarray) -> Instantons:
     if keeps_to_surface(process, well.states):
         raise InputError(
             "the model's state keeps to a curved surface, on which no most probable path is "
             "sought; write the model in coordinates of that surface, such as angles"
         )
-    coarse = process.coarsened(well.states, well.chosen.dt)
-    if coarse.size > _MOST_COMPONENTS:
-        unit = "components" if process.x is None else "sites and components even on a coarse grid"
-        raise SimulationError(
-            f"no score can be built: the model has {coarse.size} {unit}, and paths are sought "
-            f"among at most {_MOST_COMPONENTS}; write a score"
-        )
-    if coarse is not process:
-        target = process.carried(target, coarse)
-        well = explore(coarse, replace(well.chosen, dt=first_step(coarse)))
-    scale = scales(coarse, well.states, target)
-    scaled = ScaledSystem(coarse, np.median(well.states, axis=0), scale)
-    channels, doubt = ChannelSearch(scaled, well, target).run()
-    if not channels:
-        raise SimulationError(
-            "no score can be built: every path tried from the start to the target passes states "
-            "where the drift or the noise is NaN; choose a nearer target, or write a score"
-        )
-    score, channel_map = score_along(scaled, channels)
-    # A path that stays within the noise of a better one is no channel of its own.
-    distinct = [c for n, c in enumerate(channels) if n == 0 or n in channel_map.numbers]
-    paths = [channel.path for channel in distinct]
-    copies = [copy for channel in distinct for copy in channel.copies]
-    learnt: list[ActionPath] = []
-    for attempt in range(_MOST_CORRECTIONS + 1):
-        if attempt or len(distinct) < len(channels):
-            score, channel_map = score_along(scaled, distinct, learnt)
-        instantons = Instantons(scaled, paths, score, channel_map, doubt)
-        if attempt == _MOST_CORRECTIONS or process.given_score is not None:
-            break
-        dt = min(well.chosen.dt, 1 / max(instantons.steepest, 1e-300))
-        finer = replace(well, chosen=replace(well.chosen, dt=dt))
-        if not (more := corrections(scaled, finer, score, channel_map, copies, attempt)):
-            break
-        learnt += more
-    return instantons
+    return InstantonSearch(process, well, target).thorough(for_score=process.given_score is None)

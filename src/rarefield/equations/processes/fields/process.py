@@ -17,6 +17,7 @@ from rarefield.equations.processes.diffusion import Diffusion
 from rarefield.equations.processes.discretisation import Discretisation
 from rarefield.equations.processes.fields import programs, spacing, steps
 from rarefield.equations.processes.fields.terms import Terms
+from rarefield.equations.processes.process import Process
 from rarefield.equations.specs import FieldSpec
 from rarefield.errors import InputError
 from rarefield.models.setup import Setup
@@ -54,6 +55,8 @@ class FieldProcess(Diffusion):
                 )
             self.target = target.ravel()
         super().__init__(model, p, start, self._seen_plainly(start.ravel()))
+        if self.is_uniform_ring:
+            self.invariants = np.kron(np.eye(len(start)), np.full(len(grid.x), 1 / len(grid.x)))
 
     @property
     def functions(self) -> list[StateFunction]:
@@ -69,7 +72,9 @@ class FieldProcess(Diffusion):
 
     def regridded(self, cells: int, end_weight: int) -> "FieldProcess":
         other = FieldProcess(self.model, self.p, cells, end_weight, self._first_x)
-        return other if self.horizon else other.timeless()
+        return (
+            other.leaving(self.exit) if self.exit else other if self.horizon else other.timeless()
+        )
 
     def nudges(self, dt: float) -> np.ndarray:
         """A small change of each number of the state, when nothing is known of the well."""
@@ -86,7 +91,7 @@ class FieldProcess(Diffusion):
         cells = spacing.cells_for(self, states, self.nudges(dt), spacing.COARSE)
         return self if 1.3 * cells > self.grid.cells else self.regridded(cells, self.end_weight)
 
-    def carried(self, states: np.ndarray, other: Diffusion, as_change: bool = False) -> np.ndarray:
+    def carried(self, states: np.ndarray, other: Process, as_change: bool = False) -> np.ndarray:
         if other is self:
             return states
         x, grid = np.r_[self.x[0] - self.dx, self.x, self.x[-1] + self.dx], self.grid

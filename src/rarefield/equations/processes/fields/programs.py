@@ -96,11 +96,11 @@ def _along_records(
 def _sets(
     process: "FieldProcess", chosen: Discretisation, zeros: np.ndarray, units: np.ndarray
 ) -> Program:
-    clock, count, score = program.load(kernel.CLOCK), len(zeros), chosen.score
+    clock, count, (centre, basis) = program.load(kernel.CLOCK), len(zeros), process.features(chosen)
     at_ends = process.seen_at_ends(process.time_of(clock, chosen.dt, 1))
     sums = objects([*map(program.load, range(kernel.SUMS, kernel.SUMS + 2 * count))])
     seen, ahead = process.mean(sums.reshape(2, count) * units + zeros * len(process.x), at_ends)
-    offsets = enumerate((score.basis @ score.centre).tolist(), kernel.SUMS + 2 * count)
+    offsets = enumerate((basis @ centre).tolist(), kernel.SUMS + 2 * count)
     features = [program.load(row) - offset for row, offset in offsets]
     sound = values.less_equal(program.load(kernel.OVERSHOOT), 0)
     unseen = elementary.is_nan(values.total(seen)) * faults.OBSERVABLE
@@ -127,7 +127,7 @@ def in_single_precision(process: "FieldProcess", chosen: Discretisation) -> Setu
     zeros, units = _observable_scales(process, increments)
     programs, profiles, forcing_rows = _along_records(process, chosen, zeros, units)
     programs["sets"] = _sets(process, chosen, zeros, units)
-    basis = chosen.score.basis.reshape(-1, process.size)
+    basis = process.features(chosen)[1].reshape(-1, process.size)
     basis = np.pad(basis, [(0, -len(basis) % kernel.GROUP), (0, 0)])
     observing = 2 * cost_of(programs["observable"]) * terms.transformed
     per_site = cost_of(programs["reaction"]) + observing

@@ -1,0 +1,46 @@
+"""Which ways between wells matter: those that passages take, and those that change T."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from rarefield.equations.calibration.trial import OFF_BY_PILOT, Trial
+from rarefield.equations.wells.looking import B
+from rarefield.equations.wells.search import Way
+from rarefield.statistics.exits import chain_of
+from rarefield.statistics.well_chain import WellChain
+
+# A way counts from this share of the passages, or this change of ln T.
+LEAST_SHARE, _LEAST_CHANGE = 1e-3, 3e-3
+# The ways that are left out may change ln T by this much in all.
+_MOST_LOST = 0.006
+_LARGEST_DOUBT = 500.0
+
+
+def rough_chain(trials: dict[Way, Trial]) -> WellChain:
+    """A passage that ends in no well is taken to be over, as in B."""
+    sources, targets = np.array([*trials]).T
+    rates = np.array([trial.log_rate for trial in trials.values()])
+    return chain_of(sources, np.where(targets < B, -1, targets), rates)
+
+
+def next_to_pilot(trials: dict[Way, Trial]) -> Way | None:
+    """The likeliest to matter, of the ways that could, were their guesses as far off as may be."""
+    doubts = np.array([trial.doubt for trial in trials.values()]).clip(max=_LARGEST_DOUBT)
+    chain, is_open = rough_chain(trials), np.array([not t.is_piloted for t in trials.values()])
+    changes = np.abs([chain.changes(doubts), chain.changes(-doubts)]).max(axis=0)
+    is_open &= (chain.log_uses + doubts > np.log(LEAST_SHARE)) | (changes > _LEAST_CHANGE)
+    return [*trials][np.where(is_open, chain.log_uses, -np.inf).argmax()] if is_open.any() else None
+
+
+def ways_that_matter(trials: dict[Way, Trial]) -> list[Way]:
+    """The least used are left out one by one. Paths that take such a way start again instead."""
+    chain = whole = rough_chain(trials)
+    for _ in range(2):  # the ways out of a well can go only once those into it have
+        for index in np.argsort(whole.log_uses, kind="stable"):
+            without = replace(chain, log_rates=chain.log_rates.copy())
+            without.log_rates[index] = -np.inf
+            is_rare = chain.log_uses[index] + OFF_BY_PILOT < np.log(LEAST_SHARE)
+            if is_rare and abs(without.log_mfpt - whole.log_mfpt) < _MOST_LOST:
+                chain = without
+    return [way for way, uses in zip(trials, chain.log_uses, strict=True) if uses > -np.inf]

@@ -1,0 +1,81 @@
+"""One way between wells on trial: a guess at its rate, then a pilot's, then its whole set-up."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Any
+
+from rarefield.equations.calibration import pipeline
+from rarefield.equations.calibration.findings import Calibration, RequestedNumerics
+from rarefield.equations.calibration.measurement import measure
+from rarefield.equations.pilots.well import WellSamples
+from rarefield.equations.processes.process import Process
+from rarefield.equations.scores.exit_score import OfExit
+from rarefield.errors import SimulationError
+from rarefield.models.setup import NO_WELL, Setup
+
+# How far a rate may be from its guess, in logarithms: in any case, for each unit of action, and for
+# the entropy of each dimension, up to a limit.
+_OFF, _OFF_BY_ACTION, _OFF_BY_DIMENSION, _MOST_ENTROPY = 3.0, 0.15, 0.5, 30.0
+OFF_BY_PILOT = 1.5
+
+
+@dataclass(eq=False)
+class Trial:
+    """`process` poses the exit, and `time` is the relaxation time of its source."""
+
+    process: Process
+    well: WellSamples
+    time: float
+    found: Calibration[Any] | None = None
+    # Why its pilot failed, if it did.
+    failure: SimulationError | None = None
+
+    def __post_init__(self) -> None:
+        self.builder = OfExit(self.process, self.well)
+
+    @property
+    def is_piloted(self) -> bool:
+        return bool(self.found or self.failure)
+
+    @property
+    def _guess(self) -> float:
+        action = 0.0 if math.isnan(self.builder.action) else self.builder.action
+        return -action - math.log(2 * math.pi * self.time)
+
+    @property
+    def log_rate(self) -> float:
+        """A poor score makes a pilot's rate too low, so the action sets a floor."""
+        if not self.is_piloted:
+            return self._guess
+        floor = self._guess - _OFF if self.builder.instantons else -math.inf
+        if self.found is None or not (pilot := self.found.pilot).arrived:
+            return floor
+        assert self.process.exit is not None
+        time = self.time if self.process.exit.source == NO_WELL else pilot.cycle_time
+        return max(-pilot.depth - math.log(time), floor)
+
+    @property
+    def doubt(self) -> float:
+        """How far off `log_rate` may be."""
+        if self.is_piloted:
+            return OFF_BY_PILOT
+        if math.isnan(action := self.builder.action):
+            return math.inf
+        entropy = min(_OFF_BY_DIMENSION * self.process.size, _MOST_ENTROPY)
+        return _OFF + _OFF_BY_ACTION * action + entropy
+
+    def pilot(self, requested: RequestedNumerics) -> None:
+        try:
+            self.found = measure(
+                self.process, replace(requested, is_trial=True), self.builder, self.well
+            )
+        except SimulationError as error:
+            self.failure = error
+
+    def set_up(self, requested: RequestedNumerics, is_major: bool) -> Setup:
+        if is_major:
+            self.builder.perfect()
+        found = self.found
+        if is_major or found is None or not found.pilot.arrived:
+            found = measure(self.process, requested, self.builder, self.well)
+        return pipeline.completed(found, requested)

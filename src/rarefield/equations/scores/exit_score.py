@@ -1,0 +1,70 @@
+"""The score of one exit among several: the user's, one along instantons, or the straight way."""
+
+import math
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+
+from rarefield.equations.large_deviations.surfaces import keeps_to_surface
+from rarefield.equations.pilots.well import WellSamples
+from rarefield.equations.processes.diffusion import Diffusion
+from rarefield.equations.processes.process import Process
+from rarefield.equations.processes.score import FeatureScore, GivenScore, Score
+from rarefield.equations.scores.builders import ScoreBuilder
+from rarefield.equations.scores.instantons import InstantonSearch, TooLargeError
+from rarefield.models.setup import NO_WELL
+from rarefield.programs import tracing
+from rarefield.programs.tracing import Formula
+
+# The user's score leads to a target if it rises by this many times its range in the well.
+_RISE = 1.0
+
+
+def straight_to_target(process: Process) -> FeatureScore:
+    """The progress along a line, as the cores see it."""
+    cores = process.cores
+    way = (cores.basis @ (process.target - process.start)) @ cores.basis
+    return FeatureScore(process.start, way[None], Formula(tracing.inputs(1)[0]))
+
+
+def _own_score_leads(process: Process, well: WellSamples) -> bool:
+    if process.model.score is None or process.target is None:
+        return False
+    low, high = np.nanquantile(process.given_scores(well.states), [0.1, 0.9])
+    return bool(process.given_scores(process.target[None])[0] > high + _RISE * (high - low))
+
+
+class OfExit(ScoreBuilder):
+    """It begins with a few relaxed paths, which do for a rough rate. `perfect` seeks the rest."""
+
+    def __init__(self, process: Any, well: WellSamples) -> None:
+        self._search, self._well = None, well
+        if isinstance(process, Diffusion) and not keeps_to_surface(process, well.states):
+            with suppress(TooLargeError):
+                self._search = InstantonSearch(process, well, process.target)
+                self.instantons = self._search.rough()
+        is_to_b = process.exit.target == NO_WELL
+        self._is_own = (is_to_b or not self.instantons) and _own_score_leads(process, well)
+
+    @staticmethod
+    def suits(process: Any) -> bool:
+        return process.exit is not None
+
+    @property
+    def is_barred(self) -> bool:
+        """Whether every path that was relaxed runs through another well."""
+        return self._search is not None and self.instantons is None
+
+    @property
+    def action(self) -> float:
+        return self.instantons.paths[0].action if self.instantons else math.nan
+
+    def perfect(self) -> None:
+        if self._search and self.instantons:
+            self.instantons = self._search.thorough(for_score=not self._is_own)
+
+    def score_on(self, process: Any) -> Score:
+        if self._is_own:
+            return GivenScore()
+        return self.instantons.score_on(process) if self.instantons else straight_to_target(process)

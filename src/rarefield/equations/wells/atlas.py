@@ -1,0 +1,96 @@
+"""The wells found so far, and the fate of any state: the well in which it comes to rest."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from rarefield.equations.wells.basin import Basin, frames_to_judge
+from rarefield.equations.wells.looking import GONE, LOST, TOO_MANY, UNKNOWN, UNSETTLED, B, Look
+from rarefield.equations.wells.runs import BLOW_UPS, Runs
+from rarefield.models import effort
+from rarefield.models.effort import SECOND
+from rarefield.sampling.free_paths import IN_B
+
+MOST_WELLS, _MOST_LOOKS = 16, 64
+# A state is given so many relaxation times to come to rest. The first is taken in shorter steps.
+_WAIT, _FINER = 6, 4
+# States that are slow to rest get ever longer, up to this many relaxation times or this work.
+_LONGEST_WAIT, _WORK = 400, 0.2 * SECOND
+
+
+class Atlas:
+    def __init__(self, runs: Runs, dt: float, time: float) -> None:
+        """A step and a relaxation time, which hold until a well calls for others."""
+        self.runs, self.dt, self.time = runs, dt, time
+        self.basins: list[Basin] = []
+        # The strongest noise that no path has been seen to leave the start's well at.
+        self.mild_gain = 1.0
+        self._reach: np.ndarray | float = 0.0
+        self._looks = 0
+
+    def add(self, basin: Basin) -> int:
+        self.dt = min(self.dt, basin.dt)
+        self.time = max(self.time, basin.time) if self.basins else basin.time
+        self.basins.append(basin)
+        if len(self.basins) > 1:
+            last = self.runs.process.in_words(basin.state)
+            effort.met("wells", f"{len(self.basins)} wells, the latest at {last}")
+        return len(self.basins) - 1
+
+    def _known(self, frames: np.ndarray, time: float) -> np.ndarray:
+        seen, fates = self.runs.seen(frames), np.full(frames.shape[1], UNKNOWN)
+        count = frames_to_judge(seen.shape[-1])
+        for number, basin in enumerate(self.basins):
+            spaced = seen[:: -max(1, round(basin.time / time))][count - 1 :: -1]
+            if len(spaced) == count:
+                fates[basin.holds(spaced, self._reach) & (fates == UNKNOWN)] = number
+        return fates
+
+    def _after(self, states: np.ndarray, wait: float, gain: float = 1) -> tuple[np.ndarray, ...]:
+        """The fates that some relaxation times show, and the states then."""
+        runs, count = self.runs, frames_to_judge(self.runs.seen(states[0]).size)
+        waiting = runs.run(runs.dynamics(self.dt / gain, gain), states, 1, wait * self.time)
+        paths = runs.run(runs.dynamics(self.dt), waiting.frames[0], count, self.time)
+        events = np.where(waiting.events[0], waiting.events[0], paths.first_events)
+        fates = np.where(events, LOST, self._known(paths.frames, self.time))
+        fates[events == IN_B], fates[np.isin(events, BLOW_UPS)] = B, UNKNOWN
+        return fates, np.where(events[:, None], states, paths.frames[-1])
+
+    def _look(self, state: np.ndarray) -> int:
+        self._looks += 1
+        needed = self.basins[0].settled if self.basins else None
+        if not isinstance(found := Look(self.runs, needed, self._known)(state, self.dt), Basin):
+            return found
+        pooled = found.seen.reshape(-1, 1, found.seen.shape[-1])
+        same = [n for n, basin in enumerate(self.basins) if basin.holds(pooled, self._reach)[0]]
+        return same[0] if same else self.add(found) if len(self.basins) < MOST_WELLS else TOO_MANY
+
+    def cooled(self, states: np.ndarray) -> np.ndarray:
+        """Some states after a moment at the true noise, in which their quick parts relax."""
+        self._reach = np.fmax(self._reach, np.ptp(self.runs.seen(states), axis=0))
+        paths = self.runs.run(self.runs.dynamics(self.dt / _FINER), states, 1, self.time / 2)
+        return np.where(paths.events[0, :, None] != 0, states, paths.frames[0])
+
+    def fates(
+        self, states: np.ndarray, wanted: Callable[[np.ndarray], np.ndarray] = np.ones_like
+    ) -> np.ndarray:
+        """New wells are added on the way. `wanted` tells from the fates so far which to pursue."""
+        (fates, states), wait = self._after(states, _WAIT), float(_WAIT)
+        steps = self.time / self.dt * self.runs.dynamics(self.dt).cost
+        while len(open_ := np.flatnonzero((fates == UNKNOWN) & (wanted(fates) != 0))):
+            if wait > _WAIT:
+                if self._looks >= _MOST_LOOKS:
+                    fates[open_] = TOO_MANY
+                    continue
+                fates[open_[0]] = found = self._look(states[open_[0]])
+                if found == UNSETTLED:
+                    # What a noise too mild for the start's well drives out is no deep well.
+                    fates[open_], _ = self._after(states[open_], _LONGEST_WAIT, self.mild_gain)
+                if found in (UNSETTLED, TOO_MANY, GONE):
+                    fates[open_[fates[open_] == UNKNOWN]] = found
+            if len(left := np.flatnonzero(fates == UNKNOWN)):
+                wait = min(2 * wait, _LONGEST_WAIT)
+                affordable = _WORK / (steps * math.ceil(len(left) / 16))
+                fates[left], states[left] = self._after(states[left], min(wait, affordable + 1))
+        return fates

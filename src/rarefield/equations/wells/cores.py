@@ -1,0 +1,94 @@
+"""The core of each well: a set that the well is in half the time, and that no other path meets."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import spatial
+
+from rarefield.equations.processes.exit import Cores
+from rarefield.equations.processes.process import Process
+
+# A state of so few numbers is seen whole, and any other through so many features at most.
+_FEW, _MOST_FEATURES = 3, 8
+# A direction is a feature if two centres lie this many fluctuations apart along it.
+_APART = 1.5
+# The shares of a well that its core may hold. A cycle needs a small one, to leave its middle out.
+_SHARES = 0.5, 0.15
+# A core is hollow if no sample lies within this share of its squared radius.
+_HOLLOW = 0.4
+_THINNEST = 0.03
+# A ball round a state reaches this share of the way to the nearest well.
+_BALL = 0.25
+
+
+def _features(centres: np.ndarray, passed: np.ndarray, own: np.ndarray) -> np.ndarray:
+    """Orthonormal rows. They span the centres, then whichever states on the ways stand out."""
+    rows, centres, passed = [], centres - centres[0], passed - centres[0]
+    while len(rows) < _MOST_FEATURES:
+        lengths = [np.linalg.norm(points, axis=1) for points in (centres, passed, own)]
+        is_centre = lengths[0].max() > _APART
+        if not (is_centre or lengths[1].max(initial=0) > lengths[2].max() + _APART):
+            break
+        row = (centres if is_centre else passed)[lengths[0 if is_centre else 1].argmax()]
+        rows.append(row := row / np.linalg.norm(row))
+        centres, passed, own = (one - np.outer(one @ row, row) for one in (centres, passed, own))
+    return np.array(rows) if rows else np.eye(1, centres.shape[1])
+
+
+def _ellipsoid(points: np.ndarray, inner: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Its middle and whitener, and the points' squared radii. It holds the share `inner` of them."""
+    middle = points.mean(axis=0)
+    covariance = np.atleast_2d(np.cov(points.T)) + _THINNEST**2 * np.eye(len(middle))
+    whitener = np.tril(np.linalg.inv(np.linalg.cholesky(covariance)))
+    squares = (((points - middle) @ whitener.T) ** 2).sum(axis=1)
+    size = max(np.quantile(squares, inner), 1e-6)
+    return middle, whitener / np.sqrt(size), squares / size
+
+
+def _core(points: np.ndarray, foreign: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    middle, whitener, squares = _ellipsoid(points, _SHARES[0])
+    is_shared = ((((foreign - middle) @ whitener.T) ** 2).sum(axis=1) < 2).any()
+    if squares.min() < _HOLLOW and not is_shared:
+        return middle, whitener
+    distances = spatial.distance.cdist(whitened := points @ whitener.T, whitened)
+    count = round(_SHARES[1] / 0.8 * len(points))
+    densest = np.partition(distances, count, axis=1)[:, count].argmin()
+    return _ellipsoid(points[np.argsort(distances[densest])[:count]], 0.8)[:2]
+
+
+def fit_cores(
+    process: Process,
+    samples: list[np.ndarray],
+    states: np.ndarray,
+    passed: np.ndarray,
+    watched: np.ndarray,
+) -> Cores:
+    """From samples and a state of each well, and states on the ways between them and in B."""
+    centres = np.array([one.mean(axis=0) for one in samples])
+    own = np.concatenate([one[::4] - centre for one, centre in zip(samples, centres, strict=True)])
+    rows = np.eye(process.size)[watched] if process.size <= _FEW else process.invariants
+    if rows is None:
+        spread = np.maximum(own.std(axis=0), 1e-3 * np.ptp(centres, axis=0))
+        scale = np.where(watched & (spread > 0), spread, np.inf)
+        rows = process.thinned(_features(centres / scale, passed / scale, own / scale)) / scale
+    spread = np.maximum((own @ rows.T).std(axis=0), 1e-3 * np.ptp(centres @ rows.T, axis=0))
+    basis = rows[spread > 0] / spread[spread > 0, None]
+    points = [(one - centres[0]) @ basis.T for one in samples]
+    fits = [
+        _core(one, np.concatenate([one[:0], *points[:n], *points[n + 1 :]]))
+        for n, one in enumerate(points)
+    ]
+    middles, whiteners = map(np.array, zip(*fits, strict=True))
+    return Cores(centres[0], basis, middles, whiteners, states)
+
+
+def with_ball(cores: Cores, state: np.ndarray) -> Cores:
+    """One more core, round a state that lies in no well."""
+    middle = cores.basis @ (state - cores.centre)
+    radius = _BALL * np.linalg.norm(cores.middles - middle, axis=1).min()
+    return replace(
+        cores,
+        middles=np.r_[cores.middles, [middle]],
+        whiteners=np.r_[cores.whiteners, [np.eye(len(middle)) / max(radius, 1.0)]],
+        states=np.r_[cores.states, [state]],
+    )

@@ -1,0 +1,138 @@
+"""Heating each well by steps, and noting between which wells its paths then move.
+
+Stronger noise knows no score, and favours wide ways over low ones. So it shows what relaxing a path
+does not. Each frame is let come to rest at the true noise, which tells whose basin it lay in.
+"""
+
+import numpy as np
+
+from rarefield.equations.pilots.well import WellSamples
+from rarefield.equations.processes.process import Process
+from rarefield.equations.wells.atlas import Atlas
+from rarefield.equations.wells.basin import Basin
+from rarefield.equations.wells.looking import LOST, B, Look
+from rarefield.equations.wells.runs import Runs
+from rarefield.errors import SimulationError
+from rarefield.kernels.simd import LANES
+from rarefield.models import effort
+from rarefield.models.effort import SECOND
+from rarefield.models.setup import NO_WELL
+from rarefield.sampling.free_paths import IN_B
+
+# The noise is raised by √2 a rung, and by two rungs while nothing happens.
+_MOST_RUNGS = 18
+# Heating goes on for so many rungs after this share of the paths has reached B.
+_RUNGS_BEYOND, _ARRIVING = 2, 0.3
+# A rung has this many frames, and as many groups of paths as this work allows.
+_FRAMES, _FRAMES_IN_PYTHON, _MOST_GROUPS, _WORK = 24, 6, 4, 0.03 * SECOND
+# For each way, so many states on it are kept.
+_KEPT = 4
+_FROM_THE_START = 256
+
+Way = tuple[int, int]
+
+
+class WellSearch:
+    """A way is a source and a target. The start is a source of its own if it lies in no well."""
+
+    def __init__(self, process: Process, well: WellSamples) -> None:
+        effort.doing("looking for other wells")
+        self.process, self.runs = process, Runs(process, well)
+        self.atlas = Atlas(
+            self.runs, well.chosen.dt, min(well.relaxation_time, 36 * well.chosen.dt)
+        )
+        self.ways: dict[Way, list[np.ndarray]] = {}
+        # The ways that paths at the true noise were seen to take.
+        self.taken: set[Way] = set()
+        self._heated = 0
+        home = Look(self.runs, enough=3 * well.relaxation_time)(process.start, well.chosen.dt)
+        if isinstance(home, Basin):
+            self.atlas.add(home)
+        self.starts_in_well = isinstance(home, Basin) and home.surrounds(
+            self.runs.seen(process.start)
+        )
+        # Of the paths from a start that lies in no well: their fates.
+        self.first_fates = np.zeros(0, int)
+        if not self.starts_in_well:
+            count = _FROM_THE_START if self.runs.dynamics(self.atlas.dt).is_compiled else 64
+            self.first_fates = self.atlas.fates(np.tile(process.start, (count, 1)))
+            for fate in np.unique(self.first_fates[self.first_fates != LOST]).tolist():
+                self.ways[NO_WELL, fate] = [process.start] * (fate < B)
+                self.taken.add((NO_WELL, fate))
+            if not self.basins:
+                self._heat(NO_WELL, process.start)
+        self._heat_new_wells()
+
+    @property
+    def basins(self) -> list[Basin]:
+        return self.atlas.basins
+
+    @property
+    def in_b(self) -> np.ndarray | None:
+        """Any state of B."""
+        return self.runs.arrival if self.process.target is None else self.process.target
+
+    def _heat_new_wells(self) -> None:
+        while (source := self._heated) < len(self.basins):
+            self._heated += 1
+            self._heat(source, self.basins[source].state)
+
+    def note(self, way: Way, state: np.ndarray) -> None:
+        if len(kept := self.ways.setdefault(way, [])) < _KEPT:
+            kept.append(state)
+
+    def _fates_along(self, source: int, frames: np.ndarray, events: np.ndarray) -> np.ndarray:
+        """Notes each change of basin. What lies beyond B's basin is not pursued."""
+
+        def before(fates: np.ndarray) -> np.ndarray:
+            earlier = np.r_[[[max(source, 0)] * events.shape[1]], fates.reshape(events.shape)[:-1]]
+            return np.where(events, max(source, 0), earlier).ravel()
+
+        cooled = self.atlas.cooled(np.concatenate(frames))
+        fates = self.atlas.fates(cooled, lambda fates: before(fates) >= 0)
+        earlier, paths = before(fates), events.shape[1]
+        for at in np.flatnonzero((earlier >= 0) & (fates != earlier) & (fates > LOST)):
+            first = source if at < paths or events.flat[at] else int(earlier[at])
+            self.note((first, int(fates[at])), cooled[at])
+        for at in np.flatnonzero(events.ravel() == IN_B):
+            if at < paths or fates[at - paths] >= 0:
+                first = source if at < paths else int(fates[at - paths])
+                self.ways.setdefault((first, B), [])
+        return fates.reshape(events.shape)
+
+    def _heat(self, source: int, state: np.ndarray) -> None:
+        effort.doing("looking for other wells")
+        atlas, rung, beyond, finer = self.atlas, 1, 0, 1
+        time = self.basins[source].time if source >= 0 else atlas.time
+        while rung <= _MOST_RUNGS and beyond <= _RUNGS_BEYOND:
+            gain = 2 ** (rung / 2)
+            hot = self.runs.dynamics(atlas.dt / 2 ** (rung // 2) / finer, gain)
+            count = _FRAMES if hot.is_compiled else _FRAMES_IN_PYTHON
+            work = count * hot.cost * (time / hot.dt + 20 * LANES * atlas.time / atlas.dt / LANES)
+            groups = int(np.clip(_WORK / work, 1, _MOST_GROUPS))
+            try:
+                paths = self.runs.run(
+                    hot, np.tile(state, (groups * LANES, 1)), count, time * _FRAMES / count
+                )
+            except SimulationError:
+                return  # a simulator fails on states that only this noise reaches
+            arrived, lost = (paths.events == IN_B).any(axis=0), (paths.events > 0).any(axis=0)
+            if lost.mean() > 0.5 and finer < 16 and not self.runs.is_stepless:
+                finer *= 4
+                continue
+            is_quiet = not paths.events.any() and source >= 0
+            if is_quiet and (atlas.fates(atlas.cooled(paths.frames[-1])) == source).all():
+                atlas.mild_gain = gain if source == 0 else atlas.mild_gain
+                rung += 2 if rung % 2 else 1
+                continue
+            fates = self._fates_along(source, paths.frames, paths.events)
+            arrived |= (fates == B).any(axis=0)
+            beyond += bool(beyond or arrived.mean() > _ARRIVING or lost.mean() > 0.5)
+            rung += 1
+
+    def examine(self, states: np.ndarray, source: int) -> None:
+        """States that a pilot met on its way from a well. Any new well is heated in turn."""
+        fates = self.atlas.fates(states)
+        for fate in np.unique(fates[(fates != source) & (fates > LOST)]).tolist():
+            self.note((source, fate), states[(fates == fate).argmax()])
+        self._heat_new_wells()
