@@ -16,6 +16,8 @@ log = logging.getLogger(__name__)
 
 # Work is counted in site updates of a block of lanes. This many take about a second.
 SECOND = 1e8
+# Pilots leave lanes idle and set-up does much else, so it gets through less than that.
+_A_SECOND_OF_SETUP = 0.3 * SECOND
 
 
 @dataclass
@@ -48,7 +50,7 @@ def metered(seconds: float = math.inf, tell: Callable[[str], None] = log.debug) 
 def doing(task: str) -> None:
     if (meter := _meter.get()) and task != meter.task:
         meter.task = task
-        log.debug("%.1f s of work: %s", meter.spent / SECOND, meter.activity)
+        log.debug("%.1f s of work: %s", meter.spent / _A_SECOND_OF_SETUP, meter.activity)
         meter.tell(meter.activity)
 
 
@@ -74,7 +76,7 @@ def spend(work: float) -> None:
         return
     meter.spent += work
     meter.tell(meter.activity)
-    if meter.spent > meter.seconds * SECOND:
+    if meter.spent > meter.seconds * _A_SECOND_OF_SETUP:
         found = f". It had met {'; '.join(meter.met.values())}" if meter.met else ""
         raise GaveUpError(
             f"set-up gave up while {meter.activity}, after about {meter.seconds:g} s of work"

@@ -45,6 +45,8 @@ class RequestedNumerics:
     examine: Callable[[Any, np.ndarray], None] = lambda process, states: None
     # Whether only a rough rate is wanted, of a way that may not exist.
     is_trial: bool = False
+    # The share of the usual work that measuring the step's error is given.
+    care: float = 1.0
 
 
 @dataclass(frozen=True, eq=False)

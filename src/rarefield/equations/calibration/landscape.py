@@ -68,9 +68,7 @@ class Landscape:
             cores_on = lambda process: (
                 cores
                 if process.size == len(cores.centre)
-                else with_ball(  # noqa: E731
-                    self.cores_on(process), self.process.carried(end, process)
-                )
+                else with_ball(self.cores_on(process), self.process.carried(end, process))
             )
         by_way_of = np.reshape(seen, (-1, self.process.size))
         posed = self.process.leaving(Exit(source, target, self.process, cores_on, by_way_of, end))

@@ -117,9 +117,17 @@ class _Network:
         for index in order:
             way, trial = [*trials.items()][index]
             with effort.about(exit_in_words(*(ends := [numbers[end] for end in way]))):
-                setup = trial.set_up(self.requested, weights[index] > _MAJOR or index == main)
+                requested = replace(self.requested, care=weights[index] / weights.sum())
+                setup = trial.set_up(requested, weights[index] > _MAJOR or index == main)
             depth = trial.found.pilot.depth if trial.found else 0.0
-            share = min(max(weights[index], _LEAST_SHARE, _SHARE_BY_DEPTH * depth), 1.0)
+            share = min(
+                max(
+                    weights[index] / 2,
+                    _LEAST_SHARE * (1 + (weights[index] > _MAJOR)),
+                    _SHARE_BY_DEPTH * depth,
+                ),
+                1.0,
+            )
             exits.append(ExitSetup(*ends, setup, 1.0 if index == main else round(share, 2)))
         states = np.array([landscape.basins[well].centre for well in wells])
         return _joined(exits, states, weights[order])

@@ -42,13 +42,13 @@ _PARTS, _MOST_NUMBERS = 32, 4_000_000
 
 
 def _answer(
-    found: Calibration[Diffusion], chosen: Discretisation, rung: int
+    found: Calibration[Diffusion], chosen: Discretisation, rung: int, care: float
 ) -> tuple[float, float]:
     """The logarithm and its error. It is infinite if the step blows up, and NaN if too costly."""
     dynamics, pilot = found.process.dynamics(chosen), found.pilot
     replicas = LANES * math.ceil(max(_FEWEST_REPLICAS, 12 * pilot.depth) / LANES)
     steps = pilot.steps_a_replica * found.chosen.dt / chosen.dt * replicas / LANES
-    affordable = _WORK / (steps * dynamics.cost)
+    affordable = care * _WORK / (steps * dynamics.cost)
     if affordable < 1:
         return math.nan, math.nan
     outcomes: list[Any] = []
@@ -81,7 +81,9 @@ def _order(found: Calibration[Diffusion]) -> int:
     return 1 if is_rough else process.scheme.weak_order
 
 
-def _measured(found: Calibration[Diffusion], chosen: Discretisation) -> tuple[float, int]:
+def _measured(
+    found: Calibration[Diffusion], chosen: Discretisation, care: float
+) -> tuple[float, int]:
     """The step, from the one proposed; and the power of dt in its error."""
     if chosen.scheme is not found.process.scheme:
         return chosen.dt, chosen.scheme.weak_order
@@ -89,9 +91,9 @@ def _measured(found: Calibration[Diffusion], chosen: Discretisation) -> tuple[fl
         return chosen.dt / 3, chosen.scheme.weak_order
     effort.doing("measuring the error of the time step")
     dt, order = chosen.dt, _order(found)
-    coarse = _answer(found, replace(chosen, dt=2 * dt), 0)
+    coarse = _answer(found, replace(chosen, dt=2 * dt), 0, care)
     for rung in range(1, _MOST_HALVINGS + 2):
-        fine = _answer(found, replace(chosen, dt=dt), rung)
+        fine = _answer(found, replace(chosen, dt=dt), rung, care)
         gap, error = abs(coarse[0] - fine[0]), math.hypot(coarse[1], fine[1])
         if not math.isinf(fine[0]) and math.isnan(gap + error):
             gap, error = 0.0, _WORST_ERROR
@@ -147,7 +149,7 @@ def checked_setup(found: Calibration[Diffusion], requested: RequestedNumerics) -
         if process.model.discrete:
             return main
         return replace(main, checks=(check_of_given(found, chosen, main, CHECKS_COST),))
-    dt, order = _measured(found, chosen)
+    dt, order = _measured(found, chosen, requested.care)
     main, coarse = (process.setup(replace(chosen, dt=n * _rounded(dt))) for n in (1, 2))
     guard = check("dt", main, coarse, 1 / (1 - 2**order), _UNEXPECTED, _GUARD_COST)
     return replace(main, checks=(guard,))

@@ -19,6 +19,7 @@ from rarefield.models import effort
 _LENT, _LENT_IF_DEGENERATE = (1e-4,), (0.5, 0.05, 0.01)
 _MOST_STEPS, _PATIENCE = 150, 6
 _NUDGE, _PINNED = 1e-3, 1e9
+_NODES_OF_CURVE = 48
 # The work of a step, and what a node adds for the square and the cube of its size.
 _WORK_OF_STEP, _WORK_OF_SQUARE, _WORK_OF_CUBE = 1e5, 8.0, 0.05
 
@@ -157,6 +158,15 @@ def _lent_noise(scaled: ScaledSystem) -> tuple[float, ...]:
 
 def evaluated(scaled: ScaledSystem, nodes: np.ndarray) -> ActionPath:
     return _Segments(scaled, nodes, _lent_noise(scaled)[-1]).path()
+
+
+def unrelaxed(scaled: ScaledSystem, nodes: np.ndarray, action: float) -> ActionPath:
+    """A curve as a path that climbs evenly, by this much in all."""
+    nodes = resampled(scaled, nodes, _NODES_OF_CURVE)
+    steps = np.diff(nodes, axis=0)
+    lengths = np.linalg.norm(steps, axis=1) + 1e-12
+    slope = action / lengths.sum()
+    return ActionPath(nodes, slope * steps / lengths[:, None], slope * lengths)
 
 
 def _has_settled(actions: list[float]) -> bool:

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import spatial
 
 from rarefield.equations.large_deviations import endpoints, guesses
-from rarefield.equations.large_deviations.action import ActionPath, evaluated, relax
+from rarefield.equations.large_deviations.action import ActionPath, evaluated, relax, unrelaxed
 from rarefield.equations.large_deviations.intermediate_wells import with_intermediate_wells
 from rarefield.equations.large_deviations.scaled import ScaledSystem
 from rarefield.equations.pilots.well import WellSamples
@@ -32,6 +32,8 @@ class Channel:
     path: ActionPath
     # The path, and in a field its translations that are about as likely.
     copies: list[ActionPath]
+    # Whether it is no minimum of the action, but a path that strong noise took.
+    is_sampled: bool = False
 
     def holds(self, path: ActionPath) -> bool:
         climb = path.climb
@@ -72,6 +74,9 @@ class ChannelSearch:
         # A try costs the cube of the size, so a large system gets fewer.
         self._effort = 3 if scaled.size <= 12 else 1
         self._found: list[Channel] = []
+        # What audits met: minima that seem not to matter, and the paths as they were sampled.
+        self._further: list[Channel] = []
+        self._sampled: list[np.ndarray] = []
 
     @property
     def least_action(self) -> float:
@@ -81,6 +86,18 @@ class ChannelSearch:
     def channels(self) -> list[Channel]:
         kept = (c for c in self._found if c.path.action < self.least_action + KEPT)
         return sorted(kept, key=lambda channel: round(channel.path.action, 1))[:_MOST_CHANNELS]
+
+    @property
+    def others(self) -> list[Channel]:
+        """Those that their action speaks against, and only their flux can speak for."""
+        kept = self.channels
+        found = [c for c in self._found + self._further if c not in kept]
+        known = [copy.nodes for c in kept + found for copy in c.copies]
+        gain = math.sqrt(max(self.least_action / _AUDIT_DEPTH, 1.0))
+        for nodes in guesses.furthest_astray(self._sampled, known, gain):
+            path = unrelaxed(self.scaled, nodes, self.least_action)
+            found += [] if self._is_barred(nodes) else [Channel(path, [path], is_sampled=True)]
+        return found
 
     def _shifted(self, path: ActionPath) -> list[ActionPath]:
         """A nucleus may sit anywhere on a ring, and nearly anywhere between distant walls."""
@@ -176,10 +193,13 @@ class ChannelSearch:
         least = min(channel.path.action for channel in channels)
         sampled = list(self._noisier(_AUDIT_DEPTH, range(first, first + 2 * self._effort + 1)))
         costly = [c for c in self._found if c.path.action > least + KEPT]
+        self._sampled += sampled
         for seed in sampled:
             path = self._relaxed(seed, channels + costly + [Channel(one, [one]) for one in missed])
             if path is not None and path.action < least + MATTERS:
                 missed.append(path)
+            elif path is not None and not any(c.holds(path) for c in self._further):
+                self._further.append(Channel(path, [path, *self._shifted(path)]))
         return missed if sampled else None
 
     def run(self) -> tuple[list[Channel], str]:

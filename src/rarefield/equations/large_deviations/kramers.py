@@ -8,6 +8,7 @@ V is then the quasipotential, and the formula is that of Bouchet & Reygner, arXi
 import math
 import warnings
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from scipy import linalg, special
@@ -22,6 +23,8 @@ _NEGLIGIBLE = 3.0
 _MOST_ANHARMONIC, _MODES_TRIED = 0.4, 4
 # Friction must take this much of V in one oscillation. Below that, diffusion of energy limits T.
 _LEAST_LOSS = 6.0
+# The next order may change ln T by this, and by this over the barrier. So many draws estimate it.
+_MOST_NEXT_ORDER, _BY_BARRIER, _DRAWS = 0.2, 2.0, 256
 _GAUSS = np.polynomial.legendre.leggauss(4)
 
 
@@ -65,12 +68,13 @@ class _Gibbs:
         hessian = self.hessian(point)
         return bool(np.abs(hessian - hessian.T).max() < 1e-3 * max(np.abs(hessian).max(), 1))
 
+    def _rises(self, firsts: np.ndarray, steps: np.ndarray) -> np.ndarray:
+        points = firsts + (_GAUSS[0][:, None, None] + 1) / 2 * steps
+        return _GAUSS[1] / 2 @ (self.scaled.drift(points) @ self._to_gradient.T * steps).sum(axis=2)
+
     def heights(self, nodes: np.ndarray) -> np.ndarray:
         """V at each node, from the first."""
-        steps = np.diff(nodes, axis=0)
-        points = nodes[:-1] + (_GAUSS[0][:, None, None] + 1) / 2 * steps
-        slopes = (self.scaled.drift(points) @ self._to_gradient.T * steps).sum(axis=2)
-        return np.r_[0, np.cumsum(_GAUSS[1] / 2 @ slopes)]
+        return np.r_[0, np.cumsum(self._rises(nodes[:-1], np.diff(nodes, axis=0)))]
 
     def _is_harmonic(self, point: np.ndarray, curvatures: np.ndarray, modes: np.ndarray) -> bool:
         for curvature, mode in zip(curvatures, modes.T, strict=True):
@@ -80,6 +84,24 @@ class _Gibbs:
             if not abs(np.mean(rises) - math.copysign(2, curvature)) < _MOST_ANHARMONIC:
                 return False
         return True
+
+    def _next_order(self, point: np.ndarray, curvatures: np.ndarray, modes: np.ndarray) -> float:
+        """What V's departure from a quadratic adds to the free energy of the stable modes.
+
+        Each mode may be near enough to harmonic, and many of them together not.
+        """
+        normals = np.random.default_rng(0).normal(size=(_DRAWS, self.scaled.size))
+        normals = normals @ modes[:, (stable := curvatures > 0)]
+        steps = normals / np.sqrt(curvatures[stable]) @ (self._root @ modes[:, stable]).T
+        up, down = (
+            self._rises(point, side * steps) - (normals**2).sum(axis=1) / 2 for side in (1, -1)
+        )
+        return float(np.mean(up + down) / 2 - np.var(np.r_[up, down]) / 2)
+
+    @cached_property
+    def _next_order_of_well(self) -> float:
+        size = self.scaled.size
+        return self._next_order(self.scaled.bottom, np.ones(size), np.eye(size))
 
     def well_is_harmonic(self) -> bool:
         softest = np.linalg.svd(self._root)[2][:_MODES_TRIED].T
@@ -102,6 +124,9 @@ class _Gibbs:
             log_room = math.log(rings.shape[1] * np.linalg.norm(slide) / math.sqrt(2 * math.pi))
         growth = np.linalg.eigvals(self.scaled.jacobian(saddle)).real.max()
         if not self._is_harmonic(saddle, curvatures[:_MODES_TRIED], modes[:, :_MODES_TRIED]):
+            return _Crossing(saddle, height, math.nan)
+        next_order = self._next_order(saddle, curvatures, modes) - self._next_order_of_well
+        if not abs(next_order) < _MOST_NEXT_ORDER + _BY_BARRIER / max(height, 1.0):
             return _Crossing(saddle, height, math.nan)
         log_width = log_room - np.log(np.abs(curvatures)).sum() / 2
         return _Crossing(saddle, height, height + math.log(2 * math.pi / growth) - log_width)

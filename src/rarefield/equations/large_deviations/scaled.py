@@ -79,6 +79,11 @@ class ScaledSystem:
         noise = self.process.noise_matrices(self.states(points)) / self.scale[:, None]
         return noise @ noise.transpose(0, 2, 1)
 
+    def steepest(self, path: Any) -> float:
+        """The most action that an `ActionPath` climbs in unit time."""
+        squares = self.diffusion(path.middles)
+        return float(np.nanmax(path.momenta[:, None] @ squares @ path.momenta[..., None]) / 2)
+
     @cached_property
     def slowest_rate(self) -> float:
         damping, size = np.abs(self.rates.real).min(), np.abs(self.rates).min()

@@ -56,6 +56,12 @@ class Discretisation:
     # Multiplies the noise, for exploring.
     noise_scale: float = 1.0
 
+    def as_levels(self, scores: np.ndarray) -> np.ndarray:
+        """As the kernel hands them to AMS."""
+        offsets = (scores - self.zero) / self.unit
+        fractions, exponents = np.frexp(1 + np.abs(offsets))
+        return np.sign(offsets) * (exponents + 2 * fractions - 2)
+
 
 def _compressed(x: Any) -> Any:
     """Rises with x as ±log₂(1 + |x|) does, so that single precision holds any range of scores."""

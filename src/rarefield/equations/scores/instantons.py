@@ -16,10 +16,13 @@ from rarefield.equations.processes.score import FeatureScore
 from rarefield.equations.runtime.channel_map import ChannelMap
 from rarefield.equations.scores.off_path import corrections
 from rarefield.equations.scores.path_score import score_along
+from rarefield.equations.scores.weighing import Weighed, weighed
 from rarefield.errors import InputError, SimulationError
 
 _MOST_COMPONENTS, _MOST_FOR_THEORY = 200, 600
 _MOST_CORRECTIONS = 4
+# Eyring–Kramers is withheld if the channels that it cannot count carry more than this share.
+_MOST_LEFT_OUT = 0.05
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +34,7 @@ class Theory:
     saddles: list[list[np.ndarray]]
     # ln T by Eyring–Kramers, were each the only channel.
     log_times: np.ndarray
+    piloted_shares: np.ndarray | None = None
 
     @property
     def log_mfpt(self) -> float:
@@ -38,8 +42,10 @@ class Theory:
 
     @property
     def shares(self) -> np.ndarray:
-        """Of the rate: by Eyring–Kramers where that tells them apart, else by the actions alone."""
+        """Of the rate: by Eyring–Kramers where that tells them apart, else by pilots or actions."""
         known = np.isfinite(self.log_times[:2]).all()
+        if not known and self.piloted_shares is not None:
+            return self.piloted_shares
         return special.softmax(-(self.log_times if known else np.array(self.actions)))
 
 
@@ -48,17 +54,21 @@ class Instantons:
     """A field's are found on a coarse grid, and carried over to any other."""
 
     scaled: ScaledSystem
-    paths: list[ActionPath]
+    channels: list[Channel]
     score: FeatureScore
     channel_map: ChannelMap
     doubt: str
+    # Of the rate, by pilots, where those contradict the actions.
+    shares: np.ndarray | None = None
+
+    @property
+    def paths(self) -> list[ActionPath]:
+        return [channel.path for channel in self.channels]
 
     @property
     def steepest(self) -> float:
         """The most action that the best path climbs in unit time."""
-        path = self.paths[0]
-        squares = self.scaled.diffusion(path.middles)
-        return float(np.nanmax(path.momenta[:, None] @ squares @ path.momenta[..., None]) / 2)
+        return self.scaled.steepest(self.paths[0])
 
     def _carried(
         self, seeing: FeatureScore | ChannelMap, process: Diffusion
@@ -80,7 +90,9 @@ class Instantons:
         states = [coarse.carried(scaled.states(path.nodes), process) for path in paths]
         actions = [path.action for path in paths]
         if process.size > _MOST_FOR_THEORY:
-            return Theory(states, actions, [[] for _ in paths], np.full(len(paths), np.nan))
+            return Theory(
+                states, actions, [[] for _ in paths], np.full(len(paths), np.nan), self.shares
+            )
         if process is not coarse:
             assert coarse.grid is not None
             scale = coarse.grid.split(scaled.scale)[:, 0]
@@ -89,7 +101,12 @@ class Instantons:
             paths = [replace(r, nodes=scaled.points(p)) for r, p in zip(paths, states, strict=True)]
         saddles = [kramers.saddles_on(scaled, path.nodes) for path in paths]
         actions, times = kramers.barriers_and_times(scaled, paths, saddles)
-        return Theory(states, actions, [[*map(scaled.states, found)] for found in saddles], times)
+        if self.shares is not None:
+            is_left_out = np.isinf(times) | [channel.is_sampled for channel in self.channels]
+            if self.shares[is_left_out].sum() > _MOST_LEFT_OUT:
+                times = np.full(len(times), np.nan)
+        passed = [[*map(scaled.states, found)] for found in saddles]
+        return Theory(states, actions, passed, times, self.shares)
 
 
 class TooLargeError(SimulationError):
@@ -114,19 +131,22 @@ class InstantonSearch:
         self._scaled = ScaledSystem(coarse, np.median(well.states, axis=0), scale)
         self._well, self._search = well, ChannelSearch(self._scaled, well, target)
 
-    def _along(self, channels: list[Channel], doubt: str, most_corrections: int) -> Instantons:
+    def _along(self, found: Weighed, doubt: str, most_corrections: int) -> Instantons:
         scaled, well = self._scaled, self._well
-        score, channel_map = score_along(scaled, channels)
+        score, channel_map = score_along(scaled, found.for_score)
         # A path that stays within the noise of a better one is no channel of its own.
-        distinct = [c for n, c in enumerate(channels) if n == 0 or n in channel_map.numbers]
-        paths = [channel.path for channel in distinct]
+        kept = [n for n in range(len(found.channels)) if n == 0 or n in channel_map.numbers]
+        distinct = [found.for_score[n] for n in kept]
+        channels, doubt = [found.channels[n] for n in kept], doubt or found.doubt
+        shares = None if found.shares is None else found.shares[kept]
         copies = [copy for channel in distinct for copy in channel.copies]
         learnt: list[ActionPath] = []
-        for attempt in range(most_corrections + 1):
-            if attempt or len(distinct) < len(channels):
+        # Corrections go by the action, which the weighing has found to mislead.
+        for attempt in range((last := most_corrections * (shares is None)) + 1):
+            if attempt or len(distinct) < len(found.channels):
                 score, channel_map = score_along(scaled, distinct, learnt)
-            instantons = Instantons(scaled, paths, score, channel_map, doubt)
-            if attempt == most_corrections:
+            instantons = Instantons(scaled, channels, score, channel_map, doubt, shares)
+            if attempt == last:
                 break
             dt = min(well.chosen.dt, 1 / max(instantons.steepest, 1e-300))
             finer = replace(well, chosen=replace(well.chosen, dt=dt))
@@ -135,19 +155,22 @@ class InstantonSearch:
             learnt += more
         return instantons
 
+    def _weighed(self) -> Weighed:
+        return weighed(self._scaled, self._well, self._search.channels, self._search.others)
+
     def rough(self) -> Instantons | None:
         """From a few guesses, with no audit. None if none of them relaxes to a path."""
-        channels = self._search.survey()
-        return self._along(channels, "", 0) if channels else None
+        return self._along(self._weighed(), "", 0) if self._search.survey() else None
 
     def thorough(self, for_score: bool) -> Instantons:
         channels, doubt = self._search.run()
         if not channels:
             raise SimulationError(
-                "no score can be built: every path tried from the start to the target passes states "
-                "where the drift or the noise is NaN; choose a nearer target, or write a score"
+                "no score can be built: every path tried from the start to the target passes "
+                "states where the drift or the noise is NaN; choose a nearer target, or write a "
+                "score"
             )
-        return self._along(channels, doubt, _MOST_CORRECTIONS * for_score)
+        return self._along(self._weighed(), doubt, _MOST_CORRECTIONS * for_score)
 
 
 def find_instantons(process: Diffusion, well: WellSamples, target: np.ndarray) -> Instantons:

@@ -4,15 +4,13 @@ Across a bend, the nearest node may lie far ahead of where a state would really 
 then fills with such states. Each is given the least action from there, and nodes of its own.
 """
 
-from dataclasses import replace
-
 import numpy as np
 from scipy import spatial
 
 from rarefield.equations.large_deviations.action import ActionPath, relax
 from rarefield.equations.large_deviations.intermediate_wells import with_intermediate_wells
 from rarefield.equations.large_deviations.scaled import ScaledSystem
-from rarefield.equations.pilots import sets
+from rarefield.equations.pilots.levels import from_the_well
 from rarefield.equations.pilots.runs import steps_for
 from rarefield.equations.pilots.well import WellSamples
 from rarefield.equations.processes.diffusion import Diffusion
@@ -49,10 +47,8 @@ def _way_on(scaled: ScaledSystem, point: np.ndarray, paths: list[ActionPath]) ->
 
 
 def _branch_points(process: Diffusion, well: WellSamples, score: Score, attempt: int) -> np.ndarray:
-    chosen, scores = sets.with_score(process, well, score), score.evaluate(process, well.states)
-    placed = sets.by_score_alone(process, scores)
-    dynamics = process.dynamics(replace(chosen, sets=placed))
-    starts = np.resize(well.states[scores >= placed.score_at_c], (_REPLICAS, process.size))
+    chosen, starts = from_the_well(process, well, score, _REPLICAS)
+    dynamics = process.dynamics(chosen)
     key, steps = Stream.OFF_PATH.key(attempt), steps_for(dynamics, _WORK)
     # A fault is left to the pilot to B, which will meet it too and can shorten the step.
     _, rows = branch_points(dynamics, dynamics.encode(starts), key, steps, tolerant=True)

@@ -68,7 +68,7 @@ class Look:
             if (events != 0).sum() > MOST_STRAYS:
                 return B if (events == IN_B).any() else LOST
             if stride == _FIRST_STRIDE and may_shorten and self.enough is None:
-                if (shorter := self.runs.step_for(np.concatenate(frames), dt)) < dt:
+                if (shorter := self.runs.step_for(np.concatenate(frames), dt)) < dt / 2:
                     return self(state, shorter, shortenings + 1)
             if self.known and ((fates := self.known(frames, time)) >= 0).sum() > LANES // 2:
                 return int(np.bincount(fates[fates >= 0]).argmax())

@@ -56,13 +56,13 @@ class Runs:
         return paths
 
     def step_for(self, states: np.ndarray, dt: float) -> float:
-        """The step halved until it suits some states, so that few steps need compiling."""
+        """A step that suits some states. It is a power of two of dt, so few need compiling."""
         if self.is_stepless or not isinstance(process := self.process, Diffusion):
             return dt
         states = states[:: len(states) // 32 + 1]
         widths = widths_of(process, states, dt)
         allowed = process.longest_step(states, widths, process.scheme, 1.0, False)
-        return dt / 2 ** int(np.clip(np.log2(dt / allowed), 0, 6))
+        return dt * 2.0 ** math.floor(np.clip(np.log2(allowed / dt), -6, 5))
 
     def seen(self, states: np.ndarray) -> np.ndarray:
         """What tells wells apart. On a uniform ring, turning a state makes no other well of it."""

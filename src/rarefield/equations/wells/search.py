@@ -23,8 +23,11 @@ from rarefield.sampling.free_paths import IN_B
 _MOST_RUNGS = 18
 # Heating goes on for so many rungs after this share of the paths has reached B.
 _RUNGS_BEYOND, _ARRIVING = 2, 0.3
-# A rung has this many frames, and as many groups of paths as this work allows.
-_FRAMES, _FRAMES_IN_PYTHON, _MOST_GROUPS, _WORK = 24, 6, 4, 0.03 * SECOND
+# A rung lasts so many relaxation times. It has a frame in each, and several groups of paths, as far
+# as this work allows; bringing a frame to rest takes about so many relaxation times.
+_LENGTH, _FEWEST_FRAMES, _MOST_GROUPS, _WORK, _TO_REST = 24, 4, 4, 0.03 * SECOND, 20
+# Until a well is found.
+_STEPS_TO_RELAX = 36
 # For each way, so many states on it are kept.
 _KEPT = 4
 _FROM_THE_START = 256
@@ -38,14 +41,15 @@ class WellSearch:
     def __init__(self, process: Process, well: WellSamples) -> None:
         effort.doing("looking for other wells")
         self.process, self.runs = process, Runs(process, well)
-        self.atlas = Atlas(
-            self.runs, well.chosen.dt, min(well.relaxation_time, 36 * well.chosen.dt)
-        )
+        # The well's own step may be far shorter than it need be. Other wells may be stiffer.
+        dt = max(well.chosen.dt, self.runs.step_for(well.states, well.chosen.dt) / 2)
+        self.atlas = Atlas(self.runs, dt, min(well.relaxation_time, _STEPS_TO_RELAX * dt))
         self.ways: dict[Way, list[np.ndarray]] = {}
         # The ways that paths at the true noise were seen to take.
         self.taken: set[Way] = set()
-        self._heated = 0
-        home = Look(self.runs, enough=3 * well.relaxation_time)(process.start, well.chosen.dt)
+        # How many wells have been heated, and the lowest rung at which paths flow freely to B.
+        self._heated, self._rung_of_b = 0, _MOST_RUNGS
+        home = Look(self.runs, enough=3 * well.relaxation_time)(process.start, dt)
         if isinstance(home, Basin):
             self.atlas.add(home)
         self.starts_in_well = isinstance(home, Basin) and home.surrounds(
@@ -107,12 +111,12 @@ class WellSearch:
         while rung <= _MOST_RUNGS and beyond <= _RUNGS_BEYOND:
             gain = 2 ** (rung / 2)
             hot = self.runs.dynamics(atlas.dt / 2 ** (rung // 2) / finer, gain)
-            count = _FRAMES if hot.is_compiled else _FRAMES_IN_PYTHON
-            work = count * hot.cost * (time / hot.dt + 20 * LANES * atlas.time / atlas.dt / LANES)
-            groups = int(np.clip(_WORK / work, 1, _MOST_GROUPS))
+            affordable = _WORK / (hot.cost * (time / hot.dt + _TO_REST * atlas.time / atlas.dt))
+            count = int(np.clip(affordable, _FEWEST_FRAMES, _LENGTH))
+            groups = int(np.clip(affordable / count, 1, _MOST_GROUPS))
             try:
                 paths = self.runs.run(
-                    hot, np.tile(state, (groups * LANES, 1)), count, time * _FRAMES / count
+                    hot, np.tile(state, (groups * LANES, 1)), count, time * _LENGTH / count
                 )
             except SimulationError:
                 return  # a simulator fails on states that only this noise reaches
@@ -127,7 +131,10 @@ class WellSearch:
                 continue
             fates = self._fates_along(source, paths.frames, paths.events)
             arrived |= (fates == B).any(axis=0)
-            beyond += bool(beyond or arrived.mean() > _ARRIVING or lost.mean() > 0.5)
+            if arrived.mean() > _ARRIVING:
+                self._rung_of_b = min(self._rung_of_b, rung)
+            is_emptied = rung >= self._rung_of_b and (fates != source).any(axis=0).mean() > 0.5
+            beyond += bool(beyond or is_emptied or arrived.mean() > _ARRIVING or lost.mean() > 0.5)
             rung += 1
 
     def examine(self, states: np.ndarray, source: int) -> None:

@@ -1,0 +1,57 @@
+"""A run of AMS from the well's samples, on a score that has yet to be given sets of its own."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from rarefield.equations.pilots import sets
+from rarefield.equations.pilots.runs import steps_for
+from rarefield.equations.pilots.well import WellSamples
+from rarefield.equations.processes.discretisation import Discretisation
+from rarefield.equations.processes.process import Process
+from rarefield.equations.processes.score import Score
+from rarefield.kernels import lanes
+from rarefield.models.effort import SECOND
+from rarefield.sampling.ams import SplittingRun
+from rarefield.sampling.pilots import Stream, watched
+
+_WORK = 1.5 * SECOND
+
+
+def from_the_well(
+    process: Process, well: WellSamples, score: Score, replicas: int
+) -> tuple[Discretisation, np.ndarray]:
+    """With A and C by the score alone; and states in C."""
+    chosen, scores = sets.with_score(process, well, score), score.evaluate(process, well.states)
+    placed = sets.by_score_alone(process, scores)
+    starts = np.resize(well.states[scores >= placed.score_at_c], (replicas, process.size))
+    return replace(chosen, sets=placed), starts
+
+
+def depths_at(
+    process: Process, well: WellSamples, score: Score, scores: np.ndarray, run_as: tuple
+) -> np.ndarray | None:
+    """−ln of the chance to reach each of some scores, and last of B; None if that is too costly.
+
+    `run_as` has the replicas, a number for the stream, and a depth beyond which none is sought.
+    """
+    replicas, number, deepest = run_as
+    chosen, starts = from_the_well(process, well, score, replicas)
+    if process.quantity != "mfpt":
+        chosen, starts = replace(chosen, sets=None), np.tile(process.start, (replicas, 1))
+    dynamics = process.dynamics(chosen)
+    snapshots = lanes.snapshots_of(dynamics.encode(starts))
+    run = SplittingRun(dynamics, snapshots, replicas // 4, Stream.FLUX.key(number))
+    levels, depths = [-np.inf], [0.0]
+    for over in watched(run, fewest_steps=16, parts=100):
+        clock = run.state.clock[0]
+        levels.append(float(clock["level"]) if clock["iterations"] else -np.inf)
+        depths.append(min(-run.log_alpha if over else -float(clock["log_weight"]), deepest))
+        if depths[-1] >= deepest:
+            break
+        if clock["now"] > steps_for(dynamics, _WORK):
+            return None
+    if not np.isfinite(depths[-1]):
+        return None
+    found = np.interp(chosen.as_levels(scores), np.nan_to_num(levels, neginf=-1e3), depths)
+    return np.r_[0, found[1:-1], depths[-1]]
