@@ -2,10 +2,13 @@
 
 import json
 import math
+from dataclasses import is_dataclass
 from typing import Any
 
 
 def _finite(value: Any) -> Any:
+    if is_dataclass(value):
+        return {name: _finite(item) for name, item in vars(value).items()}
     if isinstance(value, list | tuple):
         return [*map(_finite, value)]
     return None if isinstance(value, float) and not math.isfinite(value) else value

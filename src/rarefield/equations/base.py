@@ -7,7 +7,7 @@ from typing import Any
 
 from rarefield.equations.calibration.checking import in_agreement
 from rarefield.equations.calibration.findings import RequestedNumerics
-from rarefield.equations.calibration.network import calibrate
+from rarefield.equations.calibration.pipeline import calibrate
 from rarefield.equations.functions import calling
 from rarefield.equations.knowledge import OwnKnowledge
 from rarefield.equations.numerics.schemes import SCHEMES, Scheme
@@ -94,13 +94,16 @@ class OwnModel(ModelSpec):
         timed = self.horizon is not None
         return replace(found, setup_seconds=_USUAL_SETUP_SECONDS, has_horizon=timed)
 
+    def requested(self, process: Process, numerics: Numerics, method: Method) -> RequestedNumerics:
+        dt, dx = (self._given(name, process.p, numerics) for name in ("dt", "dx"))
+        return RequestedNumerics(dt, dx, _scheme(numerics, process), method)
+
     def set_up(self, parameters: Parameters, numerics: Numerics, method: Method = "ams") -> Setup:
         p = self.named(parameters)
-        dt, dx = (self._given(name, p, numerics) for name in ("dt", "dx"))
 
         def calibrated(process: Process) -> Setup:
             self.knowledge.tell_of_python(process, foreseen=False)
-            return calibrate(process, RequestedNumerics(dt, dx, _scheme(numerics, process), method))
+            return calibrate(process, self.requested(process, numerics, method))
 
         with reproducible():
             return in_agreement(lambda: self._process(p, numerics), calibrated)

@@ -10,7 +10,7 @@ from rarefield.equations.functions.notices import notice_of
 from rarefield.equations.pilots.runs import reproducible
 from rarefield.equations.processes.process import Process
 from rarefield.errors import InputError
-from rarefield.models.contract import Numerics, Parameters
+from rarefield.models.contract import Method, Numerics, Parameters
 from rarefield.models.knowledge import Analysis, Conditions, Knowledge, Law, Measure, Reference
 from rarefield.models.reactive_path import ReactivePath
 from rarefield.models.setup import Setup
@@ -42,7 +42,7 @@ class OwnKnowledge(Knowledge):
         self._told: set[str] = set()
         self._is_auditing = False
         if model.target is not None:  # any other model may have a parameter of this name
-            self.long_names = {**self.long_names, "channel": "a way to B, from the least action up"}
+            self.long_names = {**self.long_names, "channel": "a way to B, from the likeliest on"}
         if model.reference is not None:
             self.laws += (Law("log_reference", "reference", "ref", tabulated=True),)
         self._gives_mfpt = model.quantity == "mfpt" and model.horizon is None
@@ -71,15 +71,23 @@ class OwnKnowledge(Knowledge):
         if self._untraced:
             self.tell_of_python(self._model.process_at(parameters, numerics), foreseen=True)
 
-    def was_misread(
-        self, setup: Setup, parameters: Parameters, numerics: Numerics, paths: list[ReactivePath]
-    ) -> bool:
+    def flaw_of(
+        self,
+        setup: Setup,
+        parameters: Parameters,
+        numerics: Numerics,
+        method: Method,
+        paths: list[ReactivePath],
+    ) -> str:
         process = self._model.process_at(parameters, numerics)
-        if process.functions and not self._is_auditing:
+        if not self._is_auditing:
             self._is_auditing = True
-            log.warning("comparing results of release 0.2 with the model: a second or two a point")
+            log.warning("comparing results of release 0.2 with the model: a few seconds a point")
         with reproducible():
-            return audit.was_misread(process, numerics, setup, paths)
+            if audit.was_misread(process, numerics, setup, paths):
+                return "rest on a compiled function that cannot be shown to be the model's"
+            requested = self._model.requested(process, numerics, method)
+            return audit.what_was_missed(process, requested)
 
     def reference_at(self, parameters: Parameters) -> float:
         """NaN where there is none."""

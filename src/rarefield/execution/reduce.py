@@ -6,6 +6,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
 from rarefield.errors import SimulationError, StorageError
@@ -13,6 +14,7 @@ from rarefield.execution.conditions import conditions_of
 from rarefield.execution.runner import Runner, pool_in_this_thread
 from rarefield.execution.sweep_arrays import SweepArrays
 from rarefield.models.relocation import whereabouts
+from rarefield.models.setup import WELLS
 from rarefield.planning.plan import Plan, Share
 from rarefield.planning.point import Point
 from rarefield.planning.sweep import SweepPlan
@@ -47,6 +49,13 @@ def _gather(store: Store, point: Point) -> tuple[dict[int, Record], Setback | No
     raise StorageError(f"the realisations in {store.folder_of(point)} do not stay; check the disk")
 
 
+def _wells_of(store: Store, point: Point, outcome: Outcome) -> np.ndarray:
+    """Their centres. Should the set-up be lost, only their number is known."""
+    if setup := store.load_setup(point):
+        return setup.tables[WELLS]
+    return np.full((int(max(source for source, *_ in outcome.exits)) + 1, 1), np.nan)
+
+
 def reduce_sweep(plan: Plan, name: str) -> None:
     gather_datasets(plan, plan.sweeps[name], plan.folder_of(name))
 
@@ -66,6 +75,8 @@ def gather_datasets(plan: Plan, sweep: SweepPlan, folder: Path) -> None:
             records, setback = _gather(store, point)
             arrays.add(index, point, records)
             outcomes = [record.outcome for record in records.values()]
+            if outcomes and outcomes[0].exits:
+                arrays.add_wells(index, _wells_of(store, point, outcomes[0]))
             choices = next((record.choices for record in records.values()), None)
             conditions = conditions_of(point, outcomes, choices, setback)
             rows.append(conditions.as_columns() | {"realisation_folder": store.name_of(point)})

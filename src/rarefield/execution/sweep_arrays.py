@@ -12,7 +12,7 @@ from rarefield.models.deadline import TIME_SHARES
 from rarefield.models.setup import CHECK_KINDS
 from rarefield.planning.point import Point
 from rarefield.planning.sweep import SweepPlan
-from rarefield.sampling.outcome import CHECK_ITEMS
+from rarefield.sampling.outcome import CHECK_ITEMS, EXIT_ITEMS
 from rarefield.storage import datasets
 from rarefield.storage.store import Record
 
@@ -28,6 +28,14 @@ _LISTS = {
     "arrived_shares": ("arrived_share", "horizon_share"),
 }
 _REALISATIONS_PER_CHUNK = 64
+
+
+def _on_grid(shape: tuple[int, ...], tables: dict[tuple, np.ndarray]) -> np.ndarray:
+    """Each at its index, padded with NaN to the largest."""
+    grid = np.full((*shape, *np.max([table.shape for table in tables.values()], axis=0)), np.nan)
+    for index, table in tables.items():
+        grid[(*index, *map(slice, table.shape))] = table
+    return grid
 
 
 class SweepArrays:
@@ -52,6 +60,8 @@ class SweepArrays:
         )  # fmt: skip
         self._checks: dict[tuple, np.ndarray] = {}
         self._lists: dict[str, dict[tuple, list]] = {name: {} for name in _LISTS}
+        self._exits: dict[tuple, np.ndarray] = {}
+        self._wells: dict[tuple, np.ndarray] = {}
         self.paths = PathArrays(sweep, paths)
 
     def _make_room(self, count: int) -> None:
@@ -71,6 +81,8 @@ class SweepArrays:
                 array[(*index, number)] = getattr(record.outcome, name)
             if record.outcome.checks:
                 self._checks[(*index, number)] = np.array(record.outcome.check_rows, float)
+            if record.outcome.exits:
+                self._exits[(*index, number)] = np.array(record.outcome.exits, float)
             for name, lists in self._lists.items():
                 if items := getattr(record.outcome, name):
                     lists[(*index, number)] = items
@@ -82,6 +94,27 @@ class SweepArrays:
         self.durations[index + tuple(map(slice, durations.shape))] = durations
         if typical := next((r.arrays for r in records.values() if "path_field" in r.arrays), None):
             self.paths.add(index, typical)
+
+    def add_wells(self, index: tuple[Any, ...], states: np.ndarray) -> None:
+        self._wells[index] = states
+
+    def _of_wells(self) -> xr.Dataset:
+        if not self._exits:
+            return xr.Dataset()
+        runs, states = (
+            _on_grid(self.outcomes.shape[1:], self._exits),
+            _on_grid(self.shape, self._wells),
+        )
+        places = {
+            "exit_number": np.arange(runs.shape[-2]),
+            "exit_item": list(EXIT_ITEMS),
+            "well_number": np.arange(states.shape[-2]),
+        }
+        variables = {
+            "exit_run": ([*self.dims, "realisation", "exit_number", "exit_item"], runs),
+            "well_state": ([*self.dims, "well_number", "state_item"], states),
+        }
+        return xr.Dataset(variables, places)
 
     def as_dataset(self) -> xr.Dataset:
         """The arrays that are not in the stores already."""
@@ -106,4 +139,4 @@ class SweepArrays:
                 grid = datasets.on_grid(self.outcomes.shape[1:], [*lists], padded)
                 variables[name] = [*self.dims, "realisation", along], grid
                 coordinates[along] = TIME_SHARES if along == "horizon_share" else np.arange(count)
-        return xr.Dataset(variables, coordinates)
+        return xr.Dataset(variables, coordinates).merge(self._of_wells())

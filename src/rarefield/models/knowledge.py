@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     import xarray as xr
     from matplotlib.figure import Figure
 
-    from rarefield.models.contract import Numerics
+    from rarefield.models.contract import Method, Numerics
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -106,15 +106,16 @@ class Knowledge:
     def give_notice(self, parameters: Mapping[str, float], numerics: "Numerics") -> None:
         """Log what a user should know before a point of the model is sampled."""
 
-    def was_misread(
+    def flaw_of(
         self,
         setup: Setup,
         parameters: Mapping[str, float],
         numerics: "Numerics",
+        method: "Method",
         paths: list[ReactivePath],
-    ) -> bool:
-        """Whether a stored set-up that was never checked differs from the model, on its paths."""
-        return False
+    ) -> str:
+        """What is wrong with the results of a set-up that was never checked; empty if nothing."""
+        return ""
 
     def reference(self, point: Conditions) -> Reference | None:
         return None

@@ -2,6 +2,27 @@
 
 DURATION_MOMENTS = ("duration_mean", "duration_mean_error", "duration_std", "duration_std_error")
 
+# Only where some point has several wells.
+WELL_NAMES = {
+    "well_number": "a well that passages visit",
+    "well_state": "a well's centre, as a row of numbers",
+    "well_passage_share": "share of the passages that visits a well",
+    "well_time_share": "share of T that is spent in a well",
+    "well_log_stay": "ln of the mean length of one stay in a well",
+    "exit_number": "a way from one well straight to another, or to B",
+    "exit_run": "the run of an exit in a realisation",
+    "exit_item": "a result of that run, or of a check beside it",
+    "exit_source": "the well that an exit leaves; −1 for a start in no well",
+    "exit_target": "the well that an exit leads to; −1 for B",
+    "exit_log_rate": "ln of an exit's rate, for each unit of time in its well",
+    "exit_log_rate_error": "standard error of that logarithm",
+    "exit_passage_share": "share of the passages that takes an exit",
+    "exit_duration_mean": "mean duration of an exit's reactive paths",
+    "log_median": "ln of the median passage time; NaN where there is one well",
+    "log_median_error": "standard error of that logarithm",
+    "passage_note": "says so if passage times are far from exponential",
+}
+
 LONG_NAMES = {
     # Coordinates
     "beta": "inverse temperature β",
@@ -61,6 +82,7 @@ LONG_NAMES = {
     "spread_ratio": "spread of ln α over that of an ideal score, σ₀",
     "extinctions": "realisations in which no path reached B",
     "realisations": "realisations used",
+    **WELL_NAMES,
     # Durations
     "duration_mean": "mean duration τ of reactive paths",
     "duration_mean_error": "standard error of the mean duration",
@@ -100,5 +122,5 @@ RESERVED_FOR_AXES = {
     "least_action", "leg_log_alpha", "leg_number", "leg_replicas", "log_alpha_by_time",
     "log_alpha_by_time_error", "log_reference", "main_channels", "path_label", "regime_name",
     "regime_share", "setup_doubt", "step_check", "step_check_item", "step_check_kind", "step_error",
-    "step_error_uncertainty",
+    "step_error_uncertainty", *WELL_NAMES,
 }  # fmt: skip

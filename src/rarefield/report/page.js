@@ -160,7 +160,7 @@ function nearestSpot(picture, event) {
 document.addEventListener("click", (event) => {
   const picture = event.target.closest(".picture");
   const link = picture ? nearestSpot(picture, event) : event.target.closest('a[href^="#point-"]');
-  const row = link ? document.querySelector(link.getAttribute("href")) : event.target.closest("tbody tr");
+  const row = link ? document.querySelector(link.getAttribute("href")) : event.target.closest("tbody tr[id]");
   if (row || event.target.closest("aside button")) {
     event.preventDefault();
     choose(row);
@@ -168,8 +168,8 @@ document.addEventListener("click", (event) => {
 });
 document.addEventListener("keydown", (event) => {
   if (event.key === "Escape") choose(null);
-  if (event.key === "Enter" && event.target.matches("tbody tr")) choose(event.target);
+  if (event.key === "Enter" && event.target.matches("tbody tr[id]")) choose(event.target);
 });
-for (const row of document.querySelectorAll("tbody tr")) row.tabIndex = 0;
+for (const row of document.querySelectorAll("tbody tr[id]")) row.tabIndex = 0;
 document.getElementById("invitation")?.removeAttribute("hidden");
 if (location.hash.startsWith("#point-")) choose(document.getElementById(location.hash.slice(1)));

@@ -17,16 +17,18 @@ from PIL import Image
 
 from rarefield.analysis.boundaries import SURE
 from rarefield.analysis.points import results_table
+from rarefield.analysis.wells import wells_at
 from rarefield.formatting import from_logarithm, with_error
 from rarefield.planning.config import MAIN_SWEEP
 from rarefield.planning.plan import Plan
 from rarefield.planning.sweep import SweepPlan
 from rarefield.report import details, style
 from rarefield.report.findings import answer_of, findings_of, place_of
+from rarefield.statistics.words import exit_rows, well_rows
 from rarefield.storage import datasets, files
 
 # So that the page stays small enough to open and to send.
-_MOST_DETAILED, _LISTED_DOUBTS = 1500, 12
+_MOST_DETAILED, _LISTED_DOUBTS, _LISTED_WELLS = 1500, 12, 300
 
 
 @dataclass(frozen=True)
@@ -99,6 +101,20 @@ def _details(plan: Plan, sections: list[_Section]) -> dict[int, Any]:
     return found
 
 
+def _wells(plan: Plan, section: _Section) -> list[dict[str, Any]]:
+    """The points with several wells, each with a table of them and one of its exits."""
+    if "log_median" not in section.table:
+        return []
+    mfpt, found = datasets.open_dataset(plan.folder_of(section.sweep.name) / "mfpt.zarr", plan), []
+    for row, shown in zip(section.table.to_dict("records"), section.rows, strict=True):
+        if not math.isnan(row["log_median"]):
+            wells, exits = wells_at(mfpt.sel({name: row[name] for name in section.sweep.axes}))
+            tables = well_rows(wells, row["dx"] > 0), exit_rows(exits)
+            median = with_error(row["log_median"], row["log_median_error"])
+            found.append(shown | {"tables": tables, "median": median, "note": row["passage_note"]})
+    return found
+
+
 def write_report(plan: Plan, sweep: str | None) -> Path:
     """With no sweep named: the main sweep, the studies, and the tables of the other sweeps."""
     whole, name = sweep is None, sweep or MAIN_SWEEP
@@ -134,6 +150,8 @@ def write_report(plan: Plan, sweep: str | None) -> Path:
         unsure=lead.unsure if lead else 0,
         sure=f"{SURE:.0%}",
         lead=lead,
+        wells=_wells(plan, lead) if lead else [],
+        listed_wells=_LISTED_WELLS,
         figures=figures,
         studies=studies,
         others=sections[bool(lead) :],

@@ -10,18 +10,18 @@ from functools import cached_property
 import numpy as np
 
 from rarefield.models.setup import CHECK_KINDS, NO_WELL
-from rarefield.sampling.outcome import EXIT_ITEMS, OWN_EXIT_ITEMS
+from rarefield.sampling.outcome import OWN_EXIT_ITEMS
 from rarefield.statistics.estimate import Array, Estimate, Realisations, estimate
 from rarefield.statistics.step_error import StepError, correction, step_errors
-from rarefield.statistics.well_chain import WellChain
+from rarefield.statistics.well_chain import ENDLESS, WellChain
 
 # Doubts of an exit count unless T hardly changes when its rate is this far off, in logarithms.
 _FAR_OFF, _HARDLY = 2.0, 0.05
 
 
 def exit_in_words(source: int, target: int) -> str:
-    begin = "the start" if source == NO_WELL else f"well {source}"
-    return f"from {begin} to {'B' if target == NO_WELL else f'well {target}'}"
+    begin = "the start" if source == NO_WELL else f"well {source:g}"
+    return f"from {begin} to {'B' if target == NO_WELL else f'well {target:g}'}"
 
 
 def chain_of(sources: np.ndarray, targets: np.ndarray, log_rates: Array) -> WellChain:
@@ -43,7 +43,7 @@ class SampledExit:
     @classmethod
     def of(cls, rows: Array) -> "SampledExit":
         (source, target, replicas, *own), rest = rows.T[:OWN_EXIT_ITEMS], rows[:, OWN_EXIT_ITEMS:]
-        sample = Realisations(*own, rest.reshape(len(rows), len(CHECK_KINDS), -1))
+        sample = replace(Realisations(*own), checks=rest.reshape(len(rows), len(CHECK_KINDS), -1))
         result = estimate(sample, int(replicas[0]))
         errors = step_errors(sample, result, int(replicas[0]))
         return cls(int(source[0]), int(target[0]), result, errors)
@@ -68,7 +68,6 @@ class SampledExits:
         # A dataset has room for the most exits of any point.
         by_exit = (rows for rows in table.swapaxes(0, 1) if np.isfinite(rows[0, 0]))
         self.exits = [SampledExit.of(rows) for rows in by_exit]
-        assert table.shape[-1] == len(EXIT_ITEMS)
 
     @classmethod
     def among(cls, sample: Realisations) -> "SampledExits | None":
@@ -85,7 +84,7 @@ class SampledExits:
     @property
     def is_whole(self) -> bool:
         """Whether every node that passages reach was seen to lead on to B."""
-        return bool(self.chain.log_mfpt < 1e5)
+        return bool(self.chain.log_mfpt < ENDLESS)
 
     @cached_property
     def _weights(self) -> Array:

@@ -12,8 +12,8 @@ import numpy as np
 
 from rarefield.statistics.estimate import Array
 
-# A node with no way out is given this ln of a rate to B.
-_NEVER = -1e6
+# A node with no way out is given this ln of a rate to B, so ln T is then past the second.
+_NEVER, ENDLESS = -1e6, 1e5
 _NUDGE = 1e-3
 # The first time of the doubling is this share of the shortest stay. The last so many are kept.
 _FIRST_TIME, _BITS = 1e-3, 9

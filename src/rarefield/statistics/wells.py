@@ -28,7 +28,7 @@ class Well:
 
 @dataclass(frozen=True)
 class Exit:
-    """A way from one well straight to another. A source of −1 is the start, and a target of −1 B."""
+    """A way straight from one well to another. As source −1 is the start, and as target B."""
 
     source: int
     target: int

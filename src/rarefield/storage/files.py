@@ -16,7 +16,7 @@ import numpy as np
 from rarefield.errors import StorageError
 from rarefield.sampling.realisation import Arrays
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 TEMPORARY_PREFIX = ".tmp-"
 
 

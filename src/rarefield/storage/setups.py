@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from rarefield.models.setup import CHECKED, Check, Choices, ExitSetup, Leg, Setup
+from rarefield.models.setup import SEARCHED, Check, Choices, ExitSetup, Leg, Setup
 from rarefield.storage import files
 
 
@@ -56,10 +56,10 @@ def write_setup(path: Path, digest: str, setup: Setup) -> None:
 
 
 def is_checked(path: Path) -> bool:
-    """Whether it was compared with the model when it was made. Little of the file is read."""
+    """Whether it had today's checks when it was made. Little of the file is read."""
     try:
         with zipfile.ZipFile(path) as archive:
-            return any(name.startswith(CHECKED) for name in archive.namelist())
+            return f"{SEARCHED}.npy" in archive.namelist()
     except zipfile.BadZipFile:
         return False
 

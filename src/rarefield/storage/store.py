@@ -72,7 +72,8 @@ class Store:
     def __init__(self, results: Path) -> None:
         self.root = results.absolute() / "realisations"
         self._names: dict[str, str] = {}
-        self._found_sound: set[str] = set()
+        # Of the points that were audited; empty for a sound one.
+        self._flaws: dict[str, str] = {}
 
     @classmethod
     def above(cls, datasets: Path) -> "Store":
@@ -85,29 +86,29 @@ class Store:
         return self.root / digest[:2] / digest
 
     def name_of(self, point: Point) -> str:
-        """Of its folder. That is its digest, unless the work there rests on a misread function."""
+        """Of its folder. That is its digest, unless the work there has a flaw."""
         if not point.source.digest:  # a built-in model
             return point.digest
         if point.digest not in self._names:
             second = digest_of([point.digest, "checked"])
-            is_spoilt = self.folder(second).exists() or self._is_misread(point)
+            is_spoilt = self.folder(second).exists() or self._flaw_of(point)
             self._names[point.digest] = second if is_spoilt else point.digest
         return self._names[point.digest]
 
     def folder_of(self, point: Point) -> Path:
         return self.folder(self.name_of(point))
 
-    def _is_misread(self, point: Point) -> bool:
-        """Release 0.2 never compared a compiled function with the user's."""
+    def _flaw_of(self, point: Point) -> str:
+        """Release 0.2 compared no compiled function with the user's, and sought no other well."""
         digest = point.digest
         try:
             if (self.folder(digest) / _SOUND).exists() or setups.is_checked(
                 self._setup_file(digest)
             ):
-                return False
+                return ""
             setup = self.read_setup(digest)
         except (OSError, files.DamagedFileError):
-            return False
+            return ""
         paths = []
         for index in 0, 1:
             with suppress(OSError, files.DamagedFileError, KeyError):
@@ -115,10 +116,11 @@ class Store:
                 time = arrays["path_time"]
                 paths.append(ReactivePath(time, arrays["path_field"].reshape(len(time), -1)))
         knowledge = point.source.load().knowledge
-        if knowledge.was_misread(setup, point.parameters, point.numerics, paths):
-            return True
-        self._found_sound.add(digest)
-        return False
+        method = point.sampling.method
+        self._flaws[digest] = knowledge.flaw_of(
+            setup, point.parameters, point.numerics, method, paths
+        )
+        return self._flaws[digest]
 
     def checkpoint(self, point: Point, index: int) -> Path:
         return self.folder_of(point) / f"{index}.checkpoint"
@@ -199,14 +201,11 @@ class Store:
     def reopen(self, point: Point) -> None:
         """Give a point another try, and clear away what killed runs left half written."""
         files.remove(self._setback_file(point))
-        if point.digest in self._found_sound:
+        if (flaw := self._flaws.get(point.digest)) == "":
             files.write_text(self.folder(point.digest) / _SOUND, "")
-        elif self.name_of(point) != point.digest and not self.finished(point):
-            log.warning(
-                "%s: the stored results rest on a compiled function that cannot be shown to be "
-                "the model's; they are kept, and the point is sampled afresh",
-                point.label or "the model",
-            )
+        elif flaw:
+            text = "%s: the stored results %s; they are kept, and the point is sampled afresh"
+            log.warning(text, point.label or "the model", flaw)
         for path in self.folder_of(point).glob(f"{files.TEMPORARY_PREFIX}*"):
             with suppress(OSError):
                 if time.time() - path.stat().st_mtime > _ABANDONED_AFTER_SECONDS:

@@ -1,10 +1,16 @@
-"""Whether a set-up of release 0.2, which checked nothing, computes what the user wrote.
+"""Whether a set-up of release 0.2 still stands. It checked no function, and knew of one well.
 
-It and a set-up of today's take the same steps, with the same noise, from states of its paths.
+It and a set-up of today's take the same steps, with the same noise, from states of its paths. Then
+today's searches for wells and channels are run.
 """
 
 import numpy as np
 
+from rarefield.equations.calibration import grids
+from rarefield.equations.calibration.findings import RequestedNumerics
+from rarefield.equations.calibration.measurement import measure
+from rarefield.equations.calibration.network import Network, NewWellError
+from rarefield.equations.calibration.pipeline import has_wells
 from rarefield.equations.numerics.schemes import SCHEMES
 from rarefield.equations.pilots.way_to_b import run_pilot
 from rarefield.equations.processes.diffusion import Diffusion
@@ -90,3 +96,23 @@ def was_misread(
         return old.kernel != new.kernel or any(_differ(then, now, one, sets) for one in groups)
     except RarefieldError:
         return True
+
+
+def what_was_missed(process: Process, requested: RequestedNumerics) -> str:
+    """Of the stored results, in words; empty if today's set-up finds nothing that they lack."""
+    wells = "leave out other wells"
+    try:
+        process, well = grids.on_first_grid(process, requested), None
+        if has_wells(process, requested):
+            network = Network(process, requested)
+            if len(network.exits()) > 1 or network.doubt:
+                return wells
+            requested, well = network.requested, network.well
+        if requested.method != "ams" or process.target is None:
+            return ""
+        instantons = measure(process, requested, well=well).builder.instantons
+    except NewWellError:
+        return wells
+    except RarefieldError:
+        return "are of a point that can no longer be set up"
+    return "leave out a wide channel" if instantons and instantons.shares is not None else ""

@@ -13,6 +13,7 @@ from rarefield.equations.pilots import sets, well
 from rarefield.equations.processes.discretisation import BlowUpBounds, Discretisation
 from rarefield.equations.processes.fields import spacing, steps
 from rarefield.equations.processes.fields.process import FieldProcess
+from rarefield.equations.processes.process import Process
 from rarefield.models.setup import Check, Setup
 
 FIRST_CELLS = 16
@@ -32,6 +33,11 @@ def _cells_for(process: FieldProcess, states: np.ndarray, dt: float, fineness: f
 def at_spacing(process: FieldProcess, fineness: float) -> FieldProcess:
     samples = well.explore(process)
     return process.regridded(_cells_for(process, samples.states, samples.chosen.dt, fineness), 1)
+
+
+def on_first_grid(process: Process, requested: RequestedNumerics) -> Process:
+    is_free = isinstance(process, FieldProcess) and requested.dx is None
+    return at_spacing(process, spacing.COARSE) if is_free else process  # type: ignore[arg-type]
 
 
 def on_own_grid(rough: Calibration, requested: RequestedNumerics) -> Calibration:

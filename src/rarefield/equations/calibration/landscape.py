@@ -1,6 +1,7 @@
 """The wells that a search has found, and each way between them as a process of its own."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -23,10 +24,10 @@ class Landscape:
 
     def __init__(self, search: WellSearch, first: WellSamples, least_step: float) -> None:
         self.search, self.process, self.basins = search, search.process, [*search.basins]
-        self._first, self._least_step = first, least_step
+        assert search.in_b is not None
+        self._first, self._least_step, self._in_b = first, least_step, search.in_b
         passed = [state for states in search.ways.values() for state in states]
-        passed += [search.process.start, *[search.in_b] * (search.in_b is not None)]
-        self._passed = np.array(passed)
+        self._passed = np.array([*passed, self.process.start, self._in_b])
         samples = [np.concatenate(basin.states) for basin in self.basins]
         self._cores = {self.process.size: self._fitted(self.process, samples)}
         self._wells: dict[int, WellSamples] = {}
@@ -59,18 +60,17 @@ class Landscape:
             self._wells[source] = explore(posed, chosen, self._least_step)
         return self._wells[source]
 
+    def _with_ball(self, state: np.ndarray, process: Process) -> Cores:
+        return with_ball(self.cores_on(process), self.process.carried(state, process))
+
     def trial(self, way: Way) -> Trial:
         """A target that is no well is given a core of its own, round the first state seen there."""
-        (source, target), seen, cores_on = way, self.search.ways.get(way, []), self.cores_on
-        end = self.search.in_b if target == B else seen[0] if target < 0 else self.process.start
+        (source, target), process = way, self.process
+        seen = np.reshape(self.search.ways.get(way, []), (-1, process.size))
+        posed = Exit(source, target, process, self.cores_on, seen, self._in_b)
         if target < B:
-            target, cores = len(self.basins), with_ball(cores_on(self.process), end)
-            cores_on = lambda process: (
-                cores
-                if process.size == len(cores.centre)
-                else with_ball(self.cores_on(process), self.process.carried(end, process))
-            )
-        by_way_of = np.reshape(seen, (-1, self.process.size))
-        posed = self.process.leaving(Exit(source, target, self.process, cores_on, by_way_of, end))
+            cores_on = partial(self._with_ball, seen[0])
+            posed = replace(posed, target=len(self.basins), cores_on=cores_on)
+        process = process.leaving(posed)
         time = self.basins[source].time if source != NO_WELL else self.search.atlas.time
-        return Trial(posed, self._well_of(posed, source), time)
+        return Trial(process, self._well_of(process, source), time)

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass, replace
 from typing import Any
 
-from rarefield.equations.calibration import pipeline
+from rarefield.equations.calibration import completion
 from rarefield.equations.calibration.findings import Calibration, RequestedNumerics
 from rarefield.equations.calibration.measurement import measure
 from rarefield.equations.pilots.well import WellSamples
@@ -78,4 +78,4 @@ class Trial:
         found = self.found
         if is_major or found is None or not found.pilot.arrived:
             found = measure(self.process, requested, self.builder, self.well)
-        return pipeline.completed(found, requested)
+        return completion.completed(found, requested)

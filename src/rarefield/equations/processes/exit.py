@@ -50,9 +50,9 @@ class Exit:
     # The process to which the states below belong. A field's exit is also posed on other grids.
     found_on: "Process"
     cores_on: Callable[["Process"], Cores]
-    # States that were seen on the way, and one at its end.
+    # States that were seen on the way, and one in the user's B.
     by_way_of: np.ndarray
-    end: np.ndarray
+    in_b: np.ndarray
 
     def others(self, cores: Cores) -> list[int]:
         return [n for n in range(len(cores.states)) if n not in (self.source, self.target)]

@@ -101,7 +101,7 @@ class Process(ABC):
     def leaving(self, way: Exit) -> Self:
         posed = copy.copy(self)
         posed.exit, posed.cores = way, way.cores_on(self)
-        posed.target = way.found_on.carried(way.end, self)
+        posed.target = way.found_on.carried(way.in_b, self)
         if way.target != NO_WELL:
             posed.target = posed.cores.states[way.target]
         if way.source == NO_WELL:

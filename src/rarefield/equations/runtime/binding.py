@@ -54,7 +54,7 @@ def bind(setup: Setup, model: Callable[[], Any]) -> Dynamics:
         is_compiled=not in_python,
         verify=verifier.check_paths if verifier else None,
         checks=tuple((check, bind(check.setup, model)) for check in setup.checks),
-        exits=tuple((one, one.setup and bind(one.setup, model)) for one in setup.exits),
+        exits=tuple((one, bind(one.setup, model) if one.setup else None) for one in setup.exits),
         is_exit=EXIT in setup.tables,
         from_start=bool(setup.tables.get(EXIT, False)),
         channel_shares=channels.shares if channels else None,

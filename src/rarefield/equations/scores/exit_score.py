@@ -40,9 +40,10 @@ class OfExit(ScoreBuilder):
 
     def __init__(self, process: Any, well: WellSamples) -> None:
         self._search, self._well = None, well
+        target = process.target
         if isinstance(process, Diffusion) and not keeps_to_surface(process, well.states):
             with suppress(TooLargeError):
-                self._search = InstantonSearch(process, well, process.target)
+                self._search = InstantonSearch(process, well, target)
                 self.instantons = self._search.rough()
         is_to_b = process.exit.target == NO_WELL
         self._is_own = (is_to_b or not self.instantons) and _own_score_leads(process, well)

@@ -107,7 +107,9 @@ def weighed(
     if not (by_action - by_pilot > _CONTRADICTS + _ERRORS * error).any():
         return Weighed(kept, kept)
     by_pilot = np.where(np.isnan(depths), foretold - foretold.min(), by_pilot)
-    counted = [n for n in range(len(found)) if by_pilot[n] < KEPT + _ERRORS * error]
+    counted = [
+        n for n in np.argsort(by_pilot, kind="stable") if by_pilot[n] < KEPT + _ERRORS * error
+    ]
     for_score = []
     for n in counted:
         own = found[n].path.costs

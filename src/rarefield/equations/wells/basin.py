@@ -11,7 +11,7 @@ _FRAMES, _FRAMES_IF_MANY, _FEW = 8, 16, 12
 _MOST_DIRECTIONS, _THINNEST = 32, 0.03
 # A path may be this many times further from the usual than any of the well's own.
 _LEEWAY = 2.5
-# A number that is constant in the well may be off by this share of how far it has been seen to move.
+# A number that is constant in the well may be off by this share of the range seen.
 _OFF_IF_CONSTANT = 0.05
 
 

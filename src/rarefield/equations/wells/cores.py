@@ -23,7 +23,7 @@ _BALL = 0.25
 
 def _features(centres: np.ndarray, passed: np.ndarray, own: np.ndarray) -> np.ndarray:
     """Orthonormal rows. They span the centres, then whichever states on the ways stand out."""
-    rows, centres, passed = [], centres - centres[0], passed - centres[0]
+    rows, centres, passed = list[np.ndarray](), centres - centres[0], passed - centres[0]
     while len(rows) < _MOST_FEATURES:
         lengths = [np.linalg.norm(points, axis=1) for points in (centres, passed, own)]
         is_centre = lengths[0].max() > _APART
@@ -36,7 +36,7 @@ def _features(centres: np.ndarray, passed: np.ndarray, own: np.ndarray) -> np.nd
 
 
 def _ellipsoid(points: np.ndarray, inner: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Its middle and whitener, and the points' squared radii. It holds the share `inner` of them."""
+    """It holds a share of the points. Returns its middle and whitener, and their squared radii."""
     middle = points.mean(axis=0)
     covariance = np.atleast_2d(np.cov(points.T)) + _THINNEST**2 * np.eye(len(middle))
     whitener = np.tril(np.linalg.inv(np.linalg.cholesky(covariance)))

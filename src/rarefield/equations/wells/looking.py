@@ -67,9 +67,9 @@ class Look:
                 return self(state, dt / 8, shortenings + 1) if may_shorten else GONE
             if (events != 0).sum() > MOST_STRAYS:
                 return B if (events == IN_B).any() else LOST
-            if stride == _FIRST_STRIDE and may_shorten and self.enough is None:
-                if (shorter := self.runs.step_for(np.concatenate(frames), dt)) < dt / 2:
-                    return self(state, shorter, shortenings + 1)
+            is_new = stride == _FIRST_STRIDE and may_shorten and self.enough is None
+            if is_new and (shorter := self.runs.step_for(np.concatenate(frames), dt)) < dt / 2:
+                return self(state, shorter, shortenings + 1)
             if self.known and ((fates := self.known(frames, time)) >= 0).sum() > LANES // 2:
                 return int(np.bincount(fates[fates >= 0]).argmax())
             seen = self.runs.seen(frames)

@@ -1,0 +1,66 @@
+"""From what was measured of one well and one target to their stored set-up."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from rarefield.equations.calibration import checking, grids, step
+from rarefield.equations.calibration.findings import Calibration, RequestedNumerics
+from rarefield.equations.pilots import sets
+from rarefield.equations.pilots.runs import first_hits
+from rarefield.equations.processes.diffusion import Diffusion
+from rarefield.models.effort import SECOND
+from rarefield.models.setup import Setup
+
+_STRAIGHT_TO_B = 0.03
+# Sampled paths must take every channel to which theory gives this share of the rate.
+_MAIN_SHARE = 0.2
+
+
+def completed(found: Calibration, requested: RequestedNumerics) -> Setup:
+    found = grids.on_own_grid(found, requested)
+    process = found.process
+    if (placed := found.chosen.sets) and found.pilot.arrived:
+        placed = replace(placed, cycle_stride=sets.cycle_stride(found.well, found.pilot.cycle_time))
+        found = replace(found, chosen=replace(found.chosen, sets=placed))
+    if not isinstance(process, Diffusion):
+        return process.setup(found.chosen)  # its step is the model, with no error to check
+    checking.check_on_pilots(found)
+    setup = (grids if process.grid else step).checked_setup(found, requested)
+    return _with_theory(_with_doubts(setup, found) if requested.method == "ams" else setup, found)
+
+
+def _doubt_of_start(found: Calibration[Diffusion]) -> str:
+    """T is worked out for a start that has come to rest in the well."""
+    process = found.process
+    if process.quantity != "mfpt" or found.pilot.depth < 6 or process.exit:
+        return ""
+    met = first_hits(process.dynamics(found.chosen), np.tile(process.start, (256, 1)), 0.2 * SECOND)
+    if (share := met.in_b.mean()) < _STRAIGHT_TO_B:
+        return ""
+    return (
+        f"{share:.0%} of the paths from the start go straight to B, and T is that of the rest; "
+        "move the start to the bottom of the well"
+    )
+
+
+def _with_doubts(setup: Setup, found: Calibration[Diffusion]) -> Setup:
+    doubts = [setup.choices.setup_doubt, _doubt_of_start(found)]
+    if found.builder.instantons and found.chosen.score.is_built:
+        doubts.append(found.builder.instantons.doubt)
+    doubt = ". ".join(filter(None, doubts))
+    return replace(setup, choices=replace(setup.choices, setup_doubt=doubt))
+
+
+def _with_theory(setup: Setup, found: Calibration[Diffusion]) -> Setup:
+    if (instantons := found.builder.instantons) is None or found.process.horizon:
+        return setup
+    theory = instantons.theory_on(found.process)
+    choices = replace(
+        setup.choices,
+        least_action=min(theory.actions),
+        log_mfpt_eyring_kramers=theory.log_mfpt,
+        main_channels=int(np.cumprod(theory.shares > _MAIN_SHARE).sum()),
+    )
+    tables = {**setup.tables, **instantons.map_on(found.process).as_tables()}
+    return replace(setup, choices=choices, tables=tables)

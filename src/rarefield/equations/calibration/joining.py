@@ -1,0 +1,74 @@
+"""The set-ups of a point's exits, joined into one.
+
+The main exit is the one into B that most passages take. Its set-up is the point's own, so its paths
+are the reactive paths, and replay as any others do.
+"""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from rarefield.equations.calibration.findings import RequestedNumerics
+from rarefield.equations.calibration.selection import rough_chain
+from rarefield.equations.calibration.trial import Trial
+from rarefield.equations.wells.basin import Basin
+from rarefield.equations.wells.looking import B
+from rarefield.equations.wells.search import Way
+from rarefield.models import effort
+from rarefield.models.setup import NO_WELL, WELLS, ExitSetup, Setup
+from rarefield.statistics.exits import chain_of, exit_in_words
+
+# An exit is major if a change of its rate changes T by this share of that.
+_MAJOR = 0.03
+# An exit's share of the replicas: the least, if minor or major; and for a unit of weight or depth.
+_LEAST_SHARES, _SHARE_BY_WEIGHT, _SHARE_BY_DEPTH = (0.125, 0.25), 0.5, 1 / 120
+
+
+def _share(weight: float, trial: Trial) -> float:
+    depth = trial.found.pilot.depth if trial.found else 0.0
+    shares = _LEAST_SHARES[weight > _MAJOR], _SHARE_BY_WEIGHT * weight, _SHARE_BY_DEPTH * depth
+    return round(min(max(shares), 1.0), 2)
+
+
+def _by_theory(exits: list[ExitSetup], name: str) -> float:
+    """ln T of the chain, from what theory gives for each exit alone."""
+    sources, targets = np.array([(one.source, one.target) for one in exits]).T
+    rates = -np.array([getattr(one.setup.choices, name) for one in exits if one.setup])
+    return math.nan if np.isnan(rates).any() else float(chain_of(sources, targets, rates).log_mfpt)
+
+
+def _on_grid_of(setup: Setup, trial: Trial, states: np.ndarray) -> np.ndarray:
+    if setup.x is None or (x := trial.process.x) is None:
+        return states
+    rows = [np.interp(setup.x, x, row) for row in states.reshape(-1, len(x))]
+    return np.reshape(rows, (len(states), -1))
+
+
+def joined(trials: dict[Way, Trial], basins: list[Basin], requested: RequestedNumerics) -> Setup:
+    chain = rough_chain(trials)
+    weights = dict(zip(trials, np.abs(chain.weights).tolist(), strict=True))
+    main = [*trials][np.where(chain.targets == B, chain.log_uses, -np.inf).argmax()]
+    wells = sorted({source for source, _ in trials} - {NO_WELL})
+    numbers = {well: n for n, well in enumerate(wells)} | {NO_WELL: NO_WELL}
+    exits, doubts = [], []
+    for way in dict.fromkeys([main, *trials]):
+        (source, target), weight = (numbers[end] for end in way), weights[way]
+        careful = replace(requested, care=weight / sum(weights.values()))
+        with effort.about(name := exit_in_words(source, target)):
+            setup = trials[way].set_up(careful, weight > _MAJOR or way == main)
+        if len(trials) == 1:
+            return setup
+        exits.append(ExitSetup(source, target, setup, _share(weight, trials[way])))
+        if setup.choices.setup_doubt and weight > _MAJOR:
+            doubts.append(f"{name}, {setup.choices.setup_doubt}")
+    own = exits[0].setup
+    assert own is not None
+    theory = {name: _by_theory(exits, name) for name in ("least_action", "log_mfpt_eyring_kramers")}
+    states = _on_grid_of(own, trials[main], np.array([basins[well].centre for well in wells]))
+    return replace(
+        own,
+        choices=replace(own.choices, setup_doubt=". ".join(doubts), **theory),  # type: ignore[arg-type]
+        exits=(replace(exits[0], setup=None, share=1.0), *exits[1:]),
+        tables={**own.tables, WELLS: states},
+    )
