@@ -158,8 +158,9 @@ def set_up(model: Model, parameters: Parameters, numerics: Numerics, sampling: S
     if not (sampling.in_legs and sampling.shortcut):
         setup = replace(setup, shortcut={})
     effort.doing("sharing out the replicas")
-    stretches = _merged(_pilot(model.dynamics(setup), sampling)) if sampling.in_legs else []
-    if len(stretches) < 2:
+    if setup.exits or not sampling.in_legs:  # exits have their shares already
+        return setup
+    if len(stretches := _merged(_pilot(model.dynamics(setup), sampling))) < 2:
         return setup
     shares = _shares(stretches, sampling.replicas)
     legs = (Leg(s.goal, share, s.on_shortcut) for s, share in zip(stretches, shares, strict=True))

@@ -57,6 +57,10 @@ class Sampler:
         upcoming: Sequence[noise.Key] = (),
     ) -> None:
         self.dynamics, self.sampling, self.key = dynamics, sampling, key
+        self._whole = sampling
+        # Replicas that a user gave are all the main exit's. Automatic ones are shared out.
+        if dynamics.exits and sampling.in_legs:
+            self.sampling = sampling.with_replicas(dynamics.exits[0][0].replicas_of(sampling.replicas))
         self._tick, self._resume, self._upcoming = tick, dict(resume or {}), upcoming
         self._legs: list[SplittingRun] = []
         self._runs: dict[str, Any] = {}
@@ -150,8 +154,7 @@ class Sampler:
         return _Estimates(log_alpha, cycle_steps, trials, steps * self.dynamics.sites)
 
     def _another(self, name: str, dynamics: Dynamics, replicas: int, number: int) -> "Sampler":
-        killed = max(1, self.sampling.killed * replicas // self.sampling.replicas)
-        sampling = replace(self.sampling, replicas=replicas, killed=killed)
+        sampling = self._whole.with_replicas(replicas)
         key, resume = noise.subkey(self.key, number), self._saved(name)
         self._beside[name] = Sampler(dynamics, sampling, key, lambda _: self._tick(self), resume)
         return self._beside[name]
@@ -185,8 +188,9 @@ class Sampler:
     def _with_other_exits(self, main: Outcome, index: int) -> Outcome:
         rows, updates = [], 0
         for number, (way, dynamics) in enumerate(self.dynamics.exits):
-            found, replicas = main, way.replicas_of(self.sampling.replicas)
+            found, replicas = main, self.sampling.replicas
             if dynamics is not None:
+                replicas = way.replicas_of(self._whole.replicas)
                 sampler = self._another(
                     f"exit{number}", dynamics, replicas, _FIRST_EXIT_KEY + number
                 )

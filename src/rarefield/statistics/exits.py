@@ -118,8 +118,9 @@ class SampledExits:
             error_if_corrected=self._error([*self._each("log_rate_error")]),
         )
 
-    def answer(self, main: Estimate) -> tuple[Estimate, list[StepError]]:
+    def answer(self) -> tuple[Estimate, list[StepError]]:
         """The main exit's estimate, with the T and the step errors of the whole chain."""
+        main = self.exits[0].result
         if not self.is_whole:
             return replace(main, log_mfpt=math.inf, log_mfpt_error=math.nan), []
         raw = float(replace(self.chain, log_rates=self._each("raw_log_rate")).log_mfpt)
@@ -132,7 +133,7 @@ def answer_of(
     sample: Realisations, replicas: int, method: str
 ) -> tuple[Estimate, list[StepError], SampledExits | None]:
     """Of any point. The last is None where there is one well."""
-    result = estimate(sample, replicas if method == "ams" else None)
     if exits := SampledExits.among(sample):
-        return *exits.answer(result), exits
+        return *exits.answer(), exits
+    result = estimate(sample, replicas if method == "ams" else None)
     return result, step_errors(sample, result, replicas), None

@@ -56,13 +56,11 @@ def _reference_doubts(result: Estimate, reference: Reference | None) -> list[str
     return [f"{name} is {abs(gap):.1f} {side} {reference.source}; {reference.remedy}"]
 
 
-def _exit_doubts(main: Estimate, sampled: SampledExits) -> list[str]:
-    """The main exit's own estimate knows its legs."""
-    results = [main, *(one.result for one in sampled.exits[1:])]
+def _exit_doubts(sampled: SampledExits) -> list[str]:
     return [
         f"{exit_in_words(one.source, one.target)}, {doubt.replace('reached B', 'arrived')}"
-        for one, result, matters in zip(sampled.exits, results, sampled.matter, strict=True)
-        for doubt in (doubts(result, "ams") if matters else ())
+        for one, matters in zip(sampled.exits, sampled.matter, strict=True)
+        for doubt in (doubts(one.result, "ams") if matters else ())
     ]
 
 
@@ -97,7 +95,7 @@ def point_doubts(
     poorly_scored = doubts(result, "ams") if can_tell else []
     sampling = doubts(result, point.method, knowledge.reference(point))
     if exits and can_tell:
-        poorly_scored = _exit_doubts(result, exits)
+        poorly_scored = _exit_doubts(exits)
         reference = knowledge.reference(point) if exits.is_whole else None
         sampling = poorly_scored + _reference_doubts(result, reference)
     return [

@@ -72,7 +72,8 @@ class Calibration(Generic[P]):
         """Whether the answer depends on exactly where a path meets a set."""
         if self.process.horizon:
             return self.missed > _UPHILL_IF_TIMED
-        return self.missed > _UPHILL or self.process.quantity != "mfpt"
+        is_sharp = self.process.quantity != "mfpt" and self.process.exit is None
+        return self.missed > _UPHILL or is_sharp
 
 
 def time_sensitivity(found: Calibration[Diffusion]) -> float:

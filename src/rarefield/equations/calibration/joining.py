@@ -21,14 +21,21 @@ from rarefield.statistics.exits import chain_of, exit_in_words
 
 # An exit is major if a change of its rate changes T by this share of that.
 _MAJOR = 0.03
-# An exit's share of the replicas: the least, if minor or major; and for a unit of weight or depth.
-_LEAST_SHARES, _SHARE_BY_WEIGHT, _SHARE_BY_DEPTH = (0.125, 0.25), 0.5, 1 / 120
+# Replicas are shared out for this error of ln T, were there so many of them and of realisations,
+# and were the variance this many times an ideal score's.
+_ERROR, _REPLICAS, _REALISATIONS, _VARIANCE = 0.06, 640, 20, 2.0
+# The fewest replicas of a minor exit and of a major one: in all, and for each unit of depth.
+_FEWEST, _FEWEST_BY_DEPTH = (48, 128), (2.5, 5.0)
 
 
-def _share(weight: float, trial: Trial) -> float:
-    depth = trial.found.pilot.depth if trial.found else 0.0
-    shares = _LEAST_SHARES[weight > _MAJOR], _SHARE_BY_WEIGHT * weight, _SHARE_BY_DEPTH * depth
-    return round(min(max(shares), 1.0), 2)
+def _shares(weights: np.ndarray, trials: list[Trial]) -> list[float]:
+    """The cheapest way to a given variance has replicas in proportion to weight × √(depth/cost)."""
+    depths, costs = np.array([trial.depth_and_cost for trial in trials]).T
+    best = weights * np.sqrt(depths / costs)
+    best *= _VARIANCE * (weights * np.sqrt(depths * costs)).sum() / (_REALISATIONS * _ERROR**2)
+    is_major = (weights > _MAJOR).astype(int)
+    fewest = np.maximum(np.take(_FEWEST, is_major), np.take(_FEWEST_BY_DEPTH, is_major) * depths)
+    return np.minimum(np.maximum(best, fewest) / _REPLICAS, 1.0).round(3).tolist()
 
 
 def _by_theory(exits: list[ExitSetup], name: str) -> float:
@@ -51,24 +58,26 @@ def joined(trials: dict[Way, Trial], basins: list[Basin], requested: RequestedNu
     main = [*trials][np.where(chain.targets == B, chain.log_uses, -np.inf).argmax()]
     wells = sorted({source for source, _ in trials} - {NO_WELL})
     numbers = {well: n for n, well in enumerate(wells)} | {NO_WELL: NO_WELL}
-    exits, doubts = [], []
-    for way in dict.fromkeys([main, *trials]):
+    exits, doubts, trials = [], [], {main: trials[main]} | trials
+    for way in trials:
         (source, target), weight = (numbers[end] for end in way), weights[way]
         careful = replace(requested, care=weight / sum(weights.values()))
         with effort.about(name := exit_in_words(source, target)):
             setup = trials[way].set_up(careful, weight > _MAJOR or way == main)
         if len(trials) == 1:
             return setup
-        exits.append(ExitSetup(source, target, setup, _share(weight, trials[way])))
+        exits.append(ExitSetup(source, target, setup))
         if setup.choices.setup_doubt and weight > _MAJOR:
             doubts.append(f"{name}, {setup.choices.setup_doubt}")
     own = exits[0].setup
     assert own is not None
     theory = {name: _by_theory(exits, name) for name in ("least_action", "log_mfpt_eyring_kramers")}
     states = _on_grid_of(own, trials[main], np.array([basins[well].centre for well in wells]))
+    shares = _shares(np.array([weights[way] for way in trials]), [*trials.values()])
+    exits = [replace(one, share=share) for one, share in zip(exits, shares, strict=True)]
     return replace(
         own,
         choices=replace(own.choices, setup_doubt=". ".join(doubts), **theory),  # type: ignore[arg-type]
-        exits=(replace(exits[0], setup=None, share=1.0), *exits[1:]),
+        exits=(replace(exits[0], setup=None), *exits[1:]),
         tables={**own.tables, WELLS: states},
     )

@@ -24,8 +24,8 @@ class Landscape:
 
     def __init__(self, search: WellSearch, first: WellSamples, least_step: float) -> None:
         self.search, self.process, self.basins = search, search.process, [*search.basins]
-        assert search.in_b is not None
-        self._first, self._least_step, self._in_b = first, least_step, search.in_b
+        assert search.runs.in_b is not None
+        self._first, self._least_step, self._in_b = first, least_step, search.runs.in_b
         passed = [state for states in search.ways.values() for state in states]
         self._passed = np.array([*passed, self.process.start, self._in_b])
         samples = [np.concatenate(basin.states) for basin in self.basins]
@@ -72,5 +72,6 @@ class Landscape:
             cores_on = partial(self._with_ball, seen[0])
             posed = replace(posed, target=len(self.basins), cores_on=cores_on)
         process = process.leaving(posed)
-        time = self.basins[source].time if source != NO_WELL else self.search.atlas.time
-        return Trial(process, self._well_of(process, source), time)
+        search = self.search
+        time = self.basins[source].time if source >= 0 else search.atlas.time * search.first_wait
+        return Trial(process, self._well_of(process, source), time, way in search.taken)

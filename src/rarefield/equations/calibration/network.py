@@ -28,8 +28,9 @@ _EXAMINED = 128
 _WAYS_A_WELL, _NEIGHBOURS = 6, 3
 # A result that is in doubt anyway is not worth more exits than this.
 _MOST_EXITS_IN_DOUBT = 8
-# A start outside the one well counts as in it if no more than this share of its paths go elsewhere.
-_STRAYING = 0.005
+# A start outside the one well counts as in it if no more than this share of its paths go elsewhere,
+# and the rest take no more than so many relaxation times to get there.
+_STRAYING, _LINGERING = 0.005, 10
 
 _DOUBTS = {
     GONE: "the state leaves for good in about {share} of the passages, by way of {state}, so T is "
@@ -81,7 +82,7 @@ class Network:
             trials = {
                 way: trial
                 for way, trial in tried.items()
-                if not trial.builder.is_barred or way in self.search.taken
+                if not trial.builder.is_barred or trial.is_taken
             }
             if not trials or (chosen := selection.next_to_pilot(trials)) is None:
                 return trials
@@ -108,8 +109,9 @@ class Network:
         """There are none where the start's well is the only one."""
         search, fates = self.search, self.search.first_fates
         is_alone = len(search.basins) == 1 and (fates != 0).sum() <= _STRAYING * len(fates)
+        is_alone &= search.first_wait < _LINGERING
         ends_well = all(target >= B for _, target in search.ways)
-        if not search.basins or search.in_b is None or (is_alone and ends_well):
+        if not search.basins or search.runs.in_b is None or (is_alone and ends_well):
             return {}
         trials = self._trials()
         self.doubt = self._doubt_of(trials) if trials else ""

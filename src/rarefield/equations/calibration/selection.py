@@ -13,7 +13,9 @@ from rarefield.statistics.well_chain import WellChain
 # A way counts from this share of the passages, or this change of ln T.
 LEAST_SHARE, _LEAST_CHANGE = 1e-3, 3e-3
 # The ways that are left out may change ln T by this much in all.
-_MOST_LOST = 0.006
+_MOST_LOST = 0.01
+# A way is slight if it has less than this share of the traffic at both its ends.
+_SLIGHT = 0.01
 _LARGEST_DOUBT = 500.0
 
 
@@ -36,11 +38,14 @@ def next_to_pilot(trials: dict[Way, Trial]) -> Way | None:
 def ways_that_matter(trials: dict[Way, Trial]) -> list[Way]:
     """The least used are left out one by one. Paths that take such a way start again instead."""
     chain = whole = rough_chain(trials)
+    lost, least = 0.0, np.log(LEAST_SHARE) - OFF_BY_PILOT
     for _ in range(2):  # the ways out of a well can go only once those into it have
         for index in np.argsort(whole.log_uses, kind="stable"):
             without = replace(chain, log_rates=chain.log_rates.copy())
-            without.log_rates[index] = -np.inf
-            is_rare = chain.log_uses[index] + OFF_BY_PILOT < np.log(LEAST_SHARE)
-            if is_rare and abs(without.log_mfpt - whole.log_mfpt) < _MOST_LOST:
-                chain = without
+            without.log_rates[index], uses = -np.inf, chain.log_uses
+            ends = chain.sources == chain.sources[index], chain.targets == chain.targets[index]
+            is_slight = all(uses[index] < uses[end].max() + np.log(_SLIGHT) for end in ends)
+            change = abs(float(without.log_mfpt - chain.log_mfpt))
+            if (uses[index] < least or is_slight) and lost + change < _MOST_LOST:
+                chain, lost = without, lost + change
     return [way for way, uses in zip(trials, chain.log_uses, strict=True) if uses > -np.inf]

@@ -37,6 +37,8 @@ _SEEN, _TOO_WIDE = 2.5, 0.3
 # Where pilots are too costly or too noisy to show a gap, it is taken to be this at most.
 _WORST_ERROR = 0.1
 _MOST_HALVINGS = 5
+# If looking once a step misses less of the arrivals than this, what looking ahead leaves is slight.
+_FEW_MISSED = 0.04
 # The way between two states is cut into this many parts, to look for a jump in the drift.
 _PARTS, _MOST_NUMBERS = 32, 4_000_000
 
@@ -77,7 +79,8 @@ def _order(found: Calibration[Diffusion]) -> int:
         at_a = np.median(process.noise(found.well.states), axis=0)
     dies_out, differs = not (at_b >= 0.3 * at_a).all(), not np.allclose(at_b, at_a, 0.1, 0)
     # Looking ahead allows neither for a curved edge of B, nor for noise that changes across it.
-    is_rough = spikes.any() or dies_out or (found.b_is_uphill and (differs or process.size > 1))
+    is_sharp = found.b_is_uphill and not (process.quantity == "mfpt" and found.missed < _FEW_MISSED)
+    is_rough = spikes.any() or dies_out or (is_sharp and (differs or process.size > 1))
     return 1 if is_rough else process.scheme.weak_order
 
 

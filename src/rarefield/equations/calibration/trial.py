@@ -26,6 +26,8 @@ class Trial:
     process: Process
     well: WellSamples
     time: float
+    # Whether paths at the true noise were seen to take it, whatever its action may say.
+    is_taken: bool
     found: Calibration[Any] | None = None
     # Why its pilot failed, if it did.
     failure: SimulationError | None = None
@@ -59,10 +61,17 @@ class Trial:
         """How far off `log_rate` may be."""
         if self.is_piloted:
             return OFF_BY_PILOT
-        if math.isnan(action := self.builder.action):
+        if math.isnan(action := self.builder.action) or self.is_taken:
             return math.inf
         entropy = min(_OFF_BY_DIMENSION * self.process.size, _MOST_ENTROPY)
         return _OFF + _OFF_BY_ACTION * action + entropy
+
+    @property
+    def depth_and_cost(self) -> tuple[float, float]:
+        """−ln α, and the work of one replica."""
+        assert self.found is not None
+        pilot, cost = self.found.pilot, self.process.dynamics(self.found.chosen).cost
+        return max(pilot.depth, 1.0), max(pilot.steps_a_replica, 1.0) * cost
 
     def pilot(self, requested: RequestedNumerics) -> None:
         try:
@@ -73,9 +82,10 @@ class Trial:
             self.failure = error
 
     def set_up(self, requested: RequestedNumerics, is_major: bool) -> Setup:
-        if is_major:
-            self.builder.perfect()
         found = self.found
-        if is_major or found is None or not found.pilot.arrived:
+        is_sound = found and found.pilot.arrived and not found.pilot.depth > self.builder.action + _OFF
+        if is_major or found is None or not is_sound:
+            self.builder.perfect()
             found = measure(self.process, requested, self.builder, self.well)
+        self.found = found
         return completion.completed(found, requested)

@@ -74,7 +74,7 @@ def by_way_of_states_seen(
     scaled: ScaledSystem, first: np.ndarray, last: np.ndarray
 ) -> Iterator[np.ndarray]:
     """Through each state at which the search for wells saw an exit taken."""
-    if (way := scaled.process.exit) is None or scaled.size == 1:
+    if (way := scaled.process.exit) is None or scaled.size == 1 or not len(way.by_way_of):
         return
     directions = _directions(scaled)
     for point in scaled.points(way.found_on.carried(way.by_way_of, scaled.process)):

@@ -69,7 +69,8 @@ def corrections(
     scores, features = score.evaluate(scaled.process, states), (states - seen.centre) @ seen.basis.T
     distances = spatial.distance.cdist(features, seen.places).min(axis=1)
     # Past the top the chance to fall back matters, which the action still to go leaves out.
-    climbing = (scores > _TOO_HIGH) & (scores < least)
+    # But an exit's score may be past its own top on the way down into another well.
+    climbing = (scores > _TOO_HIGH) & ((scores < least) | bool(scaled.process.exit))
     untried, found = climbing & (distances > _ASTRAY + np.sqrt(len(seen.basis))), []
     for _ in range(_TRIED if untried.mean() > _LEAST_SHARE_ASTRAY else 0):
         if not untried.any():
@@ -79,6 +80,6 @@ def corrections(
         untried &= np.linalg.norm(features - features[index], axis=1) > _SPACING
         point = scaled.bottom + features[index] @ (seen.basis * scaled.scale)
         way = _way_on(scaled, point, paths)
-        if scores[index] - (least - way.action) > _TOO_HIGH:
+        if min(scores[index], least) - (least - way.action) > _TOO_HIGH:
             found.append(way)
     return found

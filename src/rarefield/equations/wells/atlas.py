@@ -2,12 +2,14 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 
 from rarefield.equations.wells.basin import Basin, frames_to_judge
 from rarefield.equations.wells.looking import GONE, LOST, TOO_MANY, UNKNOWN, UNSETTLED, B, Look
 from rarefield.equations.wells.runs import BLOW_UPS, Runs
+from rarefield.kernels.simd import LANES
 from rarefield.models import effort
 from rarefield.models.effort import SECOND
 from rarefield.sampling.free_paths import IN_B
@@ -17,6 +19,16 @@ MOST_WELLS, _MOST_LOOKS = 16, 64
 _WAIT, _FINER = 6, 4
 # States that are slow to rest get ever longer, up to this many relaxation times or this work.
 _LONGEST_WAIT, _WORK = 400, 0.2 * SECOND
+
+Wanted = Callable[[np.ndarray], np.ndarray]
+
+
+@dataclass(frozen=True)
+class Followed:
+    fates: np.ndarray
+    # Each path's last state with an open fate, and the relaxation times for which that was so.
+    last: np.ndarray
+    waits: np.ndarray
 
 
 class Atlas:
@@ -72,25 +84,32 @@ class Atlas:
         paths = self.runs.run(self.runs.dynamics(self.dt / _FINER), states, 1, self.time / 2)
         return np.where(paths.events[0, :, None] != 0, states, paths.frames[0])
 
-    def fates(
-        self, states: np.ndarray, wanted: Callable[[np.ndarray], np.ndarray] = np.ones_like
-    ) -> np.ndarray:
+    def fates(self, states: np.ndarray, wanted: Wanted = np.ones_like) -> np.ndarray:
+        return self.followed(states, wanted).fates
+
+    def followed(self, states: np.ndarray, wanted: Wanted = np.ones_like) -> Followed:
         """New wells are added on the way. `wanted` tells from the fates so far which to pursue."""
-        (fates, states), wait = self._after(states, _WAIT), float(_WAIT)
-        steps = self.time / self.dt * self.runs.dynamics(self.dt).cost
+        (fates, now), wait = self._after(states, _WAIT), float(_WAIT)
+        last, waits = states.copy(), np.zeros(len(states))
         while len(open_ := np.flatnonzero((fates == UNKNOWN) & (wanted(fates) != 0))):
             if wait > _WAIT:
-                if self._looks >= _MOST_LOOKS:
-                    fates[open_] = TOO_MANY
-                    continue
-                fates[open_[0]] = found = self._look(states[open_[0]])
-                if found == UNSETTLED:
-                    # What a noise too mild for the start's well drives out is no deep well.
-                    fates[open_], _ = self._after(states[open_], _LONGEST_WAIT, self.mild_gain)
-                if found in (UNSETTLED, TOO_MANY, GONE):
-                    fates[open_[fates[open_] == UNKNOWN]] = found
+                self._look_into(fates, now, open_)
             if len(left := np.flatnonzero(fates == UNKNOWN)):
+                work = self.time / self.dt * self.runs.dynamics(self.dt).cost
                 wait = min(2 * wait, _LONGEST_WAIT)
-                affordable = _WORK / (steps * math.ceil(len(left) / 16))
-                fates[left], states[left] = self._after(states[left], min(wait, affordable + 1))
-        return fates
+                afforded = min(wait, 1 + _WORK / (work * math.ceil(len(left) / LANES)))
+                last[left], waits[left] = now[left], waits[left] + afforded + _WAIT
+                fates[left], now[left] = self._after(now[left], afforded)
+        return Followed(fates, last, waits)
+
+    def _look_into(self, fates: np.ndarray, states: np.ndarray, open_: np.ndarray) -> None:
+        """The first of some states whose fates are open. It may settle those of all."""
+        count, first = len(self.basins), open_[0]
+        found = self._look(states[first]) if self._looks < _MOST_LOOKS else UNSETTLED
+        if found == UNSETTLED:
+            # What a noise too mild for the start's well drives out is no deep well.
+            fates[open_], _ = self._after(states[open_], _LONGEST_WAIT, self.mild_gain)
+        if found in (UNSETTLED, TOO_MANY, GONE):
+            fates[open_[fates[open_] == UNKNOWN]] = found
+        elif found in (count, LOST) or len(open_) == 1:
+            fates[first] = found

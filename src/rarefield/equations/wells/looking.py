@@ -21,7 +21,7 @@ FRAMES, _FIRST_STRIDE = 48, 4
 # The longest round; and the same in steps, where they are taken in Python.
 _WORK, _STEPS_IN_PYTHON = 0.2 * SECOND, 20_000
 _MOST_SHORTENINGS = 3
-# Paths have left for good once they are this many times as far from home as where they began.
+# Paths have left for good once they are this many times as far from the start as B, or as they began.
 _FAR = 8
 
 
@@ -48,12 +48,13 @@ class Look:
         return None
 
     def _has_left(self, first: np.ndarray, last: np.ndarray) -> bool:
-        distances = np.abs(np.r_[[first], last] - self.runs.process.start)[:, self._watched(first)]
-        return bool(np.median(distances[1:].max(axis=1)) > _FAR * distances[0].max())
-
-    def _watched(self, state: np.ndarray) -> np.ndarray | slice:
-        is_whole = self.needed is not None and len(self.needed) == len(state)
-        return self.needed if is_whole and self.needed is not None else slice(None)
+        runs, watched = self.runs, slice(None) if self.needed is None else self.needed
+        near = np.array([first, first if runs.in_b is None else runs.in_b])
+        then, now = (
+            np.abs(runs.seen(states - runs.process.start))[:, watched].max(axis=1)
+            for states in (near, last)
+        )
+        return bool(0 < _FAR * then.max() < np.median(now))
 
     def __call__(self, state: np.ndarray, dt: float, shortenings: int = 0) -> Basin | int:
         dynamics, states = self.runs.dynamics(dt), np.tile(state, (LANES, 1))

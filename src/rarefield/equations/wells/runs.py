@@ -28,8 +28,8 @@ class Runs:
     def __init__(self, process: Process, well: WellSamples) -> None:
         self.process, self._well, self._streams = process, well, itertools.count()
         self._compiled: dict[tuple[float, float], Dynamics] = {}
-        # The first state at which any path met B.
-        self.arrival: np.ndarray | None = None
+        # The target, or else the first state at which any path met B.
+        self.in_b = process.target
         self.is_stepless = not isinstance(process, Diffusion) or process.model.discrete
 
     def dynamics(self, dt: float, gain: float = 1.0) -> Dynamics:
@@ -51,8 +51,8 @@ class Runs:
         stride = max(1, math.ceil(time / dynamics.dt - 1e-6))
         key = Stream.WELLS.key(next(self._streams))
         paths = run_free(dynamics, states, count, stride, key, shared.FAULT)
-        if self.arrival is None and (arrived := (paths.events == IN_B).any(axis=0)).any():
-            self.arrival = paths.arrivals[arrived.argmax()]
+        if self.in_b is None and (arrived := (paths.events == IN_B).any(axis=0)).any():
+            self.in_b = paths.arrivals[arrived.argmax()]
         return paths
 
     def step_for(self, states: np.ndarray, dt: float) -> float:

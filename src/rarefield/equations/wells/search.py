@@ -52,29 +52,31 @@ class WellSearch:
         home = Look(self.runs, enough=3 * well.relaxation_time)(process.start, dt)
         if isinstance(home, Basin):
             self.atlas.add(home)
-        self.starts_in_well = isinstance(home, Basin) and home.surrounds(
-            self.runs.seen(process.start)
-        )
-        # Of the paths from a start that lies in no well: their fates.
-        self.first_fates = np.zeros(0, int)
+        # Of the paths from a start that lies in no well: their fates, and the relaxation times to those.
+        self.first_fates, self.first_wait = np.zeros(0, int), 1.0
         if not self.starts_in_well:
-            count = _FROM_THE_START if self.runs.dynamics(self.atlas.dt).is_compiled else 64
-            self.first_fates = self.atlas.fates(np.tile(process.start, (count, 1)))
-            for fate in np.unique(self.first_fates[self.first_fates != LOST]).tolist():
-                self.ways[NO_WELL, fate] = [process.start] * (fate < B)
-                self.taken.add((NO_WELL, fate))
-            if not self.basins:
-                self._heat(NO_WELL, process.start)
+            self._leave_the_start()
         self._heat_new_wells()
+
+    def _leave_the_start(self) -> None:
+        count = _FROM_THE_START if self.runs.dynamics(self.atlas.dt).is_compiled else 64
+        paths = self.atlas.followed(np.tile(start := self.process.start, (count, 1)))
+        if not self.basins:
+            self._heat(NO_WELL, start)
+        if not self.starts_in_well:  # a shallow one may have shown only now
+            self.first_fates, self.first_wait = paths.fates, 1 + float(paths.waits.mean())
+            for fate, state in zip(paths.fates.tolist(), paths.last, strict=True):
+                if fate != LOST:
+                    self.note((NO_WELL, fate), state)
+                    self.taken.add((NO_WELL, fate))
+
+    @property
+    def starts_in_well(self) -> bool:
+        return bool(self.basins) and self.basins[0].surrounds(self.runs.seen(self.process.start))
 
     @property
     def basins(self) -> list[Basin]:
         return self.atlas.basins
-
-    @property
-    def in_b(self) -> np.ndarray | None:
-        """Any state of B."""
-        return self.runs.arrival if self.process.target is None else self.process.target
 
     def _heat_new_wells(self) -> None:
         while (source := self._heated) < len(self.basins):
