@@ -14,7 +14,7 @@ import numpy as np
 from rarefield.kernels import simd
 from rarefield.kernels.lanes import RECORD
 from rarefield.models import effort
-from rarefield.models.contract import Model, Numerics, Parameters
+from rarefield.models.contract import Forecast, Model, Numerics, Parameters
 from rarefield.models.dynamics import Dynamics
 from rarefield.models.setup import Leg, Setup
 from rarefield.sampling.ams import SplittingRun
@@ -33,6 +33,13 @@ _SHALLOWEST, _DEEPENING = 0.6, 1.15
 _DURATIONS_DEPTH = 0.25
 # A further leg must lower √(cost × variance) by this share.
 _LEAST_GAIN = 0.015
+# A realisation of this much work is not worth thinning.
+_CHEAP = 0.15 * effort.SECOND
+
+
+def replicas_for(depth: float) -> float:
+    """Enough that ln α scatters by well under 1."""
+    return max(160, 16 * depth)
 
 
 @dataclass
@@ -152,6 +159,19 @@ def _shares(stretches: list[_Stretch], replicas: int) -> list[float]:
     return np.minimum(counts * simd.LANES / replicas, most).tolist()
 
 
+def _share_needed(stretches: list[_Stretch], forecast: Forecast) -> float:
+    """Of replicas that rest on a guessed depth. A costly point that is shallower needs fewer."""
+    if forecast.informed or not stretches:
+        return 1.0
+    depth, cost = (sum(getattr(one, name) for one in stretches) for name in ("depth", "cost"))
+    needed = max(replicas_for(depth), _CHEAP * simd.LANES / cost)
+    return (
+        min(needed / replicas_for(-forecast.log_alpha), 1.0)
+        if cost * _PILOT_REPLICAS < _PILOT_WORK
+        else 1.0
+    )
+
+
 def set_up(model: Model, parameters: Parameters, numerics: Numerics, sampling: Sampling) -> Setup:
     """The model's set-up, with its populations. They depend on the point, and not on the seed."""
     setup = model.set_up(parameters, numerics, sampling.method)
@@ -160,8 +180,10 @@ def set_up(model: Model, parameters: Parameters, numerics: Numerics, sampling: S
     effort.doing("sharing out the replicas")
     if setup.exits or not sampling.in_legs:  # exits have their shares already
         return setup
-    if len(stretches := _merged(_pilot(model.dynamics(setup), sampling))) < 2:
+    stretches = _merged(_pilot(model.dynamics(setup), sampling))
+    needed = _share_needed(stretches, model.forecast(parameters, numerics))
+    if len(stretches) < 2 and needed == 1:
         return setup
-    shares = _shares(stretches, sampling.replicas)
+    shares = [needed * share for share in _shares(stretches, round(needed * sampling.replicas))]
     legs = (Leg(s.goal, share, s.on_shortcut) for s, share in zip(stretches, shares, strict=True))
     return replace(setup, legs=tuple(legs))

@@ -60,7 +60,9 @@ class Sampler:
         self._whole = sampling
         # Replicas that a user gave are all the main exit's. Automatic ones are shared out.
         if dynamics.exits and sampling.in_legs:
-            self.sampling = sampling.with_replicas(dynamics.exits[0][0].replicas_of(sampling.replicas))
+            self.sampling = sampling.with_replicas(
+                dynamics.exits[0][0].replicas_of(sampling.replicas)
+            )
         self._tick, self._resume, self._upcoming = tick, dict(resume or {}), upcoming
         self._legs: list[SplittingRun] = []
         self._runs: dict[str, Any] = {}

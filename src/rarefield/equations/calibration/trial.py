@@ -83,7 +83,9 @@ class Trial:
 
     def set_up(self, requested: RequestedNumerics, is_major: bool) -> Setup:
         found = self.found
-        is_sound = found and found.pilot.arrived and not found.pilot.depth > self.builder.action + _OFF
+        is_sound = (
+            found and found.pilot.arrived and not found.pilot.depth > self.builder.action + _OFF
+        )
         if is_major or found is None or not is_sound:
             self.builder.perfect()
             found = measure(self.process, requested, self.builder, self.well)

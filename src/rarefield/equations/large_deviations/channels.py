@@ -24,7 +24,7 @@ _SAME, _SAME_SHARE = 1.5, 0.06
 _SEARCH_DEPTH, _AUDIT_DEPTH = 5.0, 10.0
 _MOST_AUDITS = 4
 # A path is sampled well enough if the score falls behind its climb by no more than this.
-_MOST_LAG = 2.5
+MOST_LAG = 2.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,7 +51,7 @@ def _distance(points: np.ndarray, nodes: np.ndarray) -> float:
     return math.sqrt(max(squares.min(axis=1).max(), 0))
 
 
-def _lag(path: ActionPath, channels: list[Channel]) -> float:
+def lag(path: ActionPath, channels: list[Channel]) -> float:
     """How far a score that follows the channels falls behind a path's own climb."""
     known = [copy for channel in channels for copy in channel.copies]
     middles = np.concatenate([one.middles for one in known])
@@ -213,7 +213,7 @@ class ChannelSearch:
                 )
             if not missed:
                 break
-            lagging = [path for path in missed if _lag(path, self.channels) > _MOST_LAG]
+            lagging = [path for path in missed if lag(path, self.channels) > MOST_LAG]
             if lagging and attempt == _MOST_AUDITS - 1:
                 return self.channels, (
                     "runs at stronger noise keep finding channels that the score lacks, one with "

@@ -1,6 +1,6 @@
 """A run of AMS from the well's samples, on a score that has yet to be given sets of its own."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -28,30 +28,35 @@ def from_the_well(
     return replace(chosen, sets=placed), starts
 
 
-def depths_at(
-    process: Process, well: WellSamples, score: Score, scores: np.ndarray, run_as: tuple
-) -> np.ndarray | None:
-    """−ln of the chance to reach each of some scores, and last of B; None if that is too costly.
+@dataclass(frozen=True)
+class LevelRun:
+    replicas: int
+    stream: int
+    # The run ends at this depth, which is then given for all that lies beyond.
+    deepest: float
 
-    `run_as` has the replicas, a number for the stream, and a depth beyond which none is sought.
-    """
-    replicas, number, deepest = run_as
-    chosen, starts = from_the_well(process, well, score, replicas)
-    if process.quantity != "mfpt":
-        chosen, starts = replace(chosen, sets=None), np.tile(process.start, (replicas, 1))
-    dynamics = process.dynamics(chosen)
-    snapshots = lanes.snapshots_of(dynamics.encode(starts))
-    run = SplittingRun(dynamics, snapshots, replicas // 4, Stream.FLUX.key(number))
-    levels, depths = [-np.inf], [0.0]
-    for over in watched(run, fewest_steps=16, parts=100):
-        clock = run.state.clock[0]
-        levels.append(float(clock["level"]) if clock["iterations"] else -np.inf)
-        depths.append(min(-run.log_alpha if over else -float(clock["log_weight"]), deepest))
-        if depths[-1] >= deepest:
-            break
-        if clock["now"] > steps_for(dynamics, _WORK):
+    def depths_at(
+        self, process: Process, well: WellSamples, score: Score, scores: np.ndarray
+    ) -> np.ndarray | None:
+        """−ln of the chance to reach each of some scores, the last being B's. None if too costly."""
+        chosen, starts = from_the_well(process, well, score, self.replicas)
+        if process.quantity != "mfpt":
+            chosen, starts = replace(chosen, sets=None), np.tile(process.start, (self.replicas, 1))
+        dynamics = process.dynamics(chosen)
+        snapshots = lanes.snapshots_of(dynamics.encode(starts))
+        run = SplittingRun(dynamics, snapshots, self.replicas // 4, Stream.FLUX.key(self.stream))
+        levels, depths = [-np.inf], [0.0]
+        for over in watched(run, fewest_steps=16, parts=100):
+            clock = run.state.clock[0]
+            levels.append(float(clock["level"]) if clock["iterations"] else -np.inf)
+            depths.append(
+                min(-run.log_alpha if over else -float(clock["log_weight"]), self.deepest)
+            )
+            if depths[-1] >= self.deepest:
+                break
+            if clock["now"] > steps_for(dynamics, _WORK):
+                return None
+        if not np.isfinite(depths[-1]):
             return None
-    if not np.isfinite(depths[-1]):
-        return None
-    found = np.interp(chosen.as_levels(scores), np.nan_to_num(levels, neginf=-1e3), depths)
-    return np.r_[0, found[1:-1], depths[-1]]
+        found = np.interp(chosen.as_levels(scores), np.nan_to_num(levels, neginf=-1e3), depths)
+        return np.r_[0, found[1:-1], depths[-1]]

@@ -4,6 +4,7 @@ A pilot that follows one channel alone tells how unlikely each stretch of it is,
 Where that contradicts the actions, those depths take their place in the score.
 """
 
+import itertools
 import math
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -12,9 +13,9 @@ import numpy as np
 from scipy import ndimage, special
 
 from rarefield.equations.large_deviations.action import ActionPath
-from rarefield.equations.large_deviations.channels import KEPT, Channel
+from rarefield.equations.large_deviations.channels import KEPT, MATTERS, MOST_LAG, Channel, lag
 from rarefield.equations.large_deviations.scaled import ScaledSystem
-from rarefield.equations.pilots.levels import depths_at
+from rarefield.equations.pilots.levels import LevelRun
 from rarefield.equations.pilots.well import WellSamples
 from rarefield.equations.scores.path_score import score_along
 from rarefield.errors import SimulationError
@@ -27,6 +28,10 @@ _ENTROPY, _MOST_ENTROPY = 1.0, 15.0
 _ALIKE = 0.1
 # Pilots contradict the actions if they differ by this, and this many of their errors.
 _CONTRADICTS, _ERRORS = 1.0, 2.0
+_DOUBT = (
+    "a channel of higher action looks wide enough to carry the rate, and pilots could not weigh "
+    "it; write a score that treats the channels alike"
+)
 
 
 @dataclass(frozen=True)
@@ -53,75 +58,96 @@ def _with_costs(path: ActionPath, costs: np.ndarray) -> ActionPath:
     return ActionPath(path.nodes, path.momenta * ratios[:, None] + steps * along[:, None], costs)
 
 
-def _piloted(
-    scaled: ScaledSystem, well: WellSamples, channel: Channel, number: int, deepest: float
-) -> Channel | None:
-    """With depths for costs. None if the pilot cannot tell."""
-    score, path = score_along(scaled, [channel])[0], channel.path
-    dt = min(well.chosen.dt, 1 / max(scaled.steepest(path), 1e-300))
-    finer = replace(well, chosen=replace(well.chosen, dt=dt))
-    scores = np.maximum.accumulate(score.evaluate(scaled.process, scaled.states(path.nodes)))
-    with suppress(SimulationError):
-        depths = depths_at(scaled.process, finer, score, scores, (_REPLICAS, number, deepest))
-        if depths is not None:
-            costs = ndimage.gaussian_filter1d(np.diff(depths), 1.0) + 1e-6
-            copies = [_with_costs(copy, costs) for copy in channel.copies]
-            return Channel(copies[0], copies)
-    return None
+def _with_depths(channel: Channel, costs: np.ndarray) -> Channel:
+    copies = [_with_costs(copy, costs) for copy in channel.copies]
+    return Channel(copies[0], copies)
+
+
+class _Scales:
+    """It weighs one channel after another, and gives up on each once that is far the lighter."""
+
+    def __init__(self, scaled: ScaledSystem, well: WellSamples) -> None:
+        self._scaled, self._well, self._streams = scaled, well, itertools.count()
+        self.least = math.inf
+
+    def costs(self, channel: Channel, beyond: float) -> np.ndarray | None:
+        """The depth of each segment. None if the pilot cannot tell."""
+        effort.doing("weighing the channels by their flux")
+        scaled, well, path = self._scaled, self._well, channel.path
+        score = score_along(scaled, [channel])[0]
+        dt = min(well.chosen.dt, 1 / max(scaled.steepest(path), 1e-300))
+        finer = replace(well, chosen=replace(well.chosen, dt=dt))
+        scores = np.maximum.accumulate(score.evaluate(scaled.process, scaled.states(path.nodes)))
+        run = LevelRun(_REPLICAS, next(self._streams), self.least + beyond)
+        with suppress(SimulationError):
+            if (depths := run.depths_at(scaled.process, finer, score, scores)) is not None:
+                if not channel.is_sampled:
+                    self.least = min(self.least, depths[-1])
+                return ndimage.gaussian_filter1d(np.diff(depths), 1.0) + 1e-6
+        return None
+
+    def confirmed(self, channel: Channel) -> Channel | None:
+        """A sampled path's score may be poor, and its pilot lucky. Two must find that it matters."""
+        found = []
+        for _ in range(2):
+            costs = self.costs(channel, MATTERS + 0.5)
+            if costs is None or costs.sum() > self.least + MATTERS:
+                return None
+            found.append(costs)
+        return _with_depths(channel, np.mean(found, axis=0))
+
+
+def _by_pilots(
+    scales: _Scales, found: list[Channel], foretold: np.ndarray, hope: float
+) -> dict[int, Channel]:
+    """With depths for costs. Mirror images share a pilot."""
+    marks = np.c_[[channel.path.action for channel in found], foretold]
+    like = (np.abs(marks[:, None] - marks) < _ALIKE).all(axis=2).argmax(axis=1)
+    tried = [n for n in np.argsort(foretold, kind="stable") if like[n] == n and foretold[n] < hope]
+    piloted = {}
+    for first in tried[:_MOST_PILOTS]:
+        if (costs := scales.costs(found[first], 2 * KEPT)) is not None:
+            for n in np.flatnonzero(like == first).tolist():
+                own = found[n].path.costs
+                same = costs if len(own) == len(costs) else own * costs.sum() / own.sum()
+                piloted[n] = _with_depths(found[n], same)
+    return piloted
 
 
 def weighed(
     scaled: ScaledSystem, well: WellSamples, kept: list[Channel], others: list[Channel]
 ) -> Weighed:
-    """`kept` are those of least action. Of the others, a sampled one has no action to go by."""
-    found = kept + others
-    actions = np.array([c.path.action for c in found])
-    is_sampled = np.array([c.is_sampled for c in found])
-    foretold = actions + [_narrowness(scaled, c.path) for c in found]
-    foretold[is_sampled] = foretold[~is_sampled].min()
-    hope = foretold.min() + KEPT + min(_ENTROPY * scaled.size, _MOST_ENTROPY)
-    marks = np.c_[actions, foretold + is_sampled * np.arange(len(found))]
-    like = (np.abs(marks[:, None] - marks) < _ALIKE).all(axis=2).argmax(axis=1)
-    tried = [n for n in np.argsort(foretold, kind="stable") if like[n] == n and foretold[n] < hope]
-    if len(tried) < 2 and tried[0] < len(kept):
+    """`kept` are those of least action, and stay as they are unless pilots contradict that."""
+    found = kept + [channel for channel in others if not channel.is_sampled]
+    sampled = [channel for channel in others if channel.is_sampled]
+    actions = np.array([channel.path.action for channel in found])
+    foretold = actions + [_narrowness(scaled, channel.path) for channel in found]
+    foretold -= foretold.min()
+    hope = KEPT + min(_ENTROPY * scaled.size, _MOST_ENTROPY)
+    rivals = np.c_[actions, foretold][foretold < hope]
+    if not sampled and np.ptp(rivals, axis=0).max() < _ALIKE and foretold[0] < hope:
         return Weighed(kept, kept)
 
-    effort.doing("weighing the channels by their flux")
-    piloted: dict[int, Channel] = {}
-    depths = np.full(len(found), np.nan)
-    for n in tried[:_MOST_PILOTS]:
-        deepest = np.nanmin(depths, initial=np.inf) + 2 * KEPT
-        if channel := _piloted(scaled, well, found[n], int(n), deepest):
-            piloted[n], depths[like == n] = channel, channel.path.action
-    error = math.sqrt(2 * np.nanmin(depths, initial=actions.min()) / _REPLICAS)
-    if len(piloted) < 2 or np.isnan(depths[tried[0]]):
-        is_lost = (foretold[len(kept) :] < foretold[: len(kept)].min() + 3)[
-            ~is_sampled[len(kept) :]
-        ].any()
+    piloted = _by_pilots(scales := _Scales(scaled, well), found, foretold, hope)
+    if int(foretold.argmin()) not in piloted:
+        is_lost = (foretold[len(kept) :] < foretold[: len(kept)].min() + MATTERS).any()
         return Weighed(kept, kept, doubt=_DOUBT * bool(is_lost))
-
-    by_pilot = depths - np.nanmin(depths)
-    by_action = np.where(
-        np.arange(len(found)) < len(kept), actions - actions[: len(kept)].min(), KEPT
-    )
-    if not (by_action - by_pilot > _CONTRADICTS + _ERRORS * error).any():
-        return Weighed(kept, kept)
-    by_pilot = np.where(np.isnan(depths), foretold - foretold.min(), by_pilot)
-    counted = [
-        n for n in np.argsort(by_pilot, kind="stable") if by_pilot[n] < KEPT + _ERRORS * error
+    behind = foretold.copy()
+    behind[[*piloted]] = [channel.path.action - scales.least for channel in piloted.values()]
+    error = _ERRORS * math.sqrt(2 * scales.least / _REPLICAS)
+    counted = [n for n in np.argsort(behind, kind="stable").tolist() if behind[n] < KEPT + error]
+    channels = [found[n] for n in counted]
+    for_score = [
+        piloted.get(n)
+        or _with_depths(found[n], found[n].path.costs * (scales.least + behind[n]) / actions[n])
+        for n in counted
     ]
-    for_score = []
-    for n in counted:
-        own = found[n].path.costs
-        costs = own * (np.nanmin(depths) + by_pilot[n]) / own.sum()
-        if like[n] in piloted and len(piloted[like[n]].path.costs) == len(own):
-            costs = piloted[like[n]].path.costs
-        copies = [_with_costs(copy, costs) for copy in found[n].copies]
-        for_score.append(Channel(copies[0], copies))
-    return Weighed([found[n] for n in counted], for_score, special.softmax(-by_pilot[counted]))
-
-
-_DOUBT = (
-    "a channel of higher action looks wide enough to carry the rate, and pilots could not weigh "
-    "it; write a score that treats the channels alike"
-)
+    for channel in sampled:
+        # One that the score would follow anyway is no channel of its own.
+        if (weighty := scales.confirmed(channel)) and lag(weighty.path, for_score) > MOST_LAG:
+            channels, for_score = [*channels, channel], [*for_score, weighty]
+    by_action = np.minimum(actions - actions[: len(kept)].min(), KEPT)
+    by_action[len(kept) :] = KEPT
+    if len(channels) == len(counted) and not (by_action - behind > _CONTRADICTS + error).any():
+        return Weighed(kept, kept)
+    return Weighed(channels, for_score, special.softmax([-c.path.action for c in for_score]))
