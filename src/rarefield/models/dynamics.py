@@ -107,6 +107,11 @@ class Dynamics:
     def cost(self) -> int:
         return self.step_cost or self.sites + SITES_OF_OVERHEAD
 
+    @property
+    def work(self) -> float:
+        """Of a step, as set-up counts it. The cost of one in Python is a cautious guess."""
+        return self.cost if self.is_compiled else self.cost / 4
+
     def _numbers(self, rows: Floats) -> np.ndarray:
         rows = rows[..., :-1] if self.deadline else rows
         return program.from_rows(rows) if self.double else rows

@@ -70,5 +70,5 @@ def run_bursts(dynamics: Dynamics, states: Floats, steps: int, key: noise.Key) -
     block[STOP_BELOW], scores = 0, np.zeros((2, len(states)), np.float32)
     _bursts(dynamics.kernel, block, ends, key, steps, scores)
     dynamics.raise_pending()
-    effort.spend(len(states) / LANES * steps * dynamics.cost)
+    effort.spend(len(states) / LANES * steps * dynamics.work)
     return Bursts(scores[0], scores[1], ends)

@@ -78,7 +78,7 @@ def run_free(
             noted = frames[at : at + batch], events[at : at + batch], arrivals
             _frames(dynamics.kernel, block, group, stride, fault_row, noted)
             dynamics.raise_pending()
-            effort.spend(len(noted[0]) * stride * dynamics.cost)
+            effort.spend(len(noted[0]) * stride * dynamics.work)
         found.append((frames, events, arrivals[None]))
     frames, events, arrivals = (np.concatenate(parts, axis=1) for parts in zip(*found, strict=True))
     return FreePaths(dynamics.decode(frames), events, dynamics.decode(arrivals[0]))

@@ -50,7 +50,7 @@ def run_ams(
     def count(sampler: Sampler) -> None:
         nonlocal counted
         steps, counted = sampler.steps - counted, sampler.steps
-        effort.spend(steps * dynamics.cost)
+        effort.spend(steps * dynamics.work)
 
     def tick(sampler: Sampler) -> None:
         count(sampler)
@@ -72,7 +72,7 @@ def watched(run: SplittingRun, fewest_steps: int, parts: int) -> Iterator[bool]:
     while not over:
         before = int(run.state.clock[0]["now"])
         over = run.advance(max(fewest_steps, before // parts))
-        effort.spend((int(run.state.clock[0]["now"]) - before) * run.dynamics.cost)
+        effort.spend((int(run.state.clock[0]["now"]) - before) * run.dynamics.work)
         yield over
 
 

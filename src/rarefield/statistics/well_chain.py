@@ -56,7 +56,7 @@ class WellChain:
     @cached_property
     def _matrix(self) -> Array:
         found = np.full((*self.log_rates.shape[:-1], self.count, self.count + 1), -np.inf)
-        found[..., self.sources, self.targets] = self.log_rates
+        np.logaddexp.at(found, (..., self.sources, self.targets), self.log_rates)
         return found
 
     @property

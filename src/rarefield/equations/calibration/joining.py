@@ -6,8 +6,10 @@ are the reactive paths, and replay as any others do.
 
 import math
 from dataclasses import replace
+from itertools import combinations
 
 import numpy as np
+from scipy.spatial import distance
 
 from rarefield.equations.calibration.findings import RequestedNumerics
 from rarefield.equations.calibration.selection import rough_chain
@@ -26,6 +28,8 @@ _MAJOR = 0.03
 _ERROR, _REPLICAS, _REALISATIONS, _VARIANCE = 0.06, 640, 20, 2.0
 # The fewest replicas of a minor exit and of a major one: in all, and for each unit of depth.
 _FEWEST, _FEWEST_BY_DEPTH = (48, 128), (2.5, 5.0)
+# In fluctuations of the well.
+_SAME_SADDLE = 3.0
 
 
 def _shares(weights: np.ndarray, trials: list[Trial]) -> list[float]:
@@ -43,6 +47,19 @@ def _by_theory(exits: list[ExitSetup], name: str) -> float:
     sources, targets = np.array([(one.source, one.target) for one in exits]).T
     rates = -np.array([getattr(one.setup.choices, name) for one in exits if one.setup])
     return math.nan if np.isnan(rates).any() else float(chain_of(sources, targets, rates).log_mfpt)
+
+
+def _share_a_saddle(trials: dict[Way, Trial]) -> bool:
+    """Eyring–Kramers would then give each of two exits the whole of its rate."""
+    tops = [
+        (source, np.array([path.climb[-1] for path in found.paths]))
+        for (source, _), trial in trials.items()
+        if (found := trial.builder.instantons)
+    ]
+    return any(
+        one == other and distance.cdist(first, second).min() < _SAME_SADDLE
+        for (one, first), (other, second) in combinations(tops, 2)
+    )
 
 
 def _on_grid_of(setup: Setup, trial: Trial, states: np.ndarray) -> np.ndarray:
@@ -72,6 +89,8 @@ def joined(trials: dict[Way, Trial], basins: list[Basin], requested: RequestedNu
     own = exits[0].setup
     assert own is not None
     theory = {name: _by_theory(exits, name) for name in ("least_action", "log_mfpt_eyring_kramers")}
+    if _share_a_saddle(trials):
+        theory["log_mfpt_eyring_kramers"] = math.nan
     states = _on_grid_of(own, trials[main], np.array([basins[well].centre for well in wells]))
     shares = _shares(np.array([weights[way] for way in trials]), [*trials.values()])
     exits = [replace(one, share=share) for one, share in zip(exits, shares, strict=True)]

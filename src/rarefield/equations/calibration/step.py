@@ -31,6 +31,8 @@ EXPECTED, _UNEXPECTED = 2.0, 4.0
 _AIM = 0.012
 # Pilots are repeated to this error, as far as this work goes.
 _PRECISION, _WORK = 0.025, SECOND
+# A run is given up at this many times the steps that it should take.
+_OVERRUN = 30
 _FEWEST_RUNS, _FEWEST_REPLICAS = 6, 160
 # A gap counts as seen from this many errors, and as too wide to extrapolate from at this size.
 _SEEN, _TOO_WIDE = 2.5, 0.3
@@ -58,7 +60,10 @@ def _answer(
         try:
             for index in range(len(outcomes), max(_FEWEST_RUNS, round(1.5 * len(outcomes)))):
                 key = Stream.STEP_ERROR.key(rung, index)
-                outcomes.append(run_ams(dynamics, found.process.quantity, replicas, key)[1])
+                quantity, most_steps = found.process.quantity, _OVERRUN * steps
+                if not (outcome := run_ams(dynamics, quantity, replicas, key, most_steps)[1]):
+                    return math.nan, math.nan
+                outcomes.append(outcome)
         except SimulationError:
             return math.inf, 0.0
         _, value, error = estimate(Realisations.of(outcomes), replicas).answer

@@ -50,8 +50,10 @@ class Trial:
         if not self.is_piloted:
             return self._guess
         floor = self._guess - _OFF if self.builder.instantons else -math.inf
-        if self.found is None or not (pilot := self.found.pilot).arrived:
+        if self.found is None or not ((pilot := self.found.pilot).arrived or pilot.out_of_work):
             return floor
+        if not pilot.arrived:  # it is at least as deep as the pilot came
+            return min(self._guess, -pilot.depth - math.log(self.time))
         assert self.process.exit is not None
         time = self.time if self.process.exit.source == NO_WELL else pilot.cycle_time
         return max(-pilot.depth - math.log(time), floor)
@@ -86,7 +88,7 @@ class Trial:
         is_sound = (
             found and found.pilot.arrived and not found.pilot.depth > self.builder.action + _OFF
         )
-        if is_major or found is None or not is_sound:
+        if (is_major and self.builder.instantons) or found is None or not is_sound:
             self.builder.perfect()
             found = measure(self.process, requested, self.builder, self.well)
         self.found = found

@@ -148,7 +148,10 @@ def _by_one_channel(
     is_trapped = ((np.maximum.accumulate(before) > before + 1) & (before < _NEGLIGIBLE)).any()
     # The formula counts paths that cross and turn back, so B must lie well below the last saddle.
     is_cut_short = heights[-1] > crossings[-1].height - 2
-    if is_trapped or is_cut_short or (len(counted) > 1 and not alone):
+    # An exit that climbs on past its first saddle has only a share of that saddle's paths.
+    is_shared = gibbs.scaled.process.exit and path.action > 1.05 * crossings[0].height + 0.5
+    is_shared = is_shared or (gibbs.scaled.process.exit and len(counted) > 1)
+    if is_trapped or is_cut_short or is_shared or (len(counted) > 1 and not alone):
         return _Crossing(top.saddle, max(top.height, heights[-1]), math.nan)
     return replace(top, log_time=float(special.logsumexp([c.log_time for c in counted])))
 

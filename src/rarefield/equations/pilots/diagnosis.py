@@ -20,7 +20,7 @@ log = logging.getLogger(__name__)
 _NOISE_SCALES = 2, 4, 8, 16, 32
 _BURSTS, _RAYS, _ON_THE_WAY = 8, 64, 32
 QUICK_WORK, _PATIENT_WORK = 1.5 * SECOND, 30 * SECOND
-_SIMULATOR_STEPS = 200_000
+_SIMULATOR_STEPS, _STEPS_OF_TRIAL = 200_000, 30_000
 
 
 def _with_stronger_noise(process: Diffusion, chosen: Discretisation) -> np.ndarray | None:
@@ -107,7 +107,8 @@ def checked_pilot(
 
 def pilot_of_simulator(process: Process, chosen: Discretisation, is_trial: bool) -> Pilot:
     dynamics = process.dynamics(chosen)
-    pilot = run_pilot(dynamics, process.quantity, _SIMULATOR_STEPS * dynamics.cost)
+    steps = _STEPS_OF_TRIAL if is_trial else _SIMULATOR_STEPS
+    pilot = run_pilot(dynamics, process.quantity, steps * dynamics.cost)
     if is_trial:
         return pilot
     if pilot.arrived and pilot.depth > 3:

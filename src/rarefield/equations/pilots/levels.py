@@ -40,6 +40,9 @@ class LevelRun:
     ) -> np.ndarray | None:
         """−ln of the chance to reach each of some scores, the last being B's. None if too costly."""
         chosen, starts = from_the_well(process, well, score, self.replicas)
+        # One sample far out in the well's tail would skip much of the way.
+        lowest = np.argsort(score.evaluate(process, starts))[: len(starts) * 3 // 4]
+        starts = np.resize(starts[lowest], starts.shape)
         if process.quantity != "mfpt":
             chosen, starts = replace(chosen, sets=None), np.tile(process.start, (self.replicas, 1))
         dynamics = process.dynamics(chosen)

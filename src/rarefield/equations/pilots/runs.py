@@ -50,7 +50,7 @@ class FreeRun:
             most = min(steps, driver.steps_per_call(dynamics))
             taken, events = dynamics.run(block, most, lanes.ALL_LANES)
             steps -= taken
-            effort.spend(taken * dynamics.cost)
+            effort.spend(taken * dynamics.work)
             if events:
                 if np.isnan(block[ARRIVAL]).any() and not self._tolerant:
                     driver.raise_on_failure(driver.BLEW_UP, dynamics, block)
@@ -92,6 +92,6 @@ def first_hits(dynamics: Dynamics, states: np.ndarray, work: float) -> FirstHits
             in_a |= ended & (block[ARRIVAL] < 0)
             moved = ended | simd.lanes_in(active)
             steps[moved], ends[moved] = now, dynamics.decode(dynamics.states_in(block).T)[moved]
-        effort.spend(now * dynamics.cost)
+        effort.spend(now * dynamics.work)
         found.append((in_b, in_a, steps, ends))
     return FirstHits(*map(np.concatenate, zip(*found, strict=True)))

@@ -19,6 +19,8 @@ from rarefield.programs.tracing import Formula
 
 # The user's score leads to a target if it rises by this many times its range in the well.
 _RISE = 1.0
+# A line is looked at in so many places, and is barred within so many radii of a core.
+_ON_A_LINE, _NEAR = 100, 1.5
 
 
 def straight_to_target(process: Process) -> FeatureScore:
@@ -35,6 +37,19 @@ def _own_score_leads(process: Process, well: WellSamples) -> bool:
     return bool(process.given_scores(process.target[None])[0] > high + _RISE * (high - low))
 
 
+def _lines_are_barred(process: Any) -> bool:
+    """Straight to the target, and by way of each state at which the exit was seen taken."""
+    way, ends = process.exit, (process.start, process.target)
+    middles = [np.mean(ends, axis=0)]
+    if len(way.by_way_of):
+        middles += [*way.found_on.carried(way.by_way_of, process)]
+    others = way.others(process.cores)
+    lines = (
+        np.concatenate([np.linspace(end, middle, _ON_A_LINE) for end in ends]) for middle in middles
+    )
+    return all((process.cores.squared_radii(line)[:, others] < _NEAR**2).any() for line in lines)
+
+
 class OfExit(ScoreBuilder):
     """It begins with a few relaxed paths, which do for a rough rate. `perfect` seeks the rest."""
 
@@ -45,17 +60,14 @@ class OfExit(ScoreBuilder):
             with suppress(TooLargeError):
                 self._search = InstantonSearch(process, well, target)
                 self.instantons = self._search.rough()
+        # Whether every path that was tried runs through another well.
+        self.is_barred = self.instantons is None if self._search else _lines_are_barred(process)
         is_to_b = process.exit.target == NO_WELL
         self._is_own = (is_to_b or not self.instantons) and _own_score_leads(process, well)
 
     @staticmethod
     def suits(process: Any) -> bool:
         return process.exit is not None
-
-    @property
-    def is_barred(self) -> bool:
-        """Whether every path that was relaxed runs through another well."""
-        return self._search is not None and self.instantons is None
 
     @property
     def action(self) -> float:

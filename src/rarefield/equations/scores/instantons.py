@@ -16,7 +16,7 @@ from rarefield.equations.processes.score import FeatureScore
 from rarefield.equations.runtime.channel_map import ChannelMap
 from rarefield.equations.scores.off_path import corrections
 from rarefield.equations.scores.path_score import score_along
-from rarefield.equations.scores.weighing import Weighed, weighed
+from rarefield.equations.scores.weighing import Weighed, weighed, worst_depth
 from rarefield.errors import InputError, SimulationError
 
 _MOST_COMPONENTS, _MOST_FOR_THEORY = 200, 600
@@ -141,11 +141,13 @@ class InstantonSearch:
         shares = None if found.shares is None else found.shares[kept]
         copies = [copy for channel in distinct for copy in channel.copies]
         learnt: list[ActionPath] = []
+        tried: list[Instantons] = []
         # Corrections go by the action, which the weighing has found to mislead.
         for attempt in range((last := most_corrections * (shares is None)) + 1):
             if attempt or len(distinct) < len(found.channels):
                 score, channel_map = score_along(scaled, distinct, learnt)
             instantons = Instantons(scaled, channels, score, channel_map, doubt, shares)
+            tried.append(instantons)
             if attempt == last:
                 break
             dt = min(well.chosen.dt, 1 / max(instantons.steepest, 1e-300))
@@ -153,6 +155,13 @@ class InstantonSearch:
             if not (more := corrections(scaled, finer, score, channel_map, copies, attempt)):
                 break
             learnt += more
+        # From another well's basin the way on is long and crooked, and a correction may do harm.
+        if learnt and scaled.process.exit:
+            return min(
+                instantons,
+                tried[0],
+                key=lambda one: worst_depth(scaled, well, one.score, channels[0].path),
+            )
         return instantons
 
     def _weighed(self) -> Weighed:

@@ -17,11 +17,12 @@ from rarefield.equations.large_deviations.channels import KEPT, MATTERS, MOST_LA
 from rarefield.equations.large_deviations.scaled import ScaledSystem
 from rarefield.equations.pilots.levels import LevelRun
 from rarefield.equations.pilots.well import WellSamples
+from rarefield.equations.processes.score import Score
 from rarefield.equations.scores.path_score import score_along
 from rarefield.errors import SimulationError
 from rarefield.models import effort
 
-_REPLICAS, _MOST_PILOTS = 128, 8
+_REPLICAS, _MOST_PILOTS, _TRIES = 128, 8, 4
 # Entropy may make up for this much action in each dimension, beside what curvatures foretell.
 _ENTROPY, _MOST_ENTROPY = 1.0, 15.0
 # Channels are mirror images if both their actions and their widths agree this well.
@@ -63,6 +64,22 @@ def _with_depths(channel: Channel, costs: np.ndarray) -> Channel:
     return Channel(copies[0], copies)
 
 
+def _finer(scaled: ScaledSystem, well: WellSamples, path: ActionPath) -> WellSamples:
+    dt = min(well.chosen.dt, 1 / max(scaled.steepest(path), 1e-300))
+    return replace(well, chosen=replace(well.chosen, dt=dt))
+
+
+def worst_depth(scaled: ScaledSystem, well: WellSamples, score: Score, path: ActionPath) -> float:
+    """Of a few pilots. The poorer a score, the deeper its unlucky runs."""
+    finer, depths = _finer(scaled, well, path), []
+    for stream in range(_TRIES):
+        run, found = LevelRun(_REPLICAS // 2, stream, 2 * path.action + 2 * KEPT), None
+        with suppress(SimulationError):
+            found = run.depths_at(scaled.process, finer, score, np.zeros(2))
+        depths.append(math.inf if found is None else found[-1])
+    return max(depths)
+
+
 class _Scales:
     """It weighs one channel after another, and gives up on each once that is far the lighter."""
 
@@ -75,12 +92,12 @@ class _Scales:
         effort.doing("weighing the channels by their flux")
         scaled, well, path = self._scaled, self._well, channel.path
         score = score_along(scaled, [channel])[0]
-        dt = min(well.chosen.dt, 1 / max(scaled.steepest(path), 1e-300))
-        finer = replace(well, chosen=replace(well.chosen, dt=dt))
         scores = np.maximum.accumulate(score.evaluate(scaled.process, scaled.states(path.nodes)))
         run = LevelRun(_REPLICAS, next(self._streams), self.least + beyond)
         with suppress(SimulationError):
-            if (depths := run.depths_at(scaled.process, finer, score, scores)) is not None:
+            if (
+                depths := run.depths_at(scaled.process, _finer(scaled, well, path), score, scores)
+            ) is not None:
                 if not channel.is_sampled:
                     self.least = min(self.least, depths[-1])
                 return ndimage.gaussian_filter1d(np.diff(depths), 1.0) + 1e-6
