@@ -17,7 +17,7 @@ from rarefield.models.identity import identity_of
 from rarefield.models.loading import ModelSource
 from rarefield.models.variables import RESERVED_FOR_AXES, RESERVED_NAMES
 from rarefield.planning.config import MAX_REPLICAS, Settings, suggestion
-from rarefield.sampling.populations import FEWEST_REPLICAS, MOST_SHARE, replicas_for
+from rarefield.sampling.populations import FEWEST_REPLICAS, MOST_AUTOMATIC, MOST_SHARE, replicas_for
 from rarefield.sampling.settings import Sampling
 from rarefield.statistics.precision import Ladder, Targets
 
@@ -135,7 +135,7 @@ def _automatic_replicas(forecast: Forecast, method: Method, settings: Settings) 
     """Enough that ln α scatters by well under 1, and more where that costs next to nothing."""
     for_ams = replicas_for(-forecast.difficulty * forecast.log_alpha)
     needed, seconds = (16, 0.5) if method == "direct" else (for_ams, 0.05)
-    replicas = max(needed, min(1000, seconds / _replica_seconds(forecast, method)))
+    replicas = max(needed, min(MOST_AUTOMATIC, seconds / _replica_seconds(forecast, method)))
     # A fine target is met by larger realisations rather than by thousands of them.
     for threshold in 0.02, 0.006:
         replicas *= 8 if (settings.target_error or 1) < threshold else 1

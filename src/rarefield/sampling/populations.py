@@ -24,6 +24,8 @@ from rarefield.sampling.realisation import Sampler
 from rarefield.sampling.settings import Sampling
 
 MOST_SHARE = 4
+# Replicas are added up to this many, where they cost next to nothing.
+MOST_AUTOMATIC = 1000
 FEWEST_REPLICAS = _PILOT_REPLICAS = 32
 # In site updates: a few seconds. Whatever lies beyond is given the last population.
 _PILOT_WORK = 6e9
@@ -159,17 +161,15 @@ def _shares(stretches: list[_Stretch], replicas: int) -> list[float]:
     return np.minimum(counts * simd.LANES / replicas, most).tolist()
 
 
-def _share_needed(stretches: list[_Stretch], forecast: Forecast) -> float:
+def _share_needed(stretches: list[_Stretch], forecast: Forecast, replicas: int) -> float:
     """Of replicas that rest on a guessed depth. A costly point that is shallower needs fewer."""
     if forecast.informed or not stretches:
         return 1.0
     depth, cost = (sum(getattr(one, name) for one in stretches) for name in ("depth", "cost"))
+    if cost * _PILOT_REPLICAS > _PILOT_WORK:  # the pilot did not come to the end
+        return 1.0
     needed = max(replicas_for(depth), _CHEAP * simd.LANES / cost)
-    return (
-        min(needed / replicas_for(-forecast.log_alpha), 1.0)
-        if cost * _PILOT_REPLICAS < _PILOT_WORK
-        else 1.0
-    )
+    return min(needed / min(replicas, MOST_AUTOMATIC), 1.0)
 
 
 def set_up(model: Model, parameters: Parameters, numerics: Numerics, sampling: Sampling) -> Setup:
@@ -181,7 +181,7 @@ def set_up(model: Model, parameters: Parameters, numerics: Numerics, sampling: S
     if setup.exits or not sampling.in_legs:  # exits have their shares already
         return setup
     stretches = _merged(_pilot(model.dynamics(setup), sampling))
-    needed = _share_needed(stretches, model.forecast(parameters, numerics))
+    needed = _share_needed(stretches, model.forecast(parameters, numerics), sampling.replicas)
     if len(stretches) < 2 and needed == 1:
         return setup
     shares = [needed * share for share in _shares(stretches, round(needed * sampling.replicas))]

@@ -94,6 +94,13 @@ def _frozen(found: Calibration[Diffusion]) -> list[tuple[Diffusion, np.ndarray]]
     return [(process.at(np.median(found.times[span])), found.states[span]) for span in spans]
 
 
+def step_of_drift(found: Calibration[Diffusion], scheme: Scheme) -> float:
+    """The longest that the drift's rates allow."""
+    widths = widths_of(found.process, found.well.states, found.chosen.dt)
+    depth, uphill = max(found.pilot.depth, 1.0), found.b_is_uphill
+    return min(now.longest_step(met, widths, scheme, depth, uphill) for now, met in _frozen(found))
+
+
 def longest_step(found: Calibration[Diffusion], scheme: Scheme) -> float:
     """The longest that plainly resolves all that the pilots met."""
     process, dt, pilot = found.process, found.chosen.dt, found.pilot
@@ -102,9 +109,9 @@ def longest_step(found: Calibration[Diffusion], scheme: Scheme) -> float:
     steepest = _PEAK_OVER_AVERAGE * pilot.climb / dt
     if found.builder.instantons is not None and not process.horizon:
         steepest = min(found.builder.instantons.steepest, 2 * steepest)
-    frozen, depth = _frozen(found), max(pilot.depth, 1.0)
+    frozen = _frozen(found)
     step = min(
-        *(now.longest_step(met, widths, scheme, depth, found.b_is_uphill) for now, met in frozen),
+        step_of_drift(found, scheme),
         _STEEPEST_CLIMB / max(steepest, 1e-300),
         dt * min(pilot.steps_to_b / _FEWEST_TO_B, found.steps_from_start / _FEWEST_FROM_START),
         dt * (_MOST_MISSED / max(found.missed, 1e-9)) ** 2,

@@ -17,6 +17,7 @@ from rarefield.equations.calibration.trial import Trial
 from rarefield.equations.wells.basin import Basin
 from rarefield.equations.wells.looking import B
 from rarefield.equations.wells.search import Way
+from rarefield.kernels.simd import LANES
 from rarefield.models import effort
 from rarefield.models.setup import NO_WELL, WELLS, ExitSetup, Setup
 from rarefield.statistics.exits import chain_of, exit_in_words
@@ -25,9 +26,11 @@ from rarefield.statistics.exits import chain_of, exit_in_words
 _MAJOR = 0.03
 # Replicas are shared out for this error of ln T, were there so many of them and of realisations,
 # and were the variance this many times an ideal score's.
-_ERROR, _REPLICAS, _REALISATIONS, _VARIANCE = 0.06, 640, 20, 2.0
+_ERROR, _REPLICAS, _REALISATIONS, _VARIANCE = 0.075, 1000, 20, 2.0
 # The fewest replicas of a minor exit and of a major one: in all, and for each unit of depth.
-_FEWEST, _FEWEST_BY_DEPTH = (48, 128), (2.5, 5.0)
+_FEWEST, _FEWEST_BY_DEPTH = (64, 160), (2.5, 5.0)
+# A run of this much work is not worth thinning.
+_CHEAP = 0.05 * effort.SECOND
 # In fluctuations of the well.
 _SAME_SADDLE = 3.0
 
@@ -37,6 +40,7 @@ def _shares(weights: np.ndarray, trials: list[Trial]) -> list[float]:
     depths, costs = np.array([trial.depth_and_cost for trial in trials]).T
     best = weights * np.sqrt(depths / costs)
     best *= _VARIANCE * (weights * np.sqrt(depths * costs)).sum() / (_REALISATIONS * _ERROR**2)
+    best = np.maximum(best, _CHEAP * LANES / costs * weights.clip(max=1))
     is_major = (weights > _MAJOR).astype(int)
     fewest = np.maximum(np.take(_FEWEST, is_major), np.take(_FEWEST_BY_DEPTH, is_major) * depths)
     return np.minimum(np.maximum(best, fewest) / _REPLICAS, 1.0).round(3).tolist()

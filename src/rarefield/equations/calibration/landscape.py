@@ -74,4 +74,5 @@ class Landscape:
         process = process.leaving(posed)
         search = self.search
         time = self.basins[source].time if source >= 0 else search.atlas.time * search.first_wait
-        return Trial(process, self._well_of(process, source), time, way in search.taken)
+        is_taken = source == NO_WELL and target in search.first_fates
+        return Trial(process, self._well_of(process, source), time, is_taken)

@@ -28,6 +28,8 @@ _EXAMINED = 128
 _WAYS_A_WELL, _NEIGHBOURS = 6, 3
 # A result that is in doubt anyway is not worth more exits than this.
 _MOST_EXITS_IN_DOUBT = 8
+# A start within so many radii of a core lies in that well.
+_IN_CORE = 2.0
 # A start outside the one well counts as in it if no more than this share of its paths go elsewhere,
 # and the rest take no more than so many relaxation times to get there.
 _STRAYING, _LINGERING = 0.005, 10
@@ -75,6 +77,10 @@ class Network:
     def _trials(self) -> dict[Way, Trial]:
         """Every way that is not barred by another well. Those that may matter have had a pilot."""
         landscape, tried = Landscape(self.search, self.well, self._least_step), dict[Way, Trial]()
+        radii = landscape.cores_on(self.process).squared_radii(self.process.start)
+        if not self.search.starts_in_well and radii.min() < _IN_CORE**2:
+            self.search.start_in(int(radii.argmin()))
+            return self._trials()
         while True:
             for way in (way for way in self._candidates(landscape) if way not in tried):
                 with effort.about(exit_in_words(*way) if way[1] >= B else ""):

@@ -37,7 +37,8 @@ _FEWEST_RUNS, _FEWEST_REPLICAS = 6, 160
 # A gap counts as seen from this many errors, and as too wide to extrapolate from at this size.
 _SEEN, _TOO_WIDE = 2.5, 0.3
 # Where pilots are too costly or too noisy to show a gap, it is taken to be this at most.
-_WORST_ERROR = 0.1
+# It is less once the step is this many times shorter than the drift's rates ask.
+_WORST_ERROR, _SAFETY = 0.1, 2.0
 _MOST_HALVINGS = 5
 # If looking once a step misses less of the arrivals than this, what looking ahead leaves is slight.
 _FEW_MISSED = 0.04
@@ -89,6 +90,16 @@ def _order(found: Calibration[Diffusion]) -> int:
     return 1 if is_rough else process.scheme.weak_order
 
 
+def _worst_error(found: Calibration[Diffusion], dt: float, order: int) -> float:
+    """A steep climb may have made the step far shorter than a smooth drift needs."""
+    if order == 1 or found.process.horizon or found.b_is_uphill:
+        return _WORST_ERROR
+    return (
+        _WORST_ERROR
+        * min(_SAFETY * dt / findings.step_of_drift(found, found.chosen.scheme), 1) ** 2
+    )
+
+
 def _measured(
     found: Calibration[Diffusion], chosen: Discretisation, care: float
 ) -> tuple[float, int]:
@@ -111,7 +122,7 @@ def _measured(
         dt, coarse = dt / 2, fine
     else:
         return dt, 1
-    bound = min(max(gap, error), _TOO_WIDE) if seen else min(max(gap, error), _WORST_ERROR)
+    bound = min(max(gap, error), _TOO_WIDE if seen else _worst_error(found, dt, order))
     return dt * max(1.0, bound / (_AIM * (2**order - 1))) ** (-1 / order), order
 
 

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import spatial
+from scipy import ndimage, spatial
 
 from rarefield.equations.large_deviations.action import ActionPath
 from rarefield.equations.large_deviations.channels import Channel
@@ -31,6 +31,7 @@ _LOST_PLACE, _LOST_GRADIENT, _MOST_FEATURES = 0.5, 0.12, 48
 _TOGETHER, _ALIKE, _CLEARLY_WORSE = 2.5, 0.5, 0.5
 # A correction has a node every so many fluctuations, until it comes this near to others.
 _JOINED = 1.0
+_KINK = 3.0
 # Channels are told apart between these shares of their climb.
 _TELLING = 0.4, 0.9
 
@@ -50,6 +51,10 @@ def _nodes_of(path: ActionPath, least: float, first: int, count: int, length: fl
     # Downhill the momentum is nothing but the error of the path's segments.
     steepness = path.costs / lengths
     momenta = path.momenta * (steepness / (steepness + 0.003 * steepness.max() + 1e-300))[:, None]
+    # A kink that relaxing has left has a momentum far beyond its neighbours'.
+    sizes = np.linalg.norm(momenta, axis=1) + 1e-300
+    most = _KINK * np.maximum(ndimage.median_filter(sizes, 5), np.quantile(sizes, 0.9))
+    momenta = momenta * np.minimum(most / sizes, 1.0)[:, None] ** 2
     excess, rise = max(path.action - least, 0.0), (_RISE + _RISE_PER_ACTION * least) / length
     early = _EARLY * climbed > climbed - excess
     scores = np.where(early, _EARLY * climbed, climbed - excess) + rise * arc

@@ -55,7 +55,8 @@ def _with_costs(path: ActionPath, costs: np.ndarray) -> ActionPath:
     """What the momenta, scaled down, leave of each cost is gained along the path."""
     steps, costs = np.diff(path.nodes, axis=0), costs[: len(path.costs)]
     ratios = np.minimum(costs / (path.costs + 1e-300), 1.0)
-    along = (costs - ratios * path.costs) / ((steps**2).sum(axis=1) + 1e-300)
+    squares = (steps**2).sum(axis=1)
+    along = (costs - ratios * path.costs) / np.maximum(squares, np.median(squares))
     return ActionPath(path.nodes, path.momenta * ratios[:, None] + steps * along[:, None], costs)
 
 
@@ -165,6 +166,12 @@ def weighed(
             channels, for_score = [*channels, channel], [*for_score, weighty]
     by_action = np.minimum(actions - actions[: len(kept)].min(), KEPT)
     by_action[len(kept) :] = KEPT
-    if len(channels) == len(counted) and not (by_action - behind > _CONTRADICTS + error).any():
+    # A pilot also finds the flux of any channel that runs beside its own, as spirals do.
+    is_underrated = (
+        by_action[n] - behind[n] > _CONTRADICTS + error
+        and lag(piloted.get(n, found[n]).path, [piloted.get(0, found[0])]) > MOST_LAG
+        for n in counted
+    )
+    if len(channels) == len(counted) and not any(is_underrated):
         return Weighed(kept, kept)
     return Weighed(channels, for_score, special.softmax([-c.path.action for c in for_score]))

@@ -45,8 +45,6 @@ class WellSearch:
         dt = max(well.chosen.dt, self.runs.step_for(well.states, well.chosen.dt) / 2)
         self.atlas = Atlas(self.runs, dt, min(well.relaxation_time, _STEPS_TO_RELAX * dt))
         self.ways: dict[Way, list[np.ndarray]] = {}
-        # The ways that paths at the true noise were seen to take.
-        self.taken: set[Way] = set()
         # How many wells have been heated, and the lowest rung at which paths flow freely to B.
         self._heated, self._rung_of_b = 0, _MOST_RUNGS
         home = Look(self.runs, enough=3 * well.relaxation_time)(process.start, dt)
@@ -54,25 +52,38 @@ class WellSearch:
             self.atlas.add(home)
         # Of the paths from a start that lies in no well: their fates, and the relaxation times to those.
         self.first_fates, self.first_wait = np.zeros(0, int), 1.0
+        self.starts_in_well = self._wells_round_start() == [0]
         if not self.starts_in_well:
             self._leave_the_start()
         self._heat_new_wells()
+        # A shallow well may have shown only now.
+        if not self.starts_in_well and (wells := self._wells_round_start()):
+            self.start_in(wells[0])
+
+    def _wells_round_start(self) -> list[int]:
+        seen = self.runs.seen(self.process.start)
+        return [number for number, basin in enumerate(self.basins) if basin.surrounds(seen)]
+
+    def start_in(self, well: int) -> None:
+        """Take a well for the start's. It swaps numbers with the first."""
+        new = {0: well, well: 0}
+        self.basins[0], self.basins[well] = self.basins[well], self.basins[0]
+        self.ways = {
+            (new.get(source, source), new.get(target, target)): states
+            for (source, target), states in self.ways.items()
+            if source != NO_WELL
+        }
+        self.starts_in_well, self.first_fates, self.first_wait = True, np.zeros(0, int), 1.0
 
     def _leave_the_start(self) -> None:
         count = _FROM_THE_START if self.runs.dynamics(self.atlas.dt).is_compiled else 64
         paths = self.atlas.followed(np.tile(start := self.process.start, (count, 1)))
         if not self.basins:
             self._heat(NO_WELL, start)
-        if not self.starts_in_well:  # a shallow one may have shown only now
-            self.first_fates, self.first_wait = paths.fates, 1 + float(paths.waits.mean())
-            for fate, state in zip(paths.fates.tolist(), paths.last, strict=True):
-                if fate != LOST:
-                    self.note((NO_WELL, fate), state)
-                    self.taken.add((NO_WELL, fate))
-
-    @property
-    def starts_in_well(self) -> bool:
-        return bool(self.basins) and self.basins[0].surrounds(self.runs.seen(self.process.start))
+        self.first_fates, self.first_wait = paths.fates, 1 + float(paths.waits.mean())
+        for fate, state in zip(paths.fates.tolist(), paths.last, strict=True):
+            if fate != LOST:
+                self.note((NO_WELL, fate), state)
 
     @property
     def basins(self) -> list[Basin]:
