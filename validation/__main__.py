@@ -7,6 +7,7 @@ from validation import (
     deadlines,
     error_bars,
     fixed_sets,
+    landscapes,
     long_domains,
     own_models,
     shortcuts,
@@ -20,6 +21,9 @@ CHECKS = {
     "own-step": own_models.own_step,
     "given-step": own_models.given_step,
     "own-score": own_models.own_score,
+    "landscapes": landscapes.by_hand,
+    "random": landscapes.a_few_at_random,
+    "random-150": landscapes.many_at_random,
     "step-bias": own_models.step_bias,
     "own-coverage": own_models.own_coverage,
     "horizon": deadlines.against_the_density,
@@ -35,6 +39,7 @@ CHECKS = {
     "fixed-prefactor": fixed_sets.alpha_prefactor,
 }
 DEFAULT = ["reference", "theory", "direct", "verdict", "own-step", "given-step", "own-score"]
+DEFAULT += ["landscapes", "random"]
 
 
 def main(names: list[str]) -> int:

@@ -55,8 +55,8 @@ def _generator(drift, noises, axes):
     return rates, points.reshape(len(axes), -1)
 
 
-def _on_one_grid(drift, noises, box, wells, in_b, nodes):
-    """Excursions between a node in each well are well conditioned, and the whole problem is not."""
+def on_one_grid(drift, noises, box, wells, in_b, nodes):
+    """ln T from the first well. Excursions between a node in each are well conditioned."""
     rates, points = _generator(drift, noises, [np.linspace(*side, nodes) for side in box])
     widths, arrived = np.ptp(points, axis=1, keepdims=True), in_b(points)
     homes = [(((points - np.c_[list(one)]) / widths) ** 2).sum(axis=0).argmin() for one in wells]
@@ -73,10 +73,9 @@ def _on_one_grid(drift, noises, box, wells, in_b, nodes):
     return math.log(time)
 
 
-def log_mfpt_on_a_plane(drift, noises, box, start, in_b, nodes=300, other_wells=()):
+def log_mfpt_on_a_plane(drift, noises, box, start, in_b, nodes=300):
     """By the backward equation on two grids, extrapolated. Returns the value and its error."""
-    wells = [start, *other_wells]
-    coarse, fine = (_on_one_grid(drift, noises, box, wells, in_b, n) for n in (nodes, 2 * nodes))
+    coarse, fine = (on_one_grid(drift, noises, box, [start], in_b, n) for n in (nodes, 2 * nodes))
     return fine + (fine - coarse) / 3, abs(fine - coarse) / 3
 
 

@@ -24,7 +24,7 @@ def _answer(result):
     return getattr(result, name), getattr(result, f"{name}_error")
 
 
-def _row(name, result, expected, error, most_seconds=_MOST_SECONDS):
+def row(name, result, expected, error, most_seconds=_MOST_SECONDS):
     value, own_error = _answer(result)
     gap = (value - expected) / math.hypot(own_error, error)
     cells = {
@@ -45,12 +45,12 @@ def own_step() -> Rows:
     """With a score made by hand. The two hardest rows are beyond one."""
     for name, (model, parameters, expected, error) in KNOWN.items():
         if name not in ("Müller–Brown, β = 0.4", "Maier–Stein, k = 160"):
-            yield _row(
+            yield row(
                 name, rate(model=model, parameters=parameters, target_error=0.05), expected, error
             )
     for name, make in APPLIED.items():
         model, expected, error = make()
-        yield _row(name, rate(model=model, target_error=0.05), expected, error)
+        yield row(name, rate(model=model, target_error=0.05), expected, error)
 
 
 def given_step() -> Rows:
@@ -100,18 +100,16 @@ def own_score() -> Rows:
     for name in "Müller–Brown, β = 0.4", "Maier–Stein, k = 160", "Duffing, β = 80":
         model, parameters, expected, error = KNOWN[name]
         model = textbook.unscored(model, TARGETS[model])
-        yield _row(
-            name, rate(model=model, parameters=parameters, target_error=0.1), expected, error
-        )
+        yield row(name, rate(model=model, parameters=parameters, target_error=0.1), expected, error)
     own, built_in = (
         rate(60, 10, model=model, dx=1 / 3, target_error=0.1)
         for model in (textbook.OWN_FIELD, None)
     )
     name = f"Allen–Cahn as a field, (10, 60); built in, {built_in.cpu_seconds:.1f} s"
-    yield _row(name, own, 56.20, 0.04, 5 * built_in.cpu_seconds)
+    yield row(name, own, 56.20, 0.04, 5 * built_in.cpu_seconds)
     for name, make in UNSCORED.items():
         model, expected, error = make()
-        yield _row(name, rate(model=model, target_error=0.1), expected, error)
+        yield row(name, rate(model=model, target_error=0.1), expected, error)
 
 
 def _set_up_once(model):

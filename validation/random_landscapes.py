@@ -16,6 +16,7 @@ from validation import exact
 
 _BOX, _RADIUS_OF_B, _MOST_DIMENSIONS = 2.9, 0.2, 20
 _LOG_MFPT_RANGE = 5.0, 90.0
+_NODES, _MOST_ERROR = (111, 221, 441), 0.1
 # How much stiffer than usual the harmonic directions are if they push back, and so must be quick.
 _QUICK = 3.0
 
@@ -136,10 +137,15 @@ def _answer(land, start, target, others):
     def in_b(points):
         return ((points - target[:, None]) ** 2).sum(axis=0) < _RADIUS_OF_B**2
 
-    box = [(-_BOX, _BOX)] * 2
-    return exact.log_mfpt_on_a_plane(
-        land.mean_force, [land.noise] * 2, box, start, in_b, 220, others
-    )
+    # Each pair of grids is extrapolated, which leaves an error of fourth order.
+    given = land.mean_force, [land.noise] * 2, [(-_BOX, _BOX)] * 2, [start, *others], in_b
+    values = []
+    for nodes in _NODES:
+        values.append(exact.on_one_grid(*given, nodes))
+        if not _LOG_MFPT_RANGE[0] / 2 < values[-1] < 2 * _LOG_MFPT_RANGE[1]:
+            return values[-1], math.inf
+    rough, fine = np.array(values[1:]) + np.diff(values) / 3
+    return float(fine), math.hypot((fine - rough) / 4, 0.003)
 
 
 def _description(land, wells, added):
@@ -154,7 +160,7 @@ def _description(land, wells, added):
 
 
 def problem(seed):
-    """Draws are repeated until two wells lie apart and the exact ln T is in range."""
+    """Draws are repeated until two wells lie apart and the exact ln T is in range and known."""
     random = np.random.default_rng([22, seed])
     size = 1 if random.random() < 0.25 else 2
     added = int(random.integers(1, _MOST_DIMENSIONS - size + 1)) * (random.random() < 0.4)
@@ -166,7 +172,7 @@ def problem(seed):
         if min(np.linalg.norm(one - target) for one in (start, *others)) < 3 * _RADIUS_OF_B:
             continue
         value, error = _answer(land, start, target, others)
-        if _LOG_MFPT_RANGE[0] < value < _LOG_MFPT_RANGE[1]:
+        if _LOG_MFPT_RANGE[0] < value < _LOG_MFPT_RANGE[1] and error < _MOST_ERROR:
             # Averaging the harmonic directions out is exact only if they are infinitely quick.
             error = math.hypot(error, 0.03 * land.widening.any())
             model = _model(land, start, target, added, random)

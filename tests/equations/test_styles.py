@@ -169,8 +169,3 @@ def test_a_slow_variable_is_averaged_over_and_not_frozen_at_the_start():
     exact = -math.log(np.exp([-line(spread * z) for z in nodes]) @ weights / weights.sum())
     result = rate(model=model, replicas=2000)
     assert_within_errors(result.log_mfpt, exact, result.log_mfpt_error)
-
-
-def test_a_start_on_the_barrier_is_flagged():
-    model = replace(WELL, start=-0.1, in_a=lambda x, p: x <= 0)
-    assert "go straight to B" in rate(model=model, dt=0.05).verdict

@@ -29,8 +29,8 @@ _MAJOR = 0.03
 _ERROR, _REPLICAS, _REALISATIONS, _VARIANCE = 0.075, 1000, 20, 2.0
 # The fewest replicas of a minor exit and of a major one: in all, and for each unit of depth.
 _FEWEST, _FEWEST_BY_DEPTH = (64, 160), (2.5, 5.0)
-# A run of this much work is not worth thinning.
-_CHEAP = 0.05 * effort.SECOND
+# A realisation of this much work is not worth thinning.
+_CHEAP = 0.25 * effort.SECOND
 # In fluctuations of the well.
 _SAME_SADDLE = 3.0
 
@@ -40,7 +40,8 @@ def _shares(weights: np.ndarray, trials: list[Trial]) -> list[float]:
     depths, costs = np.array([trial.depth_and_cost for trial in trials]).T
     best = weights * np.sqrt(depths / costs)
     best *= _VARIANCE * (weights * np.sqrt(depths * costs)).sum() / (_REALISATIONS * _ERROR**2)
-    best = np.maximum(best, _CHEAP * LANES / costs * weights.clip(max=1))
+    claims = weights + _MAJOR
+    best = np.maximum(best, _CHEAP * LANES / costs * claims / claims.sum())
     is_major = (weights > _MAJOR).astype(int)
     fewest = np.maximum(np.take(_FEWEST, is_major), np.take(_FEWEST_BY_DEPTH, is_major) * depths)
     return np.minimum(np.maximum(best, fewest) / _REPLICAS, 1.0).round(3).tolist()

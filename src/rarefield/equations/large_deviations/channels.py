@@ -9,6 +9,7 @@ from scipy import spatial
 
 from rarefield.equations.large_deviations import endpoints, guesses
 from rarefield.equations.large_deviations.action import ActionPath, evaluated, relax, unrelaxed
+from rarefield.equations.large_deviations.astray import astray
 from rarefield.equations.large_deviations.intermediate_wells import with_intermediate_wells
 from rarefield.equations.large_deviations.scaled import ScaledSystem
 from rarefield.equations.pilots.well import WellSamples
@@ -94,9 +95,9 @@ class ChannelSearch:
         found = [c for c in self._found + self._further if c not in kept]
         known = [copy.nodes for c in kept + found for copy in c.copies]
         gain = math.sqrt(max(self.least_action / _AUDIT_DEPTH, 1.0))
-        for nodes in guesses.furthest_astray(self._sampled, known, gain):
+        if (nodes := astray(self._sampled, known, gain)) is not None and not self._is_barred(nodes):
             path = unrelaxed(self.scaled, nodes, self.least_action)
-            found += [] if self._is_barred(nodes) else [Channel(path, [path], is_sampled=True)]
+            found.append(Channel(path, [path], is_sampled=True))
         return found
 
     def _shifted(self, path: ActionPath) -> list[ActionPath]:

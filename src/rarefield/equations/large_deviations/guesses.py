@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
-from scipy import fft, ndimage, spatial
+from scipy import fft, ndimage
 
 from rarefield.equations.large_deviations.endpoints import settled_in_b
 from rarefield.equations.large_deviations.scaled import ScaledSystem
@@ -25,9 +25,6 @@ _NODES = 40
 _WAVES = 12
 _PATHS_A_PILOT, _MOST_TRIES = 2, 5
 _PILOT_WORK, _MOST_WORK = 0.3 * SECOND, 4 * SECOND
-# In fluctuations at the stronger noise: sampled paths extend in a direction from the first, and
-# one is astray from the second.
-_EXTENDS, _ASTRAY, _MOST_ASTRAY = 2.0, 3.0, 2
 
 
 def _directions(scaled: ScaledSystem) -> np.ndarray:
@@ -147,37 +144,3 @@ def noisier_paths(
             last = scaled.points(path[-1])
             last = settled_in_b(scaled, last) if scaled.in_b(last) else ends[1]
             yield np.r_[[ends[0]], points, [last]]
-
-
-def furthest_astray(
-    sampled: list[np.ndarray], known: list[np.ndarray], gain: float
-) -> Iterator[np.ndarray]:
-    """Sampled paths that run far from all known ones, with their noise smoothed away.
-
-    In many dimensions entropy alone can make a channel, where the action has no minimum.
-    """
-    if not sampled or sampled[0].shape[1] < 3:
-        return
-    first = known[0][0]
-    offsets = np.concatenate(sampled) - first
-    _, sizes, rows = np.linalg.svd(offsets, full_matrices=False)
-    noise = gain * (np.sqrt(len(offsets)) * _EXTENDS + np.sqrt(offsets.shape[1]))
-    rows = rows[: max(int((sizes > noise).sum()), 2)]
-    curves = []
-    for path in sampled:
-        inner = ndimage.gaussian_filter1d(
-            (path - first) @ rows.T @ rows + first, 1.0, axis=0, mode="nearest"
-        )
-        curves.append(np.r_[path[:1], inner[1:-1], path[-1:]])
-    for _ in range(_MOST_ASTRAY):
-        nodes = np.concatenate(
-            [np.linspace(k[:-1], k[1:], 3).reshape(-1, len(first)) for k in known]
-        )
-        gaps = [
-            spatial.distance.cdist(curve[:-2], nodes).min(axis=1, initial=np.inf).max(initial=0)
-            for curve in curves
-        ]
-        if max(gaps) < _ASTRAY * gain:
-            return
-        known = [*known, furthest := curves[int(np.argmax(gaps))]]
-        yield furthest

@@ -38,7 +38,7 @@ class LevelRun:
     def depths_at(
         self, process: Process, well: WellSamples, score: Score, scores: np.ndarray
     ) -> np.ndarray | None:
-        """−ln of the chance to reach each of some scores, the last being B's. None if too costly."""
+        """−ln of the chance to reach some scores, the last being B's. None if too costly."""
         chosen, starts = from_the_well(process, well, score, self.replicas)
         # One sample far out in the well's tail would skip much of the way.
         lowest = np.argsort(score.evaluate(process, starts))[: len(starts) * 3 // 4]

@@ -105,7 +105,7 @@ class _Scales:
         return None
 
     def confirmed(self, channel: Channel) -> Channel | None:
-        """A sampled path's score may be poor, and its pilot lucky. Two must find that it matters."""
+        """A sampled path's score may be poor and its pilot lucky, so two must agree."""
         found = []
         for _ in range(2):
             costs = self.costs(channel, MATTERS + 0.5)

@@ -21,7 +21,7 @@ FRAMES, _FIRST_STRIDE = 48, 4
 # The longest round; and the same in steps, where they are taken in Python.
 _WORK, _STEPS_IN_PYTHON = 0.2 * SECOND, 20_000
 _MOST_SHORTENINGS = 3
-# Paths have left for good once they are this many times as far from the start as B, or as they began.
+# Paths have left for good at this many times the distance of B, or of where they began.
 _FAR = 8
 
 

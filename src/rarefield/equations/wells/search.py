@@ -50,7 +50,7 @@ class WellSearch:
         home = Look(self.runs, enough=3 * well.relaxation_time)(process.start, dt)
         if isinstance(home, Basin):
             self.atlas.add(home)
-        # Of the paths from a start that lies in no well: their fates, and the relaxation times to those.
+        # Of the paths from a start that lies in no well: their fates, and their mean wait.
         self.first_fates, self.first_wait = np.zeros(0, int), 1.0
         self.starts_in_well = self._wells_round_start() == [0]
         if not self.starts_in_well:
