@@ -196,24 +196,22 @@ def test_the_wells_of_a_field_on_its_own_grid(boundary):
 @pytest.mark.slow
 def test_a_simulator_tells_wells_apart_that_its_score_does_not():
     def drift(x, y):
-        # Below y = −0.6 lies a well from which x cannot leave.
-        return (x - x**3) * (1 + 3 / (1 + np.exp(20 * (y + 0.6)))), 3 * y * (y + 0.6) * (-1.3 - y)
+        # Below y = −0.6 lies a well that x cannot leave.
+        return (x - x**3) * (1 + 2 / (1 + np.exp(20 * (y + 0.6)))), 3 * y * (y + 0.6) * (-1.2 - y)
 
     def step(states, normals, p):
-        return (
-            states + 0.1 * np.stack(drift(*states.T), axis=1) + 0.3 * 0.1**0.5 * normals * (1, 0.55)
-        )
+        return states + 0.1 * np.stack(drift(*states.T), axis=1) + 0.1**0.5 * normals * (0.27, 0.18)
 
     sets = {"in_a": lambda s, p: s[..., 0] < -0.9, "in_b": lambda s, p: s[..., 0] > 0.9}
     simulator = Simulator(step=step, start=[-1.0, 0], dt=0.1, score=lambda s, p: s[:, 0], **sets)
     equation = SDE(
-        drift=lambda s, p: drift(*s), noise=(0.3, 0.3 * 0.55), start=(-1.0, 0), dt=0.1,
+        drift=lambda s, p: drift(*s), noise=(0.27, 0.18), start=(-1.0, 0), dt=0.1,
         discrete=True, score=lambda s, p: s[0], **sets,
     )  # fmt: skip
     found = rate(model=simulator, replicas=96, realisations=8)
     direct = rate(model=equation, method="direct", replicas=64)
     assert_right(found, direct.log_mfpt, direct.log_mfpt_error)
-    assert found.wells[1].state[1] == pytest.approx(-1.3, abs=0.1)
+    assert found.wells[1].state[1] == pytest.approx(-1.2, abs=0.1)
 
 
 @pytest.mark.parametrize("name", tiered(LANDSCAPES, in_ci=["wide pass"]))

@@ -16,7 +16,9 @@ from rarefield.statistics.step_error import StepError, correction, step_errors
 from rarefield.statistics.well_chain import ENDLESS, WellChain
 
 # Doubts of an exit count unless T hardly changes when its rate is this far off, in logarithms.
-_FAR_OFF, _HARDLY = 2.0, 0.05
+_FAR_OFF, _HARDLY = 2.0, 0.1
+# An exit of less weight than this may lack a check.
+_SLIGHT = 0.03
 
 
 def exit_in_words(source: int, target: int) -> str:
@@ -107,7 +109,7 @@ class SampledExits:
             return None
         first = max(pairs, key=lambda pair: abs(pair[0]))[1]
         value = sum(
-            w * error.value for w, error in pairs if abs(w) > _HARDLY or error.value > -np.inf
+            w * error.value for w, error in pairs if abs(w) > _SLIGHT or error.value > -np.inf
         )
         if first.is_corrected and math.isfinite(value):
             value = raw - float(self.chain.log_mfpt)

@@ -16,7 +16,7 @@ from rarefield.equations.calibration.selection import rough_chain
 from rarefield.equations.calibration.trial import Trial
 from rarefield.equations.wells.basin import Basin
 from rarefield.equations.wells.looking import B
-from rarefield.equations.wells.search import Way
+from rarefield.equations.wells.tally import Way
 from rarefield.kernels.simd import LANES
 from rarefield.models import effort
 from rarefield.models.setup import NO_WELL, WELLS, ExitSetup, Setup

@@ -1,22 +1,24 @@
 """The wells that a search has found, and each way between them as a process of its own."""
 
 from dataclasses import replace
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 
-from rarefield.equations.calibration.trial import Trial
+from rarefield.equations.calibration.trial import OFF, Guess, Trial, log_rate_of
 from rarefield.equations.pilots.well import WellSamples, explore
+from rarefield.equations.processes.diffusion import Diffusion
 from rarefield.equations.processes.exit import Cores, Exit
 from rarefield.equations.processes.process import Process
 from rarefield.equations.wells.cores import fit_cores, with_ball
 from rarefield.equations.wells.looking import FRAMES, B
 from rarefield.equations.wells.resting import by_likeness
 from rarefield.equations.wells.runs import Runs
-from rarefield.equations.wells.search import Way, WellSearch
+from rarefield.equations.wells.search import WellSearch
+from rarefield.equations.wells.tally import Way
 from rarefield.models.setup import NO_WELL
 
-_BURN_IN = 6
+_BURN_IN, _FEW = 6, 24
 
 
 class Landscape:
@@ -63,6 +65,24 @@ class Landscape:
     def _with_ball(self, state: np.ndarray, process: Process) -> Cores:
         return with_ball(self.cores_on(process), self.process.carried(state, process))
 
+    def _time_of(self, source: int) -> float:
+        search = self.search
+        return self.basins[source].time if source >= 0 else search.atlas.time * search.first_wait
+
+    def guess(self, way: Way) -> Guess:
+        """Hot runs miss a narrow pass. So where trials are cheap, any way may be the easiest."""
+        tally = self.search.tally
+        action = tally.of_well(way[0]) if self._trials_are_cheap else tally.of_way(way)
+        return Guess(log_rate_of(action.value, self._time_of(way[0])), action.doubt + OFF)
+
+    @cached_property
+    def _trials_are_cheap(self) -> bool:
+        """A path is slow to relax in many dimensions, or where some have no noise."""
+        process = self.process
+        if not isinstance(process, Diffusion) or process.size > _FEW:
+            return False
+        return bool(process.noise(process.start).all())
+
     def trial(self, way: Way) -> Trial:
         """A target that is no well is given a core of its own, round the first state seen there."""
         (source, target), process = way, self.process
@@ -72,7 +92,5 @@ class Landscape:
             cores_on = partial(self._with_ball, seen[0])
             posed = replace(posed, target=len(self.basins), cores_on=cores_on)
         process = process.leaving(posed)
-        search = self.search
-        time = self.basins[source].time if source >= 0 else search.atlas.time * search.first_wait
-        is_taken = source == NO_WELL and target in search.first_fates
-        return Trial(process, self._well_of(process, source), time, is_taken)
+        is_taken = source == NO_WELL and target in self.search.first_fates
+        return Trial(process, self._well_of(process, source), self._time_of(source), is_taken)

@@ -14,7 +14,8 @@ from rarefield.equations.pilots.well import explore
 from rarefield.equations.processes.process import Process
 from rarefield.equations.wells.atlas import MOST_WELLS
 from rarefield.equations.wells.looking import GONE, TOO_MANY, UNSETTLED, B
-from rarefield.equations.wells.search import Way, WellSearch
+from rarefield.equations.wells.search import WellSearch
+from rarefield.equations.wells.tally import Way
 from rarefield.errors import GaveUpError
 from rarefield.models import effort
 from rarefield.models.setup import NO_WELL
@@ -74,35 +75,29 @@ class Network:
             found += [(source, target) for target in dict.fromkeys(targets)]
         return found
 
-    def _trials(self) -> dict[Way, Trial]:
-        """Every way that is not barred by another well. Those that may matter have had a pilot."""
+    def _trials(self) -> selection.Ways:
+        """Every way not found to be barred by another well. Those that may matter have had a pilot."""
         landscape, tried = Landscape(self.search, self.well, self._least_step), dict[Way, Trial]()
         radii = landscape.cores_on(self.process).squared_radii(self.process.start)
         if not self.search.starts_in_well and radii.min() < _IN_CORE**2:
             self.search.start_in(int(radii.argmin()))
             return self._trials()
+        barred: set[Way] = set()
         while True:
-            for way in (way for way in self._candidates(landscape) if way not in tried):
-                with effort.about(exit_in_words(*way) if way[1] >= B else ""):
-                    tried[way] = landscape.trial(way)
-            trials = {
-                way: trial
-                for way, trial in tried.items()
-                if not trial.builder.is_barred or trial.is_taken
-            }
-            if not trials or (chosen := selection.next_to_pilot(trials)) is None:
-                return trials
-            way = chosen
+            ways = (way for way in self._candidates(landscape) if way not in barred)
+            known = {way: tried.get(way) or landscape.guess(way) for way in ways}
+            if not known or (way := selection.next_to_refine(known)) is None:
+                return known
             with effort.about(exit_in_words(*way) if way[1] >= B else ""):
-                trials[way].pilot(self.requested)
-            log.debug(
-                "%s: action %.1f, ln rate %.1f",
-                way,
-                trials[way].builder.action,
-                trials[way].log_rate,
-            )
+                if way in tried:
+                    tried[way].pilot(self.requested)
+                else:
+                    tried[way] = landscape.trial(way)
+            if tried[way].builder.is_barred and not tried[way].is_taken:
+                barred.add(way)
+            log.debug("%s: ln rate %.1f, then %.1f", way, known[way].log_rate, tried[way].log_rate)
 
-    def _doubt_of(self, trials: dict[Way, Trial]) -> str:
+    def _doubt_of(self, trials: selection.Ways) -> str:
         shares = selection.rough_chain(trials).exit_shares
         for fate, text in _DOUBTS.items():
             ways = {way: share for way, share in zip(trials, shares, strict=True) if way[1] == fate}
@@ -127,12 +122,12 @@ class Network:
         if not trials or selection.rough_chain(trials).log_mfpt > ENDLESS:
             self.doubt = self.doubt or self._doubt_of_dead_end(trials)
             return {}
-        trials = {way: trials[way] for way in selection.ways_that_matter(trials)}
-        if self.doubt and len(trials) > _MOST_EXITS_IN_DOUBT:
+        kept = selection.ways_that_matter(trials)
+        if self.doubt and len(kept) > _MOST_EXITS_IN_DOUBT:
             raise GaveUpError(self.doubt)
-        return trials
+        return {way: one for way in kept if isinstance(one := trials[way], Trial)}
 
-    def _doubt_of_dead_end(self, trials: dict[Way, Trial]) -> str:
+    def _doubt_of_dead_end(self, trials: selection.Ways) -> str:
         well = 0
         if trials:
             times = selection.rough_chain(trials).log_times

@@ -1,14 +1,15 @@
 """Which ways between wells matter: those that passages take, and those that change T."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
 
-from rarefield.equations.calibration.trial import OFF_BY_PILOT, Trial
+from rarefield.equations.calibration.trial import OFF, OFF_BY_PILOT, Guess, Trial
 from rarefield.equations.wells.looking import B
-from rarefield.equations.wells.search import Way
+from rarefield.equations.wells.tally import Way
 from rarefield.statistics.exits import chain_of
-from rarefield.statistics.well_chain import WellChain
+from rarefield.statistics.well_chain import ENDLESS, WellChain
 
 # A way counts from this share of the passages, or this change of ln T.
 LEAST_SHARE, _LEAST_CHANGE = 1e-3, 3e-3
@@ -17,25 +18,38 @@ _MOST_LOST = 0.01
 # A way is slight if it has less than this share of the traffic at both its ends.
 _SLIGHT = 0.01
 _LARGEST_DOUBT = 500.0
+# A chief way out of a well has this share of its rate.
+_CHIEF = 0.05
+
+Ways = Mapping[Way, Trial | Guess]
 
 
-def rough_chain(trials: dict[Way, Trial]) -> WellChain:
+def rough_chain(trials: Ways) -> WellChain:
     """A passage that ends in no well is taken to be over, as in B."""
     sources, targets = np.array([*trials]).T
     rates = np.array([trial.log_rate for trial in trials.values()])
     return chain_of(sources, np.where(targets < B, -1, targets), rates)
 
 
-def next_to_pilot(trials: dict[Way, Trial]) -> Way | None:
-    """The likeliest to matter, of the ways that could, were their guesses as far off as may be."""
+def next_to_refine(trials: Ways) -> Way | None:
+    """The likeliest to matter, of the ways that could, were their rates as far off as may be."""
     doubts = np.array([trial.doubt for trial in trials.values()]).clip(max=_LARGEST_DOUBT)
     chain, is_open = rough_chain(trials), np.array([not t.is_piloted for t in trials.values()])
     changes = np.abs([chain.changes(doubts), chain.changes(-doubts)]).max(axis=0)
-    is_open &= (chain.log_uses + doubts > np.log(LEAST_SHARE)) | (changes > _LEAST_CHANGE)
-    return [*trials][np.where(is_open, chain.log_uses, -np.inf).argmax()] if is_open.any() else None
+    # All the ways out of a well may be slower than they seem.
+    is_chief = chain.log_rates + chain.log_stays[chain.sources] > np.log(_CHIEF)
+    could_trap = chain.log_times[chain.sources] + doubts - chain.log_mfpt > np.log(_LEAST_CHANGE)
+    visits = (chain.log_times - chain.log_stays)[chain.sources]
+    could_be_used = np.minimum(chain.log_uses + doubts, visits + OFF) > np.log(LEAST_SHARE)
+    could_matter = could_be_used | (changes > _LEAST_CHANGE)
+    if not (chosen := is_open & (could_matter | (is_chief & could_trap))).any():
+        kept = ways_that_matter(trials) if chain.log_mfpt < ENDLESS else []
+        chosen = is_open & [way in kept for way in trials]
+    ranks = np.where(chosen, np.maximum(chain.log_uses, -1e300), -np.inf)
+    return [*trials][ranks.argmax()] if chosen.any() else None
 
 
-def ways_that_matter(trials: dict[Way, Trial]) -> list[Way]:
+def ways_that_matter(trials: Ways) -> list[Way]:
     """The least used are left out one by one. Paths that take such a way start again instead."""
     chain = whole = rough_chain(trials)
     lost, least = 0.0, np.log(LEAST_SHARE) - OFF_BY_PILOT

@@ -15,8 +15,21 @@ from rarefield.models.setup import NO_WELL, Setup
 
 # How far a rate may be from its guess, in logarithms: in any case, for each unit of action, and for
 # the entropy of each dimension, up to a limit.
-_OFF, _OFF_BY_ACTION, _OFF_BY_DIMENSION, _MOST_ENTROPY = 3.0, 0.15, 0.5, 30.0
+OFF, _OFF_BY_ACTION, _OFF_BY_DIMENSION, _MOST_ENTROPY = 3.0, 0.15, 0.5, 30.0
 OFF_BY_PILOT = 1.5
+
+
+def log_rate_of(action: float, time: float) -> float:
+    return -action - math.log(2 * math.pi * time)
+
+
+@dataclass(frozen=True)
+class Guess:
+    """It stands in for a way until that is worth a trial."""
+
+    log_rate: float
+    doubt: float
+    is_piloted = False
 
 
 @dataclass(eq=False)
@@ -42,21 +55,24 @@ class Trial:
     @property
     def _guess(self) -> float:
         action = 0.0 if math.isnan(self.builder.action) else self.builder.action
-        return -action - math.log(2 * math.pi * self.time)
+        return log_rate_of(action, self.time)
 
     @property
     def log_rate(self) -> float:
         """A poor score makes a pilot's rate too low, so the action sets a floor."""
         if not self.is_piloted:
             return self._guess
-        floor = self._guess - _OFF if self.builder.instantons else -math.inf
+        floor = self._guess - OFF if self.builder.instantons else -math.inf
         if self.found is None or not ((pilot := self.found.pilot).arrived or pilot.out_of_work):
             return floor
         if not pilot.arrived:  # it is at least as deep as the pilot came
             return min(self._guess, -pilot.depth - math.log(self.time))
         assert self.process.exit is not None
         time = self.time if self.process.exit.source == NO_WELL else pilot.cycle_time
-        return max(-pilot.depth - math.log(time), floor)
+        found = -pilot.depth - math.log(time)
+        # Where the two agree, the action is the less noisy.
+        agrees = abs(found - self._guess) < OFF_BY_PILOT and self.builder.instantons
+        return (found + self._guess) / 2 if agrees else max(found, floor)
 
     @property
     def doubt(self) -> float:
@@ -66,7 +82,7 @@ class Trial:
         if math.isnan(action := self.builder.action) or self.is_taken:
             return math.inf
         entropy = min(_OFF_BY_DIMENSION * self.process.size, _MOST_ENTROPY)
-        return _OFF + _OFF_BY_ACTION * action + entropy
+        return OFF + _OFF_BY_ACTION * action + entropy
 
     @property
     def depth_and_cost(self) -> tuple[float, float]:
@@ -86,7 +102,7 @@ class Trial:
     def set_up(self, requested: RequestedNumerics, is_major: bool) -> Setup:
         found = self.found
         is_sound = (
-            found and found.pilot.arrived and not found.pilot.depth > self.builder.action + _OFF
+            found and found.pilot.arrived and not found.pilot.depth > self.builder.action + OFF
         )
         if (is_major and self.builder.instantons) or found is None or not is_sound:
             self.builder.perfect()

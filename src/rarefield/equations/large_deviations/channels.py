@@ -167,7 +167,9 @@ class ChannelSearch:
         """The channels of an exit that a few guesses show."""
         effort.doing("seeking the most probable paths")
         seeds = [*guesses.by_way_of_states_seen(self.scaled, *self._ends)]
-        seeds += guesses.bent_lines(self.scaled, *self._ends, 1)
+        lines = [*guesses.bent_lines(self.scaled, *self._ends, 1)]
+        # A spiral is slow to relax, and finds its own turns from any guess.
+        seeds = (seeds or lines)[:1] if self.scaled.is_degenerate else seeds + lines
         self._try(s for s in seeds if self.scaled.size > 1 or not self._is_barred(s))
         return self.channels
 

@@ -54,16 +54,19 @@ class OfExit(ScoreBuilder):
     """It begins with a few relaxed paths, which do for a rough rate. `perfect` seeks the rest."""
 
     def __init__(self, process: Any, well: WellSamples) -> None:
-        self._search, self._well = None, well
-        target = process.target
-        if isinstance(process, Diffusion) and not keeps_to_surface(process, well.states):
+        self._search, target = None, process.target
+        is_to_b, leads = process.exit.target == NO_WELL, _own_score_leads(process, well)
+        # Whether every path that was tried runs through another well.
+        self.is_barred = _lines_are_barred(process)
+        # A user who gives a score and no target asks for no paths to B.
+        needs_paths = self.is_barred or not (is_to_b and leads and process.model.target is None)
+        has_paths = isinstance(process, Diffusion) and not keeps_to_surface(process, well.states)
+        if needs_paths and has_paths:
             with suppress(TooLargeError):
                 self._search = InstantonSearch(process, well, target)
                 self.instantons = self._search.rough()
-        # Whether every path that was tried runs through another well.
-        self.is_barred = self.instantons is None if self._search else _lines_are_barred(process)
-        is_to_b = process.exit.target == NO_WELL
-        self._is_own = (is_to_b or not self.instantons) and _own_score_leads(process, well)
+                self.is_barred = self.instantons is None
+        self._is_own = leads and (is_to_b or not self.instantons)
 
     @staticmethod
     def suits(process: Any) -> bool:

@@ -4,6 +4,8 @@ Stronger noise knows no score, and favours wide ways over low ones. So it shows 
 does not. Each frame is let come to rest at the true noise, which tells whose basin it lay in.
 """
 
+from collections import Counter
+
 import numpy as np
 
 from rarefield.equations.pilots.well import WellSamples
@@ -12,12 +14,13 @@ from rarefield.equations.wells.atlas import Atlas
 from rarefield.equations.wells.basin import Basin
 from rarefield.equations.wells.looking import LOST, B, Look
 from rarefield.equations.wells.runs import Runs
+from rarefield.equations.wells.tally import Tally, Way
 from rarefield.errors import SimulationError
 from rarefield.kernels.simd import LANES
 from rarefield.models import effort
 from rarefield.models.effort import SECOND
 from rarefield.models.setup import NO_WELL
-from rarefield.sampling.free_paths import IN_B
+from rarefield.sampling.free_paths import IN_B, FreePaths
 
 # The noise is raised by √2 a rung, and by two rungs while nothing happens.
 _MOST_RUNGS = 18
@@ -32,8 +35,6 @@ _STEPS_TO_RELAX = 36
 _KEPT = 4
 _FROM_THE_START = 256
 
-Way = tuple[int, int]
-
 
 class WellSearch:
     """A way is a source and a target. The start is a source of its own if it lies in no well."""
@@ -44,6 +45,7 @@ class WellSearch:
         # The well's own step may be far shorter than it need be. Other wells may be stiffer.
         dt = max(well.chosen.dt, self.runs.step_for(well.states, well.chosen.dt) / 2)
         self.atlas = Atlas(self.runs, dt, min(well.relaxation_time, _STEPS_TO_RELAX * dt))
+        self.tally = Tally()
         self.ways: dict[Way, list[np.ndarray]] = {}
         # How many wells have been heated, and the lowest rung at which paths flow freely to B.
         self._heated, self._rung_of_b = 0, _MOST_RUNGS
@@ -67,6 +69,7 @@ class WellSearch:
     def start_in(self, well: int) -> None:
         """Take a well for the start's. It swaps numbers with the first."""
         new = {0: well, well: 0}
+        self.tally.renumber(new)
         self.basins[0], self.basins[well] = self.basins[well], self.basins[0]
         self.ways = {
             (new.get(source, source), new.get(target, target)): states
@@ -98,23 +101,29 @@ class WellSearch:
         if len(kept := self.ways.setdefault(way, [])) < _KEPT:
             kept.append(state)
 
-    def _fates_along(self, source: int, frames: np.ndarray, events: np.ndarray) -> np.ndarray:
+    def _fates_along(self, source: int, paths: FreePaths, gain: float) -> np.ndarray:
         """Notes each change of basin. What lies beyond B's basin is not pursued."""
+        events, counts = paths.events, Counter[Way]()
 
         def before(fates: np.ndarray) -> np.ndarray:
             earlier = np.r_[[[max(source, 0)] * events.shape[1]], fates.reshape(events.shape)[:-1]]
             return np.where(events, max(source, 0), earlier).ravel()
 
-        cooled = self.atlas.cooled(np.concatenate(frames))
+        cooled = self.atlas.cooled(np.concatenate(paths.frames))
         fates = self.atlas.fates(cooled, lambda fates: before(fates) >= 0)
-        earlier, paths = before(fates), events.shape[1]
+        earlier, width = before(fates), events.shape[1]
         for at in np.flatnonzero((earlier >= 0) & (fates != earlier) & (fates > LOST)):
-            first = source if at < paths or events.flat[at] else int(earlier[at])
-            self.note((first, int(fates[at])), cooled[at])
+            first = source if at < width or events.flat[at] else int(earlier[at])
+            self.note(way := (first, int(fates[at])), cooled[at])
+            counts[way] += 1
         for at in np.flatnonzero(events.ravel() == IN_B):
-            if at < paths or fates[at - paths] >= 0:
-                first = source if at < paths else int(fates[at - paths])
+            if at < width or fates[at - width] >= 0:
+                first = source if at < width else int(fates[at - width])
                 self.ways.setdefault((first, B), [])
+                counts[first, B] += 1
+        if source != NO_WELL:
+            waits = np.bincount(earlier[earlier >= 0]) * _LENGTH / len(events)
+            self.tally.add(gain, counts, {well: wait for well, wait in enumerate(waits) if wait})
         return fates.reshape(events.shape)
 
     def _heat(self, source: int, state: np.ndarray) -> None:
@@ -142,7 +151,7 @@ class WellSearch:
                 atlas.mild_gain = gain if source == 0 else atlas.mild_gain
                 rung += 2 if rung % 2 else 1
                 continue
-            fates = self._fates_along(source, paths.frames, paths.events)
+            fates = self._fates_along(source, paths, gain)
             arrived |= (fates == B).any(axis=0)
             if arrived.mean() > _ARRIVING:
                 self._rung_of_b = min(self._rung_of_b, rung)
