@@ -91,7 +91,8 @@ def snippets(page, language):
 
 @pytest.mark.parametrize(
     "page",
-    ["README.md", slow("docs/own-models.md"), slow("docs/functions.md"), "docs/notebooks.md"],
+    ["README.md", "docs/notebooks.md"]
+    + [slow(f"docs/{page}.md") for page in ("own-models", "functions", "wells")],
 )
 def test_python_snippets_run(page, tiny_results, workdir, capsys):
     shutil.copytree(tiny_results, "results/default")

@@ -15,7 +15,7 @@ _LONG_NAMES = {
     "path": "most probable path of a channel, from the well to B",
     "saddle": "saddles that it passes, in order",
     "action": "its action: the exponent of its passage time at weak noise",
-    "share": "its share of the rate, by Eyring–Kramers or else by the actions alone",
+    "share": "its share of the rate, by Eyring–Kramers or else by the actions or pilots",
     "log_mfpt_eyring_kramers": "ln T by Eyring–Kramers; NaN where that does not hold",
 }
 
