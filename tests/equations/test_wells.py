@@ -89,6 +89,7 @@ def test_reactive_paths_are_the_last_stretch_to_b(side_well):
     assert path["time"][-1] == pytest.approx(side_well.durations()[7, 3].item())
 
 
+@pytest.mark.slow
 def test_a_well_on_the_way_is_not_waited_in_and_the_users_score_is_kept():
     model = replace(on_a_line(three_wells, NOISE / 2, -1.3, 1.2), target=None, score=lambda x, p: x)
     result = rate(model=model, **QUICK | {"dt": 0.01, "replicas": 640})
@@ -149,6 +150,7 @@ model = rarefield.SDE(
 """
 
 
+@pytest.mark.slow
 def test_a_sweep_holds_the_wells_and_replays(workdir):
     (workdir / "m.py").write_text(STUDY)
     config = {"name": "w", "model": "m.py", "parameters": {"tilt": [0.01, 0.2]}} | QUICK

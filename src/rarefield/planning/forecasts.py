@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from rarefield.errors import RarefieldError
+from rarefield.models import effort
 from rarefield.planning.point import Point
 
 log = logging.getLogger(__name__)
@@ -33,7 +34,8 @@ def _of_one_model(points: list[Point]) -> list[Point]:
     for index in _far_apart(places):
         point = points[index]
         try:
-            tried[index] = model.trial(point.parameters, point.numerics, point.sampling.method)
+            with effort.metered(point.setup_budget):
+                tried[index] = model.trial(point.parameters, point.numerics, point.sampling.method)
         except RarefieldError as error:
             log.warning("%s will fail: %s", point.label or "the model", error)
             tried[index] = point.forecast

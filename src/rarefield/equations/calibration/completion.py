@@ -7,12 +7,9 @@ import numpy as np
 from rarefield.equations.calibration import checking, grids, step
 from rarefield.equations.calibration.findings import Calibration, RequestedNumerics
 from rarefield.equations.pilots import sets
-from rarefield.equations.pilots.runs import first_hits
 from rarefield.equations.processes.diffusion import Diffusion
-from rarefield.models.effort import SECOND
 from rarefield.models.setup import Setup
 
-_STRAIGHT_TO_B = 0.03
 # Sampled paths must take every channel to which theory gives this share of the rate.
 _MAIN_SHARE = 0.2
 
@@ -30,22 +27,8 @@ def completed(found: Calibration, requested: RequestedNumerics) -> Setup:
     return _with_theory(_with_doubts(setup, found) if requested.method == "ams" else setup, found)
 
 
-def _doubt_of_start(found: Calibration[Diffusion]) -> str:
-    """T is worked out for a start that has come to rest in the well."""
-    process = found.process
-    if process.quantity != "mfpt" or found.pilot.depth < 6 or process.exit:
-        return ""
-    met = first_hits(process.dynamics(found.chosen), np.tile(process.start, (256, 1)), 0.2 * SECOND)
-    if (share := met.in_b.mean()) < _STRAIGHT_TO_B:
-        return ""
-    return (
-        f"{share:.0%} of the paths from the start go straight to B, and T is that of the rest; "
-        "move the start to the bottom of the well"
-    )
-
-
 def _with_doubts(setup: Setup, found: Calibration[Diffusion]) -> Setup:
-    doubts = [setup.choices.setup_doubt, _doubt_of_start(found)]
+    doubts = [setup.choices.setup_doubt]
     if found.builder.instantons and found.chosen.score.is_built:
         doubts.append(found.builder.instantons.doubt)
     doubt = ". ".join(filter(None, doubts))

@@ -41,8 +41,8 @@ class RequestedNumerics:
     dx: float | None
     scheme: Scheme
     method: Method
-    # It is handed the states that pilots meet, and may raise if they show another well.
-    examine: Callable[[Any, np.ndarray], None] = lambda process, states: None
+    # It is handed a process and its pilot, and may raise if that has met another well.
+    examine: Callable[[Any, Pilot], None] = lambda process, pilot: None
     # Whether only a rough rate is wanted, of a way that may not exist.
     is_trial: bool = False
     # The share of the usual work that measuring the step's error is given.

@@ -44,7 +44,7 @@ def _with_pilots(
     process, chosen, nearby = found.process, found.chosen, found.well.states
     pilot = run_pilot(process.dynamics(chosen), process.quantity, diagnosis.QUICK_WORK)
     if pilot.out_of_work:
-        requested.examine(process, pilot.states)
+        requested.examine(process, pilot)
     if not requested.is_trial:
         pilot = diagnosis.checked_pilot(process, chosen, nearby, requested.method, pilot)
     states = np.r_[nearby[:: max(1, len(nearby) // 256)], pilot.states]
@@ -130,5 +130,5 @@ def measure(
     else:
         found = _of_simulator(found, requested)
     if found.pilot.paths:
-        requested.examine(process, found.pilot.states)
+        requested.examine(process, found.pilot)
     return found

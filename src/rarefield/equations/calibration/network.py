@@ -10,6 +10,7 @@ from rarefield.equations.calibration.findings import RequestedNumerics
 from rarefield.equations.calibration.landscape import Landscape
 from rarefield.equations.calibration.measurement import first_choice, least_step
 from rarefield.equations.calibration.trial import Trial
+from rarefield.equations.pilots.way_to_b import Pilot
 from rarefield.equations.pilots.well import explore
 from rarefield.equations.processes.process import Process
 from rarefield.equations.wells.atlas import MOST_WELLS
@@ -57,8 +58,11 @@ class Network:
         self.process, self.search = process, WellSearch(process, self.well)
         self.requested, self.doubt = replace(requested, examine=self._examine), ""
 
-    def _examine(self, process: Process, states: np.ndarray) -> None:
-        states, count = states[np.isfinite(states).all(axis=1)], len(self.search.basins)
+    def _examine(self, process: Process, pilot: Pilot) -> None:
+        if self.doubt and pilot.out_of_work:  # a number in doubt is not worth waiting for
+            raise GaveUpError(self.doubt)
+        states, count = pilot.states, len(self.search.basins)
+        states = states[np.isfinite(states).all(axis=1)]
         if len(states):
             states = process.carried(states[:: len(states) // _EXAMINED + 1], self.process)
             self.search.examine(states, process.exit.source if process.exit else 0)
@@ -76,7 +80,7 @@ class Network:
         return found
 
     def _trials(self) -> selection.Ways:
-        """Every way not found to be barred by another well. Those that may matter have had a pilot."""
+        """Every way not found barred by another well. Those that may matter have had a pilot."""
         landscape, tried = Landscape(self.search, self.well, self._least_step), dict[Way, Trial]()
         radii = landscape.cores_on(self.process).squared_radii(self.process.start)
         if not self.search.starts_in_well and radii.min() < _IN_CORE**2:
@@ -107,7 +111,8 @@ class Network:
         return ""
 
     def exits(self) -> dict[Way, Trial]:
-        """There are none where the start's well is the only one."""
+        """With none, the start's well is to be taken for the only one."""
+        self.doubt = ""
         search, fates = self.search, self.search.first_fates
         is_alone = len(search.basins) == 1 and (fates != 0).sum() <= _STRAYING * len(fates)
         is_alone &= search.first_wait < _LINGERING
@@ -124,7 +129,7 @@ class Network:
             return {}
         kept = selection.ways_that_matter(trials)
         if self.doubt and len(kept) > _MOST_EXITS_IN_DOUBT:
-            raise GaveUpError(self.doubt)
+            return {}
         return {way: one for way in kept if isinstance(one := trials[way], Trial)}
 
     def _doubt_of_dead_end(self, trials: selection.Ways) -> str:

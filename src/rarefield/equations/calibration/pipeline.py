@@ -11,7 +11,7 @@ from rarefield.equations.calibration.joining import joined
 from rarefield.equations.calibration.measurement import measure
 from rarefield.equations.calibration.network import Network, NewWellError
 from rarefield.equations.processes.process import Process
-from rarefield.errors import GaveUpError, SimulationError
+from rarefield.errors import BlowUpError, GaveUpError
 from rarefield.models.setup import SEARCHED, Setup
 
 
@@ -29,7 +29,7 @@ def _of_network(network: Network) -> Setup:
             return completed(found, network.requested)
         except NewWellError:
             continue
-        except SimulationError as error:
+        except BlowUpError as error:
             if network.doubt:
                 raise GaveUpError(network.doubt) from error
             raise

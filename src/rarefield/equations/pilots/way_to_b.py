@@ -93,7 +93,15 @@ def forecast_by_pilot(dynamics: Dynamics, quantity: Quantity, setup_seconds: flo
     quantity = "probability" if dynamics.deadline else quantity
     pilot = run_pilot(dynamics, quantity, 10 * SECOND)
     checks = sum(min(c.share, 1) * other.cost / other.dt for c, other in dynamics.checks)
-    timed = pilot.arrived and quantity == "mfpt"
+    timed = pilot.arrived and quantity == "mfpt" and not dynamics.exits
+    cost = dynamics.cost + checks * dynamics.dt
+    if dynamics.exits:  # the work of them all, for each step of the main one
+        works = (
+            way.share * one.cost * run_pilot(one, quantity, SECOND).steps_a_replica
+            for way, one in dynamics.exits
+            if one
+        )
+        cost = cost * dynamics.exits[0][0].share + sum(works) / max(pilot.steps_a_replica, 1)
     return Forecast(
         sites=dynamics.sites,
         dt=dynamics.dt,
@@ -101,6 +109,6 @@ def forecast_by_pilot(dynamics: Dynamics, quantity: Quantity, setup_seconds: flo
         replica_steps=pilot.steps_a_replica * _BUSY_LANES,
         log_mfpt=pilot.depth + math.log(pilot.cycle_time) if timed else None,
         informed=True,
-        step_cost=dynamics.cost + checks * dynamics.dt,
+        step_cost=cost,
         setup_seconds=setup_seconds,
     )

@@ -5,6 +5,7 @@ does not. Each frame is let come to rest at the true noise, which tells whose ba
 """
 
 from collections import Counter
+from contextlib import suppress
 
 import numpy as np
 
@@ -128,6 +129,11 @@ class WellSearch:
 
     def _heat(self, source: int, state: np.ndarray) -> None:
         effort.doing("looking for other wells")
+        # A simulator may fail on states that only stronger noise reaches.
+        with suppress(SimulationError):
+            self._climb_the_rungs(source, state)
+
+    def _climb_the_rungs(self, source: int, state: np.ndarray) -> None:
         atlas, rung, beyond, finer = self.atlas, 1, 0, 1
         time = self.basins[source].time if source >= 0 else atlas.time
         while rung <= _MOST_RUNGS and beyond <= _RUNGS_BEYOND:
@@ -136,12 +142,8 @@ class WellSearch:
             affordable = _WORK / (hot.cost * (time / hot.dt + _TO_REST * atlas.time / atlas.dt))
             count = int(np.clip(affordable, _FEWEST_FRAMES, _LENGTH))
             groups = int(np.clip(affordable / count, 1, _MOST_GROUPS))
-            try:
-                paths = self.runs.run(
-                    hot, np.tile(state, (groups * LANES, 1)), count, time * _LENGTH / count
-                )
-            except SimulationError:
-                return  # a simulator fails on states that only this noise reaches
+            states = np.tile(state, (groups * LANES, 1))
+            paths = self.runs.run(hot, states, count, time * _LENGTH / count)
             arrived, lost = (paths.events == IN_B).any(axis=0), (paths.events > 0).any(axis=0)
             if lost.mean() > 0.5 and finer < 16 and not self.runs.is_stepless:
                 finer *= 4
