@@ -56,7 +56,9 @@ class WellChain:
     @cached_property
     def _matrix(self) -> Array:
         found = np.full((*self.log_rates.shape[:-1], self.count, self.count + 1), -np.inf)
-        np.logaddexp.at(found, (..., self.sources, self.targets), self.log_rates)
+        for number, (source, target) in enumerate(zip(self.sources, self.targets, strict=True)):
+            rate = found[..., source, target]
+            np.logaddexp(rate, self.log_rates[..., number], out=rate)
         return found
 
     @property
