@@ -123,8 +123,7 @@ class WellSearch:
                 self.ways.setdefault((first, B), [])
                 counts[first, B] += 1
         if source != NO_WELL:
-            waits = np.bincount(earlier[earlier >= 0]) * _LENGTH / len(events)
-            self.tally.add(gain, counts, {well: wait for well, wait in enumerate(waits) if wait})
+            self.tally.add(source, gain, counts, (earlier == source).sum() * _LENGTH / len(events))
         return fates.reshape(events.shape)
 
     def _heat(self, source: int, state: np.ndarray) -> None:

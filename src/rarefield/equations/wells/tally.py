@@ -22,18 +22,20 @@ class Tally:
         self._seen: dict[Way, RoughAction] = {}
         self._unseen: dict[int, RoughAction] = {}
 
-    def add(self, gain: float, counts: Counter[Way], waits: dict[int, float]) -> None:
-        """How often each way was taken, and the relaxation times spent in each well."""
+    def add(self, well: int, gain: float, counts: Counter[Way], wait: float) -> None:
+        """How often each way was taken while a well was heated, in so many relaxation times there.
 
-        def action(well: int, count: float) -> RoughAction:
-            return RoughAction(gain**2 * math.log1p(waits.get(well, 0) / count), gain**2 * _OFF)
+        Only its own ways count. A path may cross into another basin and back, far from that well.
+        """
+
+        def action(count: float) -> RoughAction:
+            return RoughAction(gain**2 * math.log1p(wait / count), gain**2 * _OFF)
 
         for way, count in counts.items():
-            if way not in self._seen or self._seen[way].doubt > gain**2 * _OFF:
-                self._seen[way] = action(way[0], count)
-        for well in waits:
-            bounds = self._unseen.get(well, RoughAction(0, math.inf)), action(well, 1)
-            self._unseen[well] = max(bounds, key=lambda one: one.value - one.doubt)
+            if way[0] == well:
+                self._seen.setdefault(way, action(count))
+        bounds = self._unseen.get(well, RoughAction(0, math.inf)), action(1)
+        self._unseen[well] = max(bounds, key=lambda one: one.value - one.doubt)
 
     def of_way(self, way: Way) -> RoughAction:
         return self._seen.get(way) or self._unseen.get(way[0], RoughAction(0, math.inf))
