@@ -223,6 +223,36 @@ def test_a_landscape_with_neither_score_nor_step(name):
 
 
 @pytest.mark.slow
+@longest
+def test_a_channel_of_entropy_alone_is_followed():
+    def valley(x, y):
+        return 0.35 * (x**2 - 1) ** 2 + 0.3 * y**2 + 0.02 * y**4
+
+    def widening(x, y):
+        return 2.2 * np.exp(-(x**2) / 0.5 - (y - 1) ** 2 / 0.18)
+
+    def mean_force(point):
+        def free(x, y):
+            return valley(x, y) - 20 * widening(x, y) / 120
+
+        return [(free(*(point.T - h).T) - free(*(point.T + h).T)) / 2e-5 for h in 1e-5 * np.eye(2)]
+
+    start, noise = np.r_[-1.0, np.zeros(21)], math.sqrt(2 / 60)
+    model = SDE(
+        potential=lambda s, p: valley(*s[:2]) + 4 * np.exp(-widening(*s[:2])) * (s[2:] @ s[2:]),
+        noise=noise, start=start, target=-start,
+        in_a=lambda s, p: s[0] < -0.9, in_b=lambda s, p: s[0] > 0.9,
+    )  # fmt: skip
+    box = [(-1.8, 1.8), (-2, 2)]
+    expected = exact.log_mfpt_on_a_plane(
+        mean_force, [noise] * 2, box, (-1, 0), lambda s: s[0] > 0.9
+    )
+    result = rate(model=model, target_error=0.1)
+    assert_within_errors(result.log_mfpt, *expected, result.log_mfpt_error)
+    assert result.channel_shares[1] > 0.9
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [17, 21, 23])
 def test_a_random_landscape(seed):
     assert landscapes.judged(seed)["outcome"] in ("right", "slow")

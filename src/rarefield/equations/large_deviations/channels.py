@@ -42,6 +42,10 @@ class Channel:
         reach = max(_SAME, _SAME_SHARE * length)
         return any(_distance(climb, copy.nodes) < reach for copy in self.copies)
 
+    def gap_at_top(self, path: ActionPath) -> float:
+        """By how many fluctuations a path misses this channel's pass."""
+        return min(_distance(copy.climb[-1:], path.nodes) for copy in self.copies)
+
 
 def _distance(points: np.ndarray, nodes: np.ndarray) -> float:
     """Of the point that lies furthest from a path."""

@@ -29,6 +29,8 @@ _ENTROPY, _MOST_ENTROPY = 1.0, 15.0
 _ALIKE = 0.1
 # Pilots contradict the actions if they differ by this, and this many of their errors.
 _CONTRADICTS, _ERRORS = 1.0, 2.0
+# A sampled path is of another pass if it misses all known ones by so many fluctuations.
+_APART = 6.0
 _DOUBT = (
     "a channel of higher action looks wide enough to carry the rate, and pilots could not weigh "
     "it; write a score that treats the channels alike"
@@ -104,12 +106,16 @@ class _Scales:
                 return ndimage.gaussian_filter1d(np.diff(depths), 1.0) + 1e-6
         return None
 
-    def confirmed(self, channel: Channel) -> Channel | None:
-        """A sampled path's score may be poor and its pilot lucky, so two must agree."""
-        found = []
+    def confirmed(self, channel: Channel, known: list[Channel]) -> Channel | None:
+        """A sampled path's score may be poor and its pilot lucky, so two must agree.
+
+        Near a known pass, they would find that pass's flux. They must then find clearly more.
+        """
+        is_apart = min(one.gap_at_top(channel.path) for one in known) > _APART
+        found, beyond = [], MATTERS if is_apart else -_CONTRADICTS
         for _ in range(2):
-            costs = self.costs(channel, MATTERS + 0.5)
-            if costs is None or costs.sum() > self.least + MATTERS:
+            costs = self.costs(channel, beyond + 0.5)
+            if costs is None or costs.sum() > self.least + beyond:
                 return None
             found.append(costs)
         return _with_depths(channel, np.mean(found, axis=0))
@@ -162,7 +168,8 @@ def weighed(
     ]
     for channel in sampled:
         # One that the score would follow anyway is no channel of its own.
-        if (weighty := scales.confirmed(channel)) and lag(weighty.path, for_score) > MOST_LAG:
+        weighty = scales.confirmed(channel, found)
+        if weighty and lag(weighty.path, for_score) > MOST_LAG:
             channels, for_score = [*channels, channel], [*for_score, weighty]
     by_action = np.minimum(actions - actions[: len(kept)].min(), KEPT)
     by_action[len(kept) :] = KEPT
