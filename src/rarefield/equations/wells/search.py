@@ -82,9 +82,9 @@ class WellSearch:
     def _leave_the_start(self) -> None:
         count = _FROM_THE_START if self.runs.dynamics(self.atlas.dt).is_compiled else 64
         paths = self.atlas.followed(np.tile(start := self.process.start, (count, 1)))
+        self.first_fates, self.first_wait = paths.fates, 1 + float(paths.waits.mean())
         if not self.basins:
             self._heat(NO_WELL, start)
-        self.first_fates, self.first_wait = paths.fates, 1 + float(paths.waits.mean())
         for fate, state in zip(paths.fates.tolist(), paths.last, strict=True):
             if fate != LOST:
                 self.note((NO_WELL, fate), state)
@@ -138,7 +138,9 @@ class WellSearch:
         while rung <= _MOST_RUNGS and beyond <= _RUNGS_BEYOND:
             gain = 2 ** (rung / 2)
             hot = self.runs.dynamics(atlas.dt / 2 ** (rung // 2) / finer, gain)
-            affordable = _WORK / (hot.cost * (time / hot.dt + _TO_REST * atlas.time / atlas.dt))
+            # With no well to rest in, a frame is followed for as long as the start's paths were.
+            to_rest = (_TO_REST + self.first_wait * (not self.basins)) * atlas.time
+            affordable = _WORK / (hot.cost * (time / hot.dt + to_rest / atlas.dt))
             count = int(np.clip(affordable, _FEWEST_FRAMES, _LENGTH))
             groups = int(np.clip(affordable / count, 1, _MOST_GROUPS))
             states = np.tile(state, (groups * LANES, 1))
