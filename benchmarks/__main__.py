@@ -15,6 +15,7 @@ MEASURES = {
     "ways": own_models.ways,
     "function-check": own_models.function_check,
     "step-check": own_models.step_check,
+    "well-search": own_models.well_search,
     "own-score": own_models.automatic_score,
     "simulator": own_models.simulator,
     "peers": kernels.peers,

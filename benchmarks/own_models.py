@@ -13,7 +13,7 @@ from benchmarks.common import Result, from_peer, nanoseconds_per_update
 from examples import deadline
 from rarefield import SDE, Simulator, rate
 from rarefield.api import single_point
-from rarefield.equations.calibration import checking
+from rarefield.equations.calibration import checking, pipeline
 from rarefield.equations.functions import agreement
 from rarefield.equations.functions.state_function import StateFunction
 from rarefield.kernels import noise
@@ -21,7 +21,7 @@ from rarefield.kernels.simd import LANES
 from rarefield.models.contract import Numerics
 from rarefield.programs import machine
 from rarefield.sampling.populations import set_up
-from validation.textbook import DUFFING, FIELD, OWN_FIELD, THRESHOLD, WELL
+from validation.textbook import DUFFING, FIELD, MAIER_STEIN, OWN_FIELD, THRESHOLD, WELL, unscored
 
 _STEPS = 20_000
 
@@ -148,6 +148,26 @@ def step_check() -> Iterator[Result]:
         yield Result(
             f"with the step's check over without, {name}", measured, checked / plain, at_most=1.5
         )
+
+
+def well_search() -> Iterator[Result]:
+    def seconds(model, is_sought, **settings):
+        machine._compile.cache_clear()
+        with patch.object(pipeline, "has_wells", lambda *_: is_sought):
+            return rate(model=model, target_error=0.1, cores=1, **settings).cpu_seconds
+
+    for name, model, settings in [
+        ("a well with a given dt", WELL, {"dt": 0.01}),
+        ("a well with no score", unscored(WELL, 1), {}),
+        ("Duffing", DUFFING, {"parameters": {"beta": 80}}),
+        ("Maier–Stein with no score", unscored(MAIER_STEIN, (1, 0)), {}),
+        ("a field", FIELD, {}),
+        ("a field with no score", OWN_FIELD, {"dx": 1 / 3}),
+    ]:
+        pairs = [[seconds(model, on, **settings) for on in (True, False)] for _ in range(4)]
+        sought, plain = np.min(pairs, axis=0)
+        measure, measured = f"with the search for wells over without, {name}", f"{sought:.2f} s"
+        yield Result(measure, f"{measured} against {plain:.2f} s", sought / plain, at_most=1.3)
 
 
 def automatic_score() -> Iterator[Result]:

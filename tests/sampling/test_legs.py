@@ -117,3 +117,10 @@ def test_a_scatter_that_the_next_leg_takes_back_is_no_doubt():
     sample.leg_log_alpha[:, 1] = -1 - 0.6 * (sample.leg_log_alpha[:, 0] + 40)
     sample.log_alpha[:] = sample.leg_log_alpha.sum(axis=1)
     assert doubts(estimate(sample, 4000), "ams") == []
+
+
+def test_a_leg_that_plain_sampling_would_cross_hides_nothing():
+    sample = sample_in_legs(0.15)
+    sample.leg_log_alpha[:, 0] += 36
+    sample.log_alpha[:] += 36
+    assert doubts(estimate(sample, 4000), "ams") == []

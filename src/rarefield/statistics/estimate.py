@@ -11,6 +11,8 @@ from scipy import special
 from rarefield.sampling.outcome import Outcome
 
 Array = NDArray[np.float64]
+# A leg that so many replicas would cross with no splitting is sampled well by any score.
+_PLAIN_HITS = 30
 
 
 @dataclass(frozen=True)
@@ -133,7 +135,8 @@ def _ideal_of_legs(sample: Realisations) -> tuple[float, float, float] | None:
     depths = np.array([max(math.log(len(part)) - special.logsumexp(part), 0.0) for part in parts])
     variances, deepest = depths / sample.leg_replicas[0, legs], int(depths.argmax())
     alive = parts[deepest][np.isfinite(parts[deepest])]
-    spread = float(alive.std(ddof=1)) if len(alive) > 1 else math.nan
+    hits = len(alive) * sample.leg_replicas[0, legs][deepest] * math.exp(-depths[deepest])
+    spread = float(alive.std(ddof=1)) if len(alive) > 1 and hits < _PLAIN_HITS else math.nan
     return math.sqrt(variances.sum()), spread, math.sqrt(variances[deepest]) or math.nan
 
 
