@@ -54,7 +54,7 @@ def _sample_with_dask(plan: "Plan", shares: list["Share"], cores: int) -> int:
     else:
         opening = cluster.existing_pool(settings)
     with opening as pool, progress.shown("sampling") as shown:
-        runner.run(pool, lambda: shown.sampling(runner))
+        runner.run(pool, lambda: shown.sampling(runner, runner.setting_up))
     return runner.realisations_done
 
 

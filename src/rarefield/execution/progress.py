@@ -41,10 +41,10 @@ class Progress:
     def setting_up(self, activity: str) -> None:
         self.text = f"setting up: {activity}"
 
-    def sampling(self, work: Work) -> None:
-        self.tell(
-            f"sampling, {work.realisations_done:,} realisations", work.work_done, work.work_known
-        )
+    def sampling(self, work: Work, setting_up: int = 0) -> None:
+        text = f"sampling, {work.realisations_done:,} realisations"
+        text += f", setting up {setting_up}" * bool(setting_up)
+        self.tell(text, work.work_done, work.work_known)
 
     @property
     def time_left(self) -> str:

@@ -79,7 +79,7 @@ class Runner:
         self.runs = [PointRun(share, rank) for rank, share in enumerate(shares)]
         # In forecast CPU seconds, for the progress bar.
         self.work_done = self.work_known = 0.0
-        self.realisations_done = 0
+        self.realisations_done = self.setting_up = 0
         self._queue: list[tuple[tuple[float, int], int, PointRun, tuple[int, ...]]] = []
         self._order = itertools.count()
         for run in self.runs:
@@ -195,6 +195,7 @@ class Runner:
             pool.supervise()
             for future in wait(running, timeout=1, return_when=FIRST_COMPLETED).done:
                 self._accept(*running.pop(future), _report_of(future))
+            self.setting_up = sum(not indices for _, indices in running.values())
             on_progress()
 
 
