@@ -11,7 +11,8 @@ from support import assert_within_errors, longest, plan_of, run_sweep, sample, t
 
 from rarefield import SDE, ReactionDiffusion, Simulator, rate, reactive_path
 from rarefield.cli.output import print_json
-from rarefield.equations.wells import search
+from rarefield.equations.pilots.well import explore
+from rarefield.equations.wells import cores, search
 from rarefield.kernels import noise
 from rarefield.models.contract import Numerics
 from rarefield.report.analyses import draw_examples, run_analysis
@@ -109,6 +110,53 @@ def test_a_well_that_the_search_misses_is_met_by_the_pilot(monkeypatch):
     result = rate(model=on_a_line(three_wells, NOISE, -1.3, 1.2), **QUICK)
     assert_right(result, exact_time(three_wells, NOISE, -1.3, 1.2))
     assert len(result.wells) == 2
+
+
+def in_more_dimensions(model, added):
+    def own(function):
+        return lambda s, p: function(s[0], p)
+
+    return replace(
+        model, drift=lambda s, p: np.r_[model.drift(s[0], p), -4 * s[1:]],
+        start=np.r_[model.start, np.zeros(added)], target=np.r_[model.target, np.zeros(added)],
+        in_a=own(model.in_a), in_b=own(model.in_b),
+    )  # fmt: skip
+
+
+def searched(model):
+    process = model.process_at({}, Numerics(scheme="rk4"))
+    return search.WellSearch(process, explore(process))
+
+
+def test_in_many_dimensions_a_start_on_the_barrier_lies_in_no_well():
+    found = searched(in_more_dimensions(on_a_line(lambda x: x - x**3, 0.22, -0.3, 0.9), 60))
+    assert (len(found.basins), found.starts_in_well) == (1, False)
+
+
+def test_a_core_ends_along_a_direction_in_which_hot_paths_roam():
+    random = np.random.default_rng(0)
+    own, hot = random.normal(size=(2, 400, 40))
+    centres, passed = np.outer([0, 9], np.eye(40)[0]), own[:4]
+    assert len(cores._features(centres, passed, hot, own)) == 1
+    hot[:, 7] *= 2.5
+    assert abs(cores._features(centres, passed, hot, own)[1, 7]) > 0.9
+
+
+@pytest.mark.slow
+def test_a_core_that_passing_paths_enter_is_a_verdict(monkeypatch):
+    def potential(s, p):
+        wells = [((-1, 0), 1.0), ((1, 0), 1.2), ((0.3, 1.6), 1.2)]
+        squares = ((s[0] - x) ** 2 + (s[1] - y) ** 2 for (x, y), _ in wells)
+        dips = (depth * np.exp(-r / 0.4) for r, (_, depth) in zip(squares, wells, strict=True))
+        return 0.02 * (s @ s) ** 2 - sum(dips)
+
+    model = SDE(
+        potential=potential, noise=0.4, start=(-1, 0), target=(1, 0),
+        in_a=lambda s, p: s[0] < -0.9, in_b=lambda s, p: (s[0] - 1) ** 2 + s[1] ** 2 < 0.04,
+    )  # fmt: skip
+    monkeypatch.setattr(cores, "_FEW", 0)
+    monkeypatch.setattr(cores, "_features", lambda *_: np.eye(1, 2))
+    assert "cannot be told from states that only pass it" in rate(model=model, **QUICK).verdict
 
 
 def test_a_state_that_leaves_for_good_is_flagged_only_if_passages_do():

@@ -30,6 +30,8 @@ class Landscape:
         self._first, self._least_step, self._in_b = first, least_step, search.runs.in_b
         passed = [state for states in search.ways.values() for state in states]
         self._passed = np.array([*passed, self.process.start, self._in_b])
+        roamed = [*search.roamed, (self.process.start, 1.0)]
+        self._roamed, self._gains = map(np.array, zip(*roamed, strict=True))
         samples = [np.concatenate(basin.states) for basin in self.basins]
         self._cores = {self.process.size: self._fitted(self.process, samples)}
         self._wells: dict[int, WellSamples] = {}
@@ -39,7 +41,8 @@ class Landscape:
         is_seen = process is self.process and process.invariants is None
         watched = home.watched if is_seen else np.ones(process.size, bool)
         states = carried(np.array([basin.state for basin in self.basins]), process)
-        return fit_cores(process, samples, states, carried(self._passed, process), watched)
+        hot = carried(self._roamed, process), self._gains
+        return fit_cores(process, samples, states, carried(self._passed, process), hot, watched)
 
     def cores_on(self, process: Process) -> Cores:
         """A field's wells lie a little elsewhere on another grid, so they are sampled again."""

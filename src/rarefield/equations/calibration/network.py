@@ -14,6 +14,7 @@ from rarefield.equations.pilots.way_to_b import Pilot
 from rarefield.equations.pilots.well import explore
 from rarefield.equations.processes.process import Process
 from rarefield.equations.wells.atlas import MOST_WELLS
+from rarefield.equations.wells.basin import NEAR
 from rarefield.equations.wells.looking import GONE, TOO_MANY, UNSETTLED, B
 from rarefield.equations.wells.search import WellSearch
 from rarefield.equations.wells.tally import Way
@@ -36,6 +37,12 @@ _IN_CORE = 2.0
 # and the rest take no more than so many relaxation times to get there.
 _STRAYING, _LINGERING = 0.005, 10
 
+# At least this share of the states in a core must go on to rest in its well; so many are tried.
+_RESTING, _PROBES = 0.5, 32
+_LEAKS = (
+    "the well at {state} cannot be told from states that only pass it, so T counts stays there "
+    "that do not happen; make that well part of B, or use method: direct"
+)
 _DOUBTS = {
     GONE: "the state leaves for good in about {share} of the passages, by way of {state}, so T is "
     "infinite; hold it in there, or make that region part of B",
@@ -57,6 +64,8 @@ class Network:
         self.well = explore(process, first_choice(process, requested), self._least_step)
         self.process, self.search = process, WellSearch(process, self.well)
         self.requested, self.doubt = replace(requested, examine=self._examine), ""
+        # A well whose core holds states that do not come to rest there.
+        self._leaky: int | None = None
 
     def _examine(self, process: Process, pilot: Pilot) -> None:
         if self.doubt and pilot.out_of_work:  # a number in doubt is not worth waiting for
@@ -67,6 +76,21 @@ class Network:
             states = process.carried(states[:: len(states) // _EXAMINED + 1], self.process)
             self.search.examine(states, process.exit.source if process.exit else 0)
         if len(self.search.basins) > count:
+            raise NewWellError
+        if process.exit and process.exit.target != B and pilot.arrived:
+            self._probe_cores(process, pilot.ends)
+
+    def _probe_cores(self, process: Process, states: np.ndarray) -> None:
+        """A core sees only a few features, so a state within it may be far from its well."""
+        count = len(self.search.basins)
+        for well, is_inside in enumerate(process.cores.squared_radii(states).T[:count] <= 1):
+            if len(inside := states[is_inside]):
+                probes = inside[np.arange(_PROBES) * len(inside) // _PROBES]
+                fates = self.search.atlas.fates(process.carried(probes, self.process))
+                if (fates == well).mean() < _RESTING:
+                    self._leaky = well
+        if len(self.search.basins) > count:
+            self.search.heat_new_wells()
             raise NewWellError
 
     def _candidates(self, landscape: Landscape) -> list[Way]:
@@ -82,8 +106,10 @@ class Network:
     def _trials(self) -> selection.Ways:
         """Every way not found barred by another well. Those that may matter have had a pilot."""
         landscape, tried = Landscape(self.search, self.well, self._least_step), dict[Way, Trial]()
-        radii = landscape.cores_on(self.process).squared_radii(self.process.start)
-        if not self.search.starts_in_well and radii.min() < _IN_CORE**2:
+        radii = (cores := landscape.cores_on(self.process)).squared_radii(self.process.start)
+        # A core's squared radius is about a fluctuation's for each of its features.
+        is_near = radii.min() < min(_IN_CORE**2, NEAR**2 / len(cores.basis))
+        if not self.search.starts_in_well and is_near:
             self.search.start_in(int(radii.argmin()))
             return self._trials()
         barred: set[Way] = set()
@@ -99,6 +125,7 @@ class Network:
                     tried[way] = landscape.trial(way)
             if tried[way].builder.is_barred and not tried[way].is_taken:
                 barred.add(way)
+                self._probe_cores(tried[way].process, tried[way].builder.judged_by)
             log.debug("%s: ln rate %.1f, then %.1f", way, known[way].log_rate, tried[way].log_rate)
 
     def _doubt_of(self, trials: selection.Ways) -> str:
@@ -112,7 +139,7 @@ class Network:
 
     def exits(self) -> dict[Way, Trial]:
         """With none, the start's well is to be taken for the only one."""
-        self.doubt = ""
+        self.doubt, self._leaky = "", None
         search, fates = self.search, self.search.first_fates
         is_alone = len(search.basins) == 1 and (fates != 0).sum() <= _STRAYING * len(fates)
         is_alone &= search.first_wait < _LINGERING
@@ -130,6 +157,9 @@ class Network:
         kept = selection.ways_that_matter(trials)
         if self.doubt and len(kept) > _MOST_EXITS_IN_DOUBT:
             return {}
+        if self._leaky is not None:
+            state = self.process.in_words(search.basins[self._leaky].centre)
+            self.doubt = self.doubt or _LEAKS.format(state=state)
         return {way: one for way in kept if isinstance(one := trials[way], Trial)}
 
     def _doubt_of_dead_end(self, trials: selection.Ways) -> str:

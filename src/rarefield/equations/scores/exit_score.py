@@ -37,17 +37,13 @@ def _own_score_leads(process: Process, well: WellSamples) -> bool:
     return bool(process.given_scores(process.target[None])[0] > high + _RISE * (high - low))
 
 
-def _lines_are_barred(process: Any) -> bool:
+def _lines(process: Any) -> np.ndarray:
     """Straight to the target, and by way of each state at which the exit was seen taken."""
     way, ends = process.exit, (process.start, process.target)
     middles = [np.mean(ends, axis=0)]
     if len(way.by_way_of):
         middles += [*way.found_on.carried(way.by_way_of, process)]
-    others = way.others(process.cores)
-    lines = (
-        np.concatenate([np.linspace(end, middle, _ON_A_LINE) for end in ends]) for middle in middles
-    )
-    return all((process.cores.squared_radii(line)[:, others] < _NEAR**2).any() for line in lines)
+    return np.concatenate([np.linspace(end, middles, _ON_A_LINE, axis=1) for end in ends], axis=1)
 
 
 class OfExit(ScoreBuilder):
@@ -57,10 +53,14 @@ class OfExit(ScoreBuilder):
         self._search, target = None, process.target
         is_to_b, leads = process.exit.target == NO_WELL, _own_score_leads(process, well)
         # Whether every path that was tried runs through another well.
-        self.is_barred = _lines_are_barred(process)
+        radii = process.cores.squared_radii(lines := _lines(process))
+        is_near = radii[..., process.exit.others(process.cores)] < _NEAR**2
+        self.is_barred = bool(is_near.any(axis=(1, 2)).all())
         # A user who gives a score and no target asks for no paths to B.
         needs_paths = self.is_barred or not (is_to_b and leads and process.model.target is None)
         has_paths = isinstance(process, Diffusion) and not keeps_to_surface(process, well.states)
+        # Where any state is allowed, those by which it was judged so.
+        self.judged_by = lines[is_near.any(axis=2) & has_paths]
         if needs_paths and has_paths:
             with suppress(TooLargeError):
                 self._search = InstantonSearch(process, well, target)

@@ -11,6 +11,8 @@ _FRAMES, _FRAMES_IF_MANY, _FEW = 8, 16, 12
 _MOST_DIRECTIONS, _THINNEST = 32, 0.03
 # A path may be this many times further from the usual than any of the well's own.
 _LEEWAY = 2.5
+# A state lies in a well for certain only within so many fluctuations of its centre.
+NEAR = 3.0
 # A number that is constant in the well may be off by this share of the range seen.
 _OFF_IF_CONSTANT = 0.05
 
@@ -98,9 +100,9 @@ class Basin:
         )
 
     def surrounds(self, seen: np.ndarray) -> bool:
-        return bool(
-            self.squared_distances(seen) <= self.squared_distances(self.seen[:, 1::2]).max()
-        )
+        """In many dimensions, samples lie further from the centre than the next well may."""
+        furthest = self.squared_distances(self.seen[:, 1::2]).max()
+        return bool(self.squared_distances(seen) <= min(furthest, NEAR**2))
 
     @property
     def centre(self) -> np.ndarray:

@@ -7,11 +7,14 @@ from scipy import spatial
 
 from rarefield.equations.processes.exit import Cores
 from rarefield.equations.processes.process import Process
+from rarefield.equations.wells.basin import widest_directions
 
 # A state of so few numbers is seen whole, and any other through so many features at most.
 _FEW, _MOST_FEATURES = 3, 8
 # A direction is a feature if two centres lie this many fluctuations apart along it.
 _APART = 1.5
+# So is one in which hot paths have this many times the variance that a harmonic well would allow.
+_SOFT = 2.0
 # The shares of a well that its core may hold. A cycle needs a small one, to leave its middle out.
 _SHARES = 0.5, 0.15
 # A core is hollow if no sample lies within this share of its squared radius.
@@ -21,18 +24,29 @@ _THINNEST = 0.03
 _BALL = 0.25
 
 
-def _features(centres: np.ndarray, passed: np.ndarray, own: np.ndarray) -> np.ndarray:
-    """Orthonormal rows. They span the centres, then whichever states on the ways stand out."""
-    rows, centres, passed = list[np.ndarray](), centres - centres[0], passed - centres[0]
-    while len(rows) < _MOST_FEATURES:
-        lengths = [np.linalg.norm(points, axis=1) for points in (centres, passed, own)]
-        is_centre = lengths[0].max() > _APART
-        if not (is_centre or lengths[1].max(initial=0) > lengths[2].max() + _APART):
-            break
-        row = (centres if is_centre else passed)[lengths[0 if is_centre else 1].argmax()]
+def _next_feature(
+    centres: np.ndarray, passed: np.ndarray, hot: np.ndarray, own: np.ndarray
+) -> np.ndarray | None:
+    """Towards a centre; else where hot paths roam; else to a state on a way that stands out."""
+    lengths = [np.linalg.norm(points, axis=1) for points in (centres, passed, own)]
+    if lengths[0].max() > _APART:
+        return centres[lengths[0].argmax()]
+    if len(hot) > 1:
+        # Half the frames give the direction, so that chance cannot make the others wide along it.
+        (row,), _ = widest_directions(hot[::2], 1)
+        if np.mean((hot[1::2] @ row) ** 2) > _SOFT * np.mean((own @ row) ** 2) + 1e-6:
+            return row
+    stands_out = lengths[1].max(initial=0) > lengths[2].max() + _APART
+    return passed[lengths[1].argmax()] if stands_out else None
+
+
+def _features(*offsets: np.ndarray) -> np.ndarray:
+    """Orthonormal rows. Along any other direction a core has no end, so no path may stray there."""
+    rows: list[np.ndarray] = []
+    while len(rows) < _MOST_FEATURES and (row := _next_feature(*offsets)) is not None:
         rows.append(row := row / np.linalg.norm(row))
-        centres, passed, own = (one - np.outer(one @ row, row) for one in (centres, passed, own))
-    return np.array(rows) if rows else np.eye(1, centres.shape[1])
+        offsets = tuple(one - np.outer(one @ row, row) for one in offsets)
+    return np.array(rows) if rows else np.eye(1, offsets[0].shape[1])
 
 
 def _ellipsoid(points: np.ndarray, inner: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -61,16 +75,22 @@ def fit_cores(
     samples: list[np.ndarray],
     states: np.ndarray,
     passed: np.ndarray,
+    hot: tuple[np.ndarray, np.ndarray],
     watched: np.ndarray,
 ) -> Cores:
-    """From samples and a state of each well, and states on the ways between them and in B."""
+    """From samples and a state of each well, and states on the ways between them and in B.
+
+    `hot` has states of paths at stronger noise, and how many times stronger that was.
+    """
     centres = np.array([one.mean(axis=0) for one in samples])
     own = np.concatenate([one[::4] - centre for one, centre in zip(samples, centres, strict=True)])
     rows = np.eye(process.size)[watched] if process.size <= _FEW else process.invariants
     if rows is None:
         spread = np.maximum(own.std(axis=0), 1e-3 * np.ptp(centres, axis=0))
         scale = np.where(watched & (spread > 0), spread, np.inf)
-        rows = process.thinned(_features(centres / scale, passed / scale, own / scale)) / scale
+        roamed = (hot[0] - centres[0]) / hot[1][:, None]
+        offsets = centres - centres[0], passed - centres[0], roamed, own
+        rows = process.thinned(_features(*(one / scale for one in offsets))) / scale
     spread = np.maximum((own @ rows.T).std(axis=0), 1e-3 * np.ptp(centres @ rows.T, axis=0))
     basis = rows[spread > 0] / spread[spread > 0, None]
     points = [(one - centres[0]) @ basis.T for one in samples]

@@ -32,8 +32,8 @@ _RUNGS_BEYOND, _ARRIVING = 2, 0.3
 _LENGTH, _FEWEST_FRAMES, _MOST_GROUPS, _WORK, _TO_REST = 24, 4, 4, 0.03 * SECOND, 20
 # Until a well is found.
 _STEPS_TO_RELAX = 36
-# For each way, so many states on it are kept.
-_KEPT = 4
+# So many states are kept of each way, and of each rung.
+_KEPT, _ROAMED = 4, 48
 _FROM_THE_START = 256
 
 
@@ -48,6 +48,8 @@ class WellSearch:
         self.atlas = Atlas(self.runs, dt, min(well.relaxation_time, _STEPS_TO_RELAX * dt))
         self.tally = Tally()
         self.ways: dict[Way, list[np.ndarray]] = {}
+        # Some of the frames, each with the gain of its noise.
+        self.roamed: list[tuple[np.ndarray, float]] = []
         # How many wells have been heated, and the lowest rung at which paths flow freely to B.
         self._heated, self._rung_of_b = 0, _MOST_RUNGS
         home = Look(self.runs, enough=3 * well.relaxation_time)(process.start, dt)
@@ -58,7 +60,7 @@ class WellSearch:
         self.starts_in_well = self._wells_round_start() == [0]
         if not self.starts_in_well:
             self._leave_the_start()
-        self._heat_new_wells()
+        self.heat_new_wells()
         # A shallow well may have shown only now.
         if not self.starts_in_well and (wells := self._wells_round_start()):
             self.start_in(wells[0])
@@ -93,7 +95,7 @@ class WellSearch:
     def basins(self) -> list[Basin]:
         return self.atlas.basins
 
-    def _heat_new_wells(self) -> None:
+    def heat_new_wells(self) -> None:
         while (source := self._heated) < len(self.basins):
             self._heated += 1
             self._heat(source, self.basins[source].state)
@@ -113,6 +115,8 @@ class WellSearch:
         cooled = self.atlas.cooled(np.concatenate(paths.frames))
         fates = self.atlas.fates(cooled, lambda fates: before(fates) >= 0)
         earlier, width = before(fates), events.shape[1]
+        in_basins = cooled[fates >= B]
+        self.roamed += [(state, gain) for state in in_basins[:: len(in_basins) // _ROAMED + 1]]
         for at in np.flatnonzero((earlier >= 0) & (fates != earlier) & (fates > LOST)):
             first = source if at < width or events.flat[at] else int(earlier[at])
             self.note(way := (first, int(fates[at])), cooled[at])
@@ -167,4 +171,4 @@ class WellSearch:
         fates = self.atlas.fates(states)
         for fate in np.unique(fates[(fates != source) & (fates > LOST)]).tolist():
             self.note((source, fate), states[(fates == fate).argmax()])
-        self._heat_new_wells()
+        self.heat_new_wells()
