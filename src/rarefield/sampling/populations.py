@@ -35,8 +35,9 @@ _SHALLOWEST, _DEEPENING = 0.6, 1.15
 _DURATIONS_DEPTH = 0.25
 # A further leg must lower √(cost × variance) by this share.
 _LEAST_GAIN = 0.015
-# A realisation of this much work is not worth thinning.
-_CHEAP = 0.15 * effort.SECOND
+# A realisation of the first work is not worth thinning. Past the second, up to half the usual
+# replicas go too: the fewest realisations would otherwise give more precision than most want.
+_CHEAP, _COSTLY = 0.15 * effort.SECOND, 0.3 * effort.SECOND
 
 
 def replicas_for(depth: float) -> float:
@@ -168,7 +169,8 @@ def _share_needed(stretches: list[_Stretch], forecast: Forecast, replicas: int) 
     depth, cost = (sum(getattr(one, name) for one in stretches) for name in ("depth", "cost"))
     if cost * _PILOT_REPLICAS > _PILOT_WORK:  # the pilot did not come to the end
         return 1.0
-    needed = max(replicas_for(depth), _CHEAP * simd.LANES / cost)
+    cheap, affordable = (work * simd.LANES / cost for work in (_CHEAP, _COSTLY))
+    needed = max(cheap, min(replicas_for(depth), affordable), replicas_for(depth / 2))
     return min(needed / min(replicas, MOST_AUTOMATIC), 1.0)
 
 

@@ -26,7 +26,7 @@ from rarefield.statistics.exits import chain_of, exit_in_words
 _MAJOR = 0.03
 # Replicas are shared out for this error of ln T, were there so many of them and of realisations,
 # and were the variance this many times an ideal score's.
-_ERROR, _REPLICAS, _REALISATIONS, _VARIANCE = 0.075, 1000, 20, 2.0
+_ERROR, _REPLICAS, _REALISATIONS, _VARIANCE = 0.085, 1000, 20, 2.0
 # The fewest replicas of a minor exit and of a major one: in all, and for each unit of depth.
 _FEWEST, _FEWEST_BY_DEPTH = (64, 160), (2.5, 5.0)
 # A realisation of this much work is not worth thinning.

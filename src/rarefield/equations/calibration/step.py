@@ -39,6 +39,8 @@ _SEEN, _TOO_WIDE = 2.5, 0.3
 # Where pilots are too costly or too noisy to show a gap, it is taken to be this at most.
 # It is less once the step is this many times shorter than the drift's rates ask.
 _WORST_ERROR, _SAFETY = 0.1, 2.0
+# Of a step that would be kept even so, pilots can show only a gross error, as its guard also would.
+_CARE_IF_SHORT = 0.2
 _MOST_HALVINGS = 5
 # If looking once a step misses less of the arrivals than this, what looking ahead leaves is slight.
 _FEW_MISSED = 0.04
@@ -110,6 +112,8 @@ def _measured(
         return chosen.dt / 3, chosen.scheme.weak_order
     effort.doing("measuring the error of the time step")
     dt, order = chosen.dt, _order(found)
+    if _worst_error(found, dt, order) <= _AIM * (2**order - 1):
+        care *= _CARE_IF_SHORT
     coarse = _answer(found, replace(chosen, dt=2 * dt), 0, care)
     for rung in range(1, _MOST_HALVINGS + 2):
         fine = _answer(found, replace(chosen, dt=dt), rung, care)

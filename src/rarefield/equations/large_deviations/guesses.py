@@ -24,6 +24,8 @@ _NODES = 40
 # A field is seen through this many of its longest waves, at most.
 _WAVES = 12
 _PATHS_A_PILOT, _MOST_TRIES = 2, 5
+# Stronger noise is to leave a depth of 10 or so.
+_IN_A_DEAD_END = 60.0
 _PILOT_WORK, _MOST_WORK = 0.3 * SECOND, 4 * SECOND
 
 
@@ -129,6 +131,9 @@ def noisier_paths(
                 pilot = run_pilot(dynamics, "mfpt", work, stream)
             except SimulationError:
                 gain = math.sqrt(gain)  # it took the state where the model does not hold
+                continue
+            if not pilot.arrived and pilot.depth > _IN_A_DEAD_END:
+                gain *= math.sqrt(2)  # more work would only climb further there
                 continue
             if not pilot.out_of_work or work >= _MOST_WORK:
                 break
