@@ -70,7 +70,7 @@ def on_one_grid(drift, noises, box, wells, in_b, nodes):
         onward, time = moves[last, : last + 1], times[last] / moves[last, : last + 1].sum()
         times = times[:last] + moves[:last, last + 1] * time
         moves = moves[:last, : last + 1] + np.outer(moves[:last, last + 1], onward / onward.sum())
-    return math.log(time)
+    return math.log(time) if time > 0 else math.nan  # rounding has swamped it
 
 
 def log_mfpt_on_a_plane(drift, noises, box, start, in_b, nodes=300):

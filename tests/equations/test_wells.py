@@ -12,7 +12,7 @@ from support import assert_within_errors, longest, plan_of, run_sweep, sample, t
 from rarefield import SDE, ReactionDiffusion, Simulator, rate, reactive_path
 from rarefield.cli.output import print_json
 from rarefield.equations.pilots.well import explore
-from rarefield.equations.wells import cores, search
+from rarefield.equations.wells import cores, runs, search
 from rarefield.kernels import noise
 from rarefield.models.contract import Numerics
 from rarefield.report.analyses import draw_examples, run_analysis
@@ -110,6 +110,17 @@ def test_a_well_that_the_search_misses_is_met_by_the_pilot(monkeypatch):
     result = rate(model=on_a_line(three_wells, NOISE, -1.3, 1.2), **QUICK)
     assert_right(result, exact_time(three_wells, NOISE, -1.3, 1.2))
     assert len(result.wells) == 2
+
+
+def test_wells_count_though_only_the_pilot_meets_b(monkeypatch):
+    def drift(x):
+        return -x * (x + 0.5) * (x + 1.3)
+
+    monkeypatch.setattr(runs, "IN_B", None)  # as if B were too small for a hot path to meet
+    model = replace(on_a_line(drift, 0.12, 0.0, 0.3), target=None, score=lambda x, p: x)
+    result = rate(model=model, replicas=256, realisations=12)
+    assert_right(result, exact_time(drift, 0.12, 0, 0.3), 0.012)
+    assert result.wells[-1].time_share > 0.99
 
 
 def in_more_dimensions(model, added):

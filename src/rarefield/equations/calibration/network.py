@@ -43,6 +43,11 @@ _LEAKS = (
     "the well at {state} cannot be told from states that only pass it, so T counts stays there "
     "that do not happen; make that well part of B, or use method: direct"
 )
+# It stands until a pilot shows where B is.
+_AWAITS_B = (
+    "passages may visit other wells, which T leaves out, as no path in set-up reached B; give the "
+    "model a target"
+)
 _DOUBTS = {
     GONE: "the state leaves for good in about {share} of the passages, by way of {state}, so T is "
     "infinite; hold it in there, or make that region part of B",
@@ -55,7 +60,7 @@ _DOUBTS = {
 
 
 class NewWellError(Exception):
-    """A pilot has met a well that the search had not, so the work on exits begins again."""
+    """A pilot has met a well, or B, that the search had not, so the work on exits begins again."""
 
 
 class Network:
@@ -68,7 +73,12 @@ class Network:
         self._leaky: int | None = None
 
     def _examine(self, process: Process, pilot: Pilot) -> None:
-        if self.doubt and pilot.out_of_work:  # a number in doubt is not worth waiting for
+        if self.doubt == _AWAITS_B and pilot.arrived:
+            end = pilot.ends[process.lies_in_b(pilot.ends).argmax()]
+            self.search.runs.in_b = process.carried(end, self.process)
+            raise NewWellError
+        # A number in doubt is not worth waiting for.
+        if self.doubt not in ("", _AWAITS_B) and pilot.out_of_work:
             raise GaveUpError(self.doubt)
         states, count = pilot.states, len(self.search.basins)
         states = states[np.isfinite(states).all(axis=1)]
@@ -144,7 +154,10 @@ class Network:
         is_alone = len(search.basins) == 1 and (fates != 0).sum() <= _STRAYING * len(fates)
         is_alone &= search.first_wait < _LINGERING
         ends_well = all(target >= B for _, target in search.ways)
-        if not search.basins or search.runs.in_b is None or (is_alone and ends_well):
+        if not search.basins or (is_alone and ends_well):
+            return {}
+        if search.runs.in_b is None:
+            self.doubt = _AWAITS_B
             return {}
         trials = self._trials()
         self.doubt = self._doubt_of(trials) if trials else ""

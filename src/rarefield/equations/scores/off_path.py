@@ -4,6 +4,8 @@ Across a bend, the nearest node may lie far ahead of where a state would really 
 then fills with such states. Each is given the least action from there, and nodes of its own.
 """
 
+from collections.abc import Iterator
+
 import numpy as np
 from scipy import spatial
 
@@ -31,16 +33,30 @@ _TRIED, _SPACING = 10, 1.5
 _NODES = 32
 
 
-def _way_on(scaled: ScaledSystem, point: np.ndarray, paths: list[ActionPath]) -> ActionPath:
-    """The least action from a point: along the nearest path, or else by way of the well."""
+def _guesses(point: np.ndarray, climbed: float, paths: list[ActionPath]) -> Iterator[np.ndarray]:
+    """On along the nearest path: from its nearest node, and from past the point's own score."""
     nearest = min(paths, key=lambda path: np.linalg.norm(path.nodes - point, axis=1).min())
     joined = int(np.linalg.norm(nearest.nodes - point, axis=1).argmin())
-    best = paths[0]
-    onward = nearest.nodes[min(joined + 1, len(nearest.nodes) - 1) :]
-    if found := relax(scaled, np.r_[[point], onward], len(best.nodes)):
-        found = with_intermediate_wells(scaled, found)
-        if found.action < best.action:
-            return found
+    ahead = int(np.searchsorted(np.cumsum(nearest.costs), (climbed + nearest.action) / 2))
+    for node in [joined, ahead][: 1 + (joined < ahead < len(nearest.costs))]:
+        yield np.r_[[point], nearest.nodes[min(node + 1, len(nearest.nodes) - 1) :]]
+
+
+def _correction(
+    scaled: ScaledSystem, point: np.ndarray, climbed: float, paths: list[ActionPath]
+) -> ActionPath | None:
+    """The least action from a point, unless that bears its score out.
+
+    A false correction would hide a share of the flux with no sign, so every guess must fail.
+    """
+    best, ways = paths[0], []
+    for guess in _guesses(point, climbed, paths):
+        if found := relax(scaled, guess, len(best.nodes)):
+            ways.append(found := with_intermediate_wells(scaled, found))
+            if climbed - (best.action - found.action) <= _TOO_HIGH:
+                return None
+    if ways and (cheapest := min(ways, key=lambda way: way.action)).action < best.action:
+        return cheapest
     # Sliding back is free, and the last segment stands for the whole climb from the well.
     back = np.r_[np.linspace(point, best.nodes[0], _NODES), best.nodes[:1]]
     return ActionPath(back, np.zeros_like(back[1:]), np.r_[np.zeros(_NODES - 1), best.action])
@@ -70,7 +86,7 @@ def corrections(
     distances = spatial.distance.cdist(features, seen.places).min(axis=1)
     # Past the top the chance to fall back matters, which the action still to go leaves out.
     # But an exit's score may be past its own top on the way down into another well.
-    climbing = (scores > _TOO_HIGH) & ((scores < least) | bool(scaled.process.exit))
+    climbing = (np.minimum(scores, least) > _TOO_HIGH) & ((scores < least) | bool(scaled.process.exit))
     untried, found = climbing & (distances > _ASTRAY + np.sqrt(len(seen.basis))), []
     for _ in range(_TRIED if untried.mean() > _LEAST_SHARE_ASTRAY else 0):
         if not untried.any():
@@ -79,7 +95,6 @@ def corrections(
         index = np.flatnonzero(untried)[np.argsort(distances[untried])[untried.sum() * 3 // 4]]
         untried &= np.linalg.norm(features - features[index], axis=1) > _SPACING
         point = scaled.bottom + features[index] @ (seen.basis * scaled.scale)
-        way = _way_on(scaled, point, paths)
-        if min(scores[index], least) - (least - way.action) > _TOO_HIGH:
+        if way := _correction(scaled, point, min(scores[index], least), paths):
             found.append(way)
     return found

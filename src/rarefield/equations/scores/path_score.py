@@ -32,6 +32,9 @@ _TOGETHER, _ALIKE, _CLEARLY_WORSE = 2.5, 0.5, 0.5
 # A correction has a node every so many fluctuations, until it comes this near to others.
 _JOINED = 1.0
 _KINK = 3.0
+# The noise's metric is used if path and momentum meet at this mean cosine in it, and up to this
+# ratio of its eigenvalues.
+_ALIGNED, _MOST_SKEWED = 0.5, 300.0
 # Channels are told apart between these shares of their climb.
 _TELLING = 0.4, 0.9
 
@@ -44,7 +47,26 @@ class _Nodes:
     telling: np.ndarray
 
 
-def _nodes_of(path: ActionPath, least: float, first: int, count: int, length: float) -> _Nodes:
+def _metric(scaled: ScaledSystem, path: ActionPath) -> np.ndarray:
+    """Of nearness. By that of the noise, a node's cell ends along the level sets of a gradient."""
+    plain = np.eye(scaled.size)
+    if scaled.is_degenerate:
+        return plain
+    squares = scaled.diffusion(scaled.bottom[None])[0]
+    squares = squares + np.linalg.norm(squares, 2) / _MOST_SKEWED * plain
+    metric, steps = np.linalg.inv(squares), np.diff(path.nodes, axis=0)
+    lengths, sizes = (
+        np.sqrt((one @ form * one).sum(axis=1))
+        for one, form in ((steps, metric), (path.momenta, squares))
+    )
+    if not (path.momenta * steps).sum() > _ALIGNED * (lengths @ sizes):
+        return plain
+    return metric * (np.linalg.norm(steps, axis=1).sum() / lengths.sum()) ** 2
+
+
+def _nodes_of(
+    path: ActionPath, least: float, first: int, count: int, length: float, metric: np.ndarray
+) -> _Nodes:
     steps = np.diff(path.nodes, axis=0)
     lengths = np.linalg.norm(steps, axis=1) + 1e-12
     climbed, arc = np.cumsum(path.costs) - path.costs / 2, np.cumsum(lengths) - lengths / 2
@@ -58,7 +80,9 @@ def _nodes_of(path: ActionPath, least: float, first: int, count: int, length: fl
     excess, rise = max(path.action - least, 0.0), (_RISE + _RISE_PER_ACTION * least) / length
     early = _EARLY * climbed > climbed - excess
     scores = np.where(early, _EARLY * climbed, climbed - excess) + rise * arc
-    gradients = momenta * np.where(early, _EARLY, 1.0)[:, None] + rise * steps / lengths[:, None]
+    normals = steps @ metric
+    onward = normals * (lengths / ((normals * steps).sum(axis=1) + 1e-24))[:, None]
+    gradients = momenta * np.where(early, _EARLY, 1.0)[:, None] + rise * onward
     progress = (climbed / max(path.action, 1e-9) + arc / arc[-1])[first:]
     marks = np.linspace(progress[0], progress[-1], count)
     picked = first + np.unique(np.searchsorted(progress, marks).clip(0, len(progress) - 1))
@@ -110,8 +134,10 @@ def _apart(places: np.ndarray, copy_of: np.ndarray, actions: np.ndarray) -> np.n
     return kept
 
 
-def _score(places: np.ndarray, scores: np.ndarray, gradients: np.ndarray) -> Formula:
-    nearness = np.c_[-(places**2).sum(axis=1) / 2, places]
+def _score(
+    places: np.ndarray, scores: np.ndarray, gradients: np.ndarray, metric: np.ndarray
+) -> Formula:
+    nearness = np.c_[-(places @ metric * places).sum(axis=1) / 2, places @ metric]
     planes = np.c_[scores - (gradients * places).sum(axis=1), gradients]
     table = Table(np.c_[nearness, planes].astype(np.float32).ravel().view(float))
     return Formula(Value("nearest", tracing.inputs(places.shape[1]), (table, len(places))))
@@ -123,10 +149,10 @@ def score_along(
     least = min(channel.path.action for channel in channels)
     paths = [(number, path) for number, c in enumerate(channels) for path in c.copies]
     count = _NODES if len(paths) * scaled.size <= _FEW else _NODES_IF_MANY
-    parts = []
+    parts, metric = [], _metric(scaled, channels[0].path)
     for number, path in paths:
         length = np.linalg.norm(np.diff(channels[number].path.nodes, axis=0), axis=1).sum()
-        parts.append(_nodes_of(path, least, _first_outside_a(scaled, path), count, length))
+        parts.append(_nodes_of(path, least, _first_outside_a(scaled, path), count, length, metric))
     for correction in corrections:
         parts.append(_nodes_off(correction, least, parts))
         paths.append((-1, correction))
@@ -134,11 +160,12 @@ def score_along(
     places, scores, gradients, telling = map(np.concatenate, columns)
     copy_of = np.repeat(np.arange(len(parts)), [len(part.scores) for part in parts])
     places = places - scaled.bottom
-    basis = _features(places, gradients)
+    basis = _features(np.r_[places, places @ metric], gradients)
     places, gradients = places @ basis.T, gradients @ basis.T
     actions = np.array([path.action if number >= 0 else least for number, path in paths])
     kept = _apart(places, copy_of, actions[copy_of])
+    formula = _score(places[kept], scores[kept], gradients[kept], basis @ metric @ basis.T)
     centre, basis = scaled.states(scaled.bottom), basis / scaled.scale
     numbers = np.where(telling, np.array([number for number, _ in paths])[copy_of], -1)
-    score = FeatureScore(centre, basis, _score(places[kept], scores[kept], gradients[kept]))
+    score = FeatureScore(centre, basis, formula)
     return score, ChannelMap(centre, basis, places[kept], numbers[kept], len(channels))

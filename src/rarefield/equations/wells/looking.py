@@ -21,8 +21,8 @@ FRAMES, _FIRST_STRIDE = 48, 4
 # The longest round; and the same in steps, where they are taken in Python.
 _WORK, _STEPS_IN_PYTHON = 0.2 * SECOND, 20_000
 _MOST_SHORTENINGS = 3
-# Paths have left for good at this many times the distance of B, or of where they began.
-_FAR = 8
+# Paths have left for good if they are so far, and in the next round go this many times further.
+_FAR, _FURTHER = 8, 2
 
 
 @dataclass(frozen=True)
@@ -47,19 +47,20 @@ class Look:
                 return Basin(frames[:, kept], seen[:, kept], settled, time, dt)
         return None
 
-    def _has_left(self, first: np.ndarray, last: np.ndarray) -> bool:
+    def _distance(self, first: np.ndarray, last: np.ndarray) -> float:
+        """From the start, in units of B's or of where the paths began."""
         runs, watched = self.runs, slice(None) if self.needed is None else self.needed
         near = np.array([first, first if runs.in_b is None else runs.in_b])
         then, now = (
             np.abs(runs.seen(states - runs.process.start))[:, watched].max(axis=1)
             for states in (near, last)
         )
-        return bool(0 < _FAR * then.max() < np.median(now))
+        return float(np.median(now) / then.max()) if then.max() else 0.0
 
     def __call__(self, state: np.ndarray, dt: float, shortenings: int = 0) -> Basin | int:
         dynamics, states = self.runs.dynamics(dt), np.tile(state, (LANES, 1))
         most = _WORK / dynamics.cost if dynamics.is_compiled else _STEPS_IN_PYTHON
-        stride, dt, is_regrouped = _FIRST_STRIDE, dynamics.dt, False
+        stride, dt, is_regrouped, distance = _FIRST_STRIDE, dynamics.dt, False, 0.0
         may_shorten = shortenings < _MOST_SHORTENINGS and not self.runs.is_stepless
         while True:
             paths = self.runs.run(dynamics, states, FRAMES, time := stride * dt)
@@ -85,7 +86,9 @@ class Look:
             if self.enough is not None and (time > self.enough or is_last):
                 settled = memory_of(seen) < SETTLED
                 return Basin(frames, seen, settled, time, dt) if settled.any() else UNSETTLED
-            if self.enough is None and self._has_left(state, states):
+            before, distance = distance, self._distance(state, states)
+            goes_on = before > _FAR and distance > _FURTHER * before
+            if self.enough is None and (goes_on or (is_last and distance > _FAR)):
                 return GONE
             if is_last:
                 return UNSETTLED
