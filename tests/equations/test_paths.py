@@ -20,7 +20,12 @@ from rarefield import (
     theory,
 )
 from rarefield.equations.large_deviations.channels import ChannelSearch
+from rarefield.equations.pilots.well import explore
+from rarefield.equations.scores import off_path
+from rarefield.equations.scores.instantons import InstantonSearch, find_instantons
+from rarefield.models.contract import Numerics
 from validation import exact
+from validation.random_landscapes import problem
 from validation.textbook import (
     DUFFING,
     KNOWN,
@@ -157,6 +162,28 @@ def test_a_lower_pass_far_from_the_straight_line_and_round_a_bend():
 
 
 @slow
+def test_the_score_ignores_wide_directions_that_are_mixed_in_and_do_not_matter():
+    model = problem(1002).model
+    process = model.process_at({}, Numerics(scheme="rk4"))
+    score = find_instantons(process, well := explore(process), process.target).score
+    way = (process.target - process.start) / np.linalg.norm(process.target - process.start)
+    along = np.linspace(process.start, process.target, len(well.states))
+    across = well.states - process.start
+    across -= np.outer(across @ way, way)
+    gaps = score.evaluate(process, along + across) - score.evaluate(process, along)
+    assert np.abs(gaps).max() < 0.5
+
+
+def test_a_correction_needs_more_than_a_path_that_relaxes_back_through_the_well():
+    process = problem(1002).model.process_at({}, Numerics(scheme="rk4"))
+    found = InstantonSearch(process, well := explore(process), process.target).rough()
+    way, across = process.target - process.start, 2 * (well.states[::12] - process.start)
+    across -= np.outer(across @ way, way) / (way @ way)
+    climbed = found.score.evaluate(process, process.start[None] + 0.09 * way)[0]
+    points = found.scaled.points(process.start + 0.09 * way + across)
+    assert not any(off_path._correction(found.scaled, z, climbed, found.paths) for z in points)
+
+
 def test_a_component_that_is_conserved_or_has_no_noise_does_no_harm():
     model = SDE(
         drift=lambda s, p: (s[2] * s[0] - s[0] ** 3, -s[1], 0),

@@ -1,5 +1,6 @@
 """From what was measured of one well and one target to their stored set-up."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -39,11 +40,14 @@ def _with_theory(setup: Setup, found: Calibration[Diffusion]) -> Setup:
     if (instantons := found.builder.instantons) is None or found.process.horizon:
         return setup
     theory = instantons.theory_on(found.process)
+    # An exit's path may cross a pass whose flux mostly goes to another well. Actions miss that.
+    is_guess = instantons.shares is None and math.isnan(theory.log_mfpt)
+    is_unchecked = is_guess and found.process.exit and found.chosen.score.is_built
     choices = replace(
         setup.choices,
         least_action=min(theory.actions),
         log_mfpt_eyring_kramers=theory.log_mfpt,
-        main_channels=int(np.cumprod(theory.shares > _MAIN_SHARE).sum()),
+        main_channels=0 if is_unchecked else int(np.cumprod(theory.shares > _MAIN_SHARE).sum()),
     )
     tables = {**setup.tables, **instantons.map_on(found.process).as_tables()}
     return replace(setup, choices=choices, tables=tables)

@@ -15,7 +15,7 @@ from rarefield.models.effort import SECOND
 from rarefield.sampling.ams import SplittingRun
 from rarefield.sampling.pilots import Stream, watched
 
-_WORK = 1.5 * SECOND
+_WORK, _SEEN = 1.5 * SECOND, 32
 
 
 def from_the_well(
@@ -29,16 +29,24 @@ def from_the_well(
 
 
 @dataclass(frozen=True)
+class Climb:
+    """At each of some scores: −ln of the chance to reach it, and a few states that did."""
+
+    depths: np.ndarray
+    states: np.ndarray
+
+
+@dataclass(frozen=True)
 class LevelRun:
     replicas: int
     stream: int
     # The run ends at this depth, which is then given for all that lies beyond.
     deepest: float
 
-    def depths_at(
+    def climb(
         self, process: Process, well: WellSamples, score: Score, scores: np.ndarray
-    ) -> np.ndarray | None:
-        """−ln of the chance to reach some scores, the last being B's. None if too costly."""
+    ) -> Climb | None:
+        """The last score is B's. None if it is too costly."""
         chosen, starts = from_the_well(process, well, score, self.replicas)
         # One sample far out in the well's tail would skip much of the way.
         lowest = np.argsort(score.evaluate(process, starts))[: len(starts) * 3 // 4]
@@ -48,18 +56,21 @@ class LevelRun:
         dynamics = process.dynamics(chosen)
         snapshots = lanes.snapshots_of(dynamics.encode(starts))
         run = SplittingRun(dynamics, snapshots, self.replicas // 4, Stream.FLUX.key(self.stream))
-        levels, depths = [-np.inf], [0.0]
+        levels, depths, rows = [-np.inf], [0.0], [dynamics.encode(starts[:_SEEN])]
         for over in watched(run, fewest_steps=16, parts=100):
             clock = run.state.clock[0]
             levels.append(float(clock["level"]) if clock["iterations"] else -np.inf)
             depths.append(
                 min(-run.log_alpha if over else -float(clock["log_weight"]), self.deepest)
             )
+            rows.append(run.state.anchors[:_SEEN, lanes.SNAPSHOT_STATE :].copy())
             if depths[-1] >= self.deepest:
                 break
             if clock["now"] > steps_for(dynamics, _WORK):
                 return None
         if not np.isfinite(depths[-1]):
             return None
-        found = np.interp(chosen.as_levels(scores), np.nan_to_num(levels, neginf=-1e3), depths)
-        return np.r_[0, found[1:-1], depths[-1]]
+        asked, passed = chosen.as_levels(scores), np.nan_to_num(levels, neginf=-1e3)
+        pauses = np.searchsorted(passed, asked).clip(max=len(rows) - 1)
+        states = dynamics.decode(np.array(rows)[pauses])
+        return Climb(np.r_[0, np.interp(asked, passed, depths)[1:-1], depths[-1]], states)

@@ -86,7 +86,9 @@ def corrections(
     distances = spatial.distance.cdist(features, seen.places).min(axis=1)
     # Past the top the chance to fall back matters, which the action still to go leaves out.
     # But an exit's score may be past its own top on the way down into another well.
-    climbing = (np.minimum(scores, least) > _TOO_HIGH) & ((scores < least) | bool(scaled.process.exit))
+    climbing = (np.minimum(scores, least) > _TOO_HIGH) & (
+        (scores < least) | bool(scaled.process.exit)
+    )
     untried, found = climbing & (distances > _ASTRAY + np.sqrt(len(seen.basis))), []
     for _ in range(_TRIED if untried.mean() > _LEAST_SHARE_ASTRAY else 0):
         if not untried.any():

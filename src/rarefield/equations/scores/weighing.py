@@ -10,12 +10,12 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import ndimage, special
+from scipy import ndimage, spatial, special
 
 from rarefield.equations.large_deviations.action import ActionPath
 from rarefield.equations.large_deviations.channels import KEPT, MATTERS, MOST_LAG, Channel, lag
 from rarefield.equations.large_deviations.scaled import ScaledSystem
-from rarefield.equations.pilots.levels import LevelRun
+from rarefield.equations.pilots.levels import Climb, LevelRun
 from rarefield.equations.pilots.well import WellSamples
 from rarefield.equations.processes.score import Score
 from rarefield.equations.scores.path_score import score_along
@@ -31,6 +31,8 @@ _ALIKE = 0.1
 _CONTRADICTS, _ERRORS = 1.0, 2.0
 # A sampled path is of another pass if it misses all known ones by so many fluctuations.
 _APART = 6.0
+# At least this share of a pilot must pass the top of the channel that it is to weigh.
+_OWN_SHARE = 0.1
 _DOUBT = (
     "a channel of higher action looks wide enough to carry the rate, and pilots could not weigh "
     "it; write a score that treats the channels alike"
@@ -78,8 +80,8 @@ def worst_depth(scaled: ScaledSystem, well: WellSamples, score: Score, path: Act
     for stream in range(_TRIES):
         run, found = LevelRun(_REPLICAS // 2, stream, 2 * path.action + 2 * KEPT), None
         with suppress(SimulationError):
-            found = run.depths_at(scaled.process, finer, score, np.zeros(2))
-        depths.append(math.inf if found is None else found[-1])
+            found = run.climb(scaled.process, finer, score, np.zeros(2))
+        depths.append(found.depths[-1] if found else math.inf)
     return max(depths)
 
 
@@ -90,20 +92,30 @@ class _Scales:
         self._scaled, self._well, self._streams = scaled, well, itertools.count()
         self.least = math.inf
 
-    def costs(self, channel: Channel, beyond: float) -> np.ndarray | None:
-        """The depth of each segment. None if the pilot cannot tell."""
+    def _is_borrowed(self, channel: Channel, climb: Climb, lower: list[Channel]) -> bool:
+        """Whether the pilot got past this channel's top by way of another channel."""
+        points = self._scaled.points(climb.states[len(channel.path.climb) - 1])
+        own = np.concatenate([copy.climb for copy in channel.copies])
+        theirs = np.concatenate([copy.nodes for one in lower for copy in one.copies])
+        gaps = [spatial.distance.cdist(points, nodes).min(axis=1) for nodes in (own, theirs)]
+        return bool(np.mean(gaps[0] < gaps[1]) < _OWN_SHARE)
+
+    def costs(
+        self, channel: Channel, beyond: float, lower: list[Channel] | None = None
+    ) -> np.ndarray | None:
+        """The depth of each segment. None if the pilot cannot tell it from a `lower` channel's."""
         effort.doing("weighing the channels by their flux")
         scaled, well, path = self._scaled, self._well, channel.path
         score = score_along(scaled, [channel])[0]
         scores = np.maximum.accumulate(score.evaluate(scaled.process, scaled.states(path.nodes)))
         run = LevelRun(_REPLICAS, next(self._streams), self.least + beyond)
         with suppress(SimulationError):
-            if (
-                depths := run.depths_at(scaled.process, _finer(scaled, well, path), score, scores)
-            ) is not None:
+            climb = run.climb(scaled.process, _finer(scaled, well, path), score, scores)
+            is_over = climb and climb.depths[-1] < run.deepest
+            if climb and not (is_over and lower and self._is_borrowed(channel, climb, lower)):
                 if not channel.is_sampled:
-                    self.least = min(self.least, depths[-1])
-                return ndimage.gaussian_filter1d(np.diff(depths), 1.0) + 1e-6
+                    self.least = min(self.least, climb.depths[-1])
+                return ndimage.gaussian_filter1d(np.diff(climb.depths), 1.0) + 1e-6
         return None
 
     def confirmed(self, channel: Channel, known: list[Channel]) -> Channel | None:
@@ -128,9 +140,10 @@ def _by_pilots(
     marks = np.c_[[channel.path.action for channel in found], foretold]
     like = (np.abs(marks[:, None] - marks) < _ALIKE).all(axis=2).argmax(axis=1)
     tried = [n for n in np.argsort(foretold, kind="stable") if like[n] == n and foretold[n] < hope]
-    piloted = {}
+    piloted: dict[int, Channel] = {}
     for first in tried[:_MOST_PILOTS]:
-        if (costs := scales.costs(found[first], 2 * KEPT)) is not None:
+        lower = [found[n] for n in piloted if marks[n, 0] < marks[first, 0]]
+        if (costs := scales.costs(found[first], 2 * KEPT, lower)) is not None:
             for n in np.flatnonzero(like == first).tolist():
                 own = found[n].path.costs
                 same = costs if len(own) == len(costs) else own * costs.sum() / own.sum()
