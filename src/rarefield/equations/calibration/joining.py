@@ -24,6 +24,8 @@ from rarefield.statistics.exits import chain_of, exit_in_words
 
 # An exit is major if a change of its rate changes T by this share of that.
 _MAJOR = 0.03
+# Each pilot is off by 1 or so, and an exit's weight rests on several.
+_FAR_OFF = 2.0
 # Replicas are shared out for this error of ln T, were there so many of them and of realisations,
 # and were the variance this many times an ideal score's.
 _ERROR, _REPLICAS, _REALISATIONS, _VARIANCE = 0.085, 1000, 20, 2.0
@@ -33,6 +35,13 @@ _FEWEST, _FEWEST_BY_DEPTH = (64, 160), (2.5, 5.0)
 _CHEAP = 0.25 * effort.SECOND
 # In fluctuations of the well.
 _SAME_SADDLE = 3.0
+
+
+def _weights(trials: dict[Way, Trial]) -> dict[Way, float]:
+    """How far ln T moves with ln of each rate, over the range that pilots leave open."""
+    chain = rough_chain(trials)
+    changes = np.abs([chain.changes(shift) for shift in (_FAR_OFF, -_FAR_OFF)]).max(axis=0)
+    return dict(zip(trials, (changes / _FAR_OFF).tolist(), strict=True))
 
 
 def _shares(weights: np.ndarray, trials: list[Trial]) -> list[float]:
@@ -75,8 +84,7 @@ def _on_grid_of(setup: Setup, trial: Trial, states: np.ndarray) -> np.ndarray:
 
 
 def joined(trials: dict[Way, Trial], basins: list[Basin], requested: RequestedNumerics) -> Setup:
-    chain = rough_chain(trials)
-    weights = dict(zip(trials, np.abs(chain.weights).tolist(), strict=True))
+    chain, weights = rough_chain(trials), _weights(trials)
     main = [*trials][np.where(chain.targets == B, chain.log_uses, -np.inf).argmax()]
     wells = sorted({source for source, _ in trials} - {NO_WELL})
     numbers = {well: n for n, well in enumerate(wells)} | {NO_WELL: NO_WELL}
@@ -97,7 +105,9 @@ def joined(trials: dict[Way, Trial], basins: list[Basin], requested: RequestedNu
     if _share_a_saddle(trials):
         theory["log_mfpt_eyring_kramers"] = math.nan
     states = _on_grid_of(own, trials[main], np.array([basins[well].centre for well in wells]))
-    shares = _shares(np.array([weights[way] for way in trials]), [*trials.values()])
+    # The whole set-ups have had other pilots, which may show an exit to weigh more.
+    later = _weights(trials)
+    shares = _shares(np.array([max(weights[way], later[way]) for way in trials]), [*trials.values()])
     exits = [replace(one, share=share) for one, share in zip(exits, shares, strict=True)]
     return replace(
         own,

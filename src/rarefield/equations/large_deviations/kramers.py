@@ -64,8 +64,10 @@ class _Gibbs:
     def hessian(self, point: np.ndarray) -> np.ndarray:
         return self._root.T @ self._to_gradient @ self.scaled.jacobian(point) @ self._root
 
-    def holds_at(self, point: np.ndarray) -> bool:
-        hessian = self.hessian(point)
+    def holds_near(self, point: np.ndarray) -> bool:
+        """A fluctuation off the path, as a flow may keep the density on the path alone."""
+        normals = np.random.default_rng(0).normal(size=self.scaled.size)
+        hessian = self.hessian(point + self._root @ normals / 2)
         return bool(np.abs(hessian - hessian.T).max() < 1e-3 * max(np.abs(hessian).max(), 1))
 
     def _rises(self, firsts: np.ndarray, steps: np.ndarray) -> np.ndarray:
@@ -171,7 +173,7 @@ def barriers_and_times(
             gibbs = _Gibbs(scaled)
     except (np.linalg.LinAlgError, ValueError):
         return actions, unknown  # some direction does not fluctuate at all
-    if not all(gibbs.holds_at(node) for r in paths for node in r.nodes[:: len(r.nodes) // 6 + 1]):
+    if not all(gibbs.holds_near(node) for r in paths for node in r.nodes[:: len(r.nodes) // 6 + 1]):
         return actions, unknown
     times, tops = unknown.copy(), [np.full(scaled.size, np.inf)]
     for index, (path, passed) in enumerate(zip(paths, saddles, strict=True)):
