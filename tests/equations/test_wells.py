@@ -311,7 +311,8 @@ def test_a_channel_of_entropy_alone_is_followed():
     assert result.channel_shares[1] > 0.9
 
 
+# The last has a third of its flux across the inside of a bend, where the action has no minimum.
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", [17, 21, 23])
+@pytest.mark.parametrize("seed", [17, 21, pytest.param(23, marks=longest), 2063])
 def test_a_random_landscape(seed):
     assert landscapes.judged(seed)["outcome"] in ("right", "slow")

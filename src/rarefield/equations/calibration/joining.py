@@ -107,7 +107,9 @@ def joined(trials: dict[Way, Trial], basins: list[Basin], requested: RequestedNu
     states = _on_grid_of(own, trials[main], np.array([basins[well].centre for well in wells]))
     # The whole set-ups have had other pilots, which may show an exit to weigh more.
     later = _weights(trials)
-    shares = _shares(np.array([max(weights[way], later[way]) for way in trials]), [*trials.values()])
+    shares = _shares(
+        np.array([max(weights[way], later[way]) for way in trials]), [*trials.values()]
+    )
     exits = [replace(one, share=share) for one, share in zip(exits, shares, strict=True)]
     return replace(
         own,

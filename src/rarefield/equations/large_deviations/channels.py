@@ -81,7 +81,7 @@ class ChannelSearch:
         self._found: list[Channel] = []
         # What audits met: minima that seem not to matter, and the paths as they were sampled.
         self._further: list[Channel] = []
-        self._sampled: list[np.ndarray] = []
+        self.sampled: list[np.ndarray] = []
 
     @property
     def least_action(self) -> float:
@@ -99,7 +99,7 @@ class ChannelSearch:
         found = [c for c in self._found + self._further if c not in kept]
         known = [copy.nodes for c in kept + found for copy in c.copies]
         gain = math.sqrt(max(self.least_action / _AUDIT_DEPTH, 1.0))
-        if (nodes := astray(self._sampled, known, gain)) is not None and not self._is_barred(nodes):
+        if (nodes := astray(self.sampled, known, gain)) is not None and not self._is_barred(nodes):
             path = unrelaxed(self.scaled, nodes, self.least_action)
             found.append(Channel(path, [path], is_sampled=True))
         return found
@@ -200,7 +200,7 @@ class ChannelSearch:
         least = min(channel.path.action for channel in channels)
         sampled = list(self._noisier(_AUDIT_DEPTH, range(first, first + 2 * self._effort + 1)))
         costly = [c for c in self._found if c.path.action > least + KEPT]
-        self._sampled += sampled
+        self.sampled += sampled
         for seed in sampled:
             path = self._relaxed(seed, channels + costly + [Channel(one, [one]) for one in missed])
             if path is not None and path.action < least + MATTERS:

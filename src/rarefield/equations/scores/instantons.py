@@ -1,5 +1,6 @@
 """All that the most probable paths tell of a point: its channels, a score, and theory."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -16,6 +17,7 @@ from rarefield.equations.processes.score import FeatureScore
 from rarefield.equations.runtime.channel_map import ChannelMap
 from rarefield.equations.scores.off_path import corrections
 from rarefield.equations.scores.path_score import score_along
+from rarefield.equations.scores.shortcuts import shortcuts
 from rarefield.equations.scores.weighing import Weighed, weighed, worst_depth
 from rarefield.errors import InputError, SimulationError
 
@@ -131,45 +133,57 @@ class InstantonSearch:
         self._scaled = ScaledSystem(coarse, np.median(well.states, axis=0), scale)
         self._well, self._search = well, ChannelSearch(self._scaled, well, target)
 
-    def _along(self, found: Weighed, doubt: str, most_corrections: int) -> Instantons:
-        scaled, well = self._scaled, self._well
+    def _along(self, found: Weighed, doubt: str, corrects: bool) -> Instantons:
+        scaled = self._scaled
         score, channel_map = score_along(scaled, found.for_score)
         # A path that stays within the noise of a better one is no channel of its own.
         kept = [n for n in range(len(found.channels)) if n == 0 or n in channel_map.numbers]
         distinct = [found.for_score[n] for n in kept]
         channels, doubt = [found.channels[n] for n in kept], doubt or found.doubt
         shares = None if found.shares is None else found.shares[kept]
-        copies = [copy for channel in distinct for copy in channel.copies]
-        learnt: list[ActionPath] = []
-        tried: list[Instantons] = []
+        if len(distinct) < len(found.channels):
+            score, channel_map = score_along(scaled, distinct)
+        instantons = Instantons(scaled, channels, score, channel_map, doubt, shares)
         # Corrections go by the action, which the weighing has found to mislead.
-        for attempt in range((last := most_corrections * (shares is None)) + 1):
-            if attempt or len(distinct) < len(found.channels):
-                score, channel_map = score_along(scaled, distinct, learnt)
-            instantons = Instantons(scaled, channels, score, channel_map, doubt, shares)
-            tried.append(instantons)
-            if attempt == last:
-                break
-            dt = min(well.chosen.dt, 1 / max(instantons.steepest, 1e-300))
-            finer = replace(well, chosen=replace(well.chosen, dt=dt))
-            if not (more := corrections(scaled, finer, score, channel_map, copies, attempt)):
-                break
-            learnt += more
+        return self._corrected(instantons) if corrects and shares is None else instantons
+
+    def _corrected(self, first: Instantons) -> Instantons:
+        """Raised where it is too low, lowered where too high, and raised where that overdid it."""
+        scaled, well, learnt = self._scaled, self._well, list[ActionPath]()
+        copies = [copy for channel in first.channels for copy in channel.copies]
+        dt = min(well.chosen.dt, 1 / max(first.steepest, 1e-300))
+        finer = replace(well, chosen=replace(well.chosen, dt=dt))
+
+        def too_low(now: Instantons, attempt: int) -> list[ActionPath]:
+            return shortcuts(scaled, now.score, now.channel_map, copies, self._search.sampled)
+
+        def too_high(now: Instantons, attempt: int) -> list[ActionPath]:
+            return corrections(scaled, finer, now.score, now.channel_map, copies, attempt)
+
+        def mended(now: Instantons, find: Callable[..., list[ActionPath]]) -> Instantons:
+            for attempt in range(_MOST_CORRECTIONS):
+                if not (more := find(now, attempt)):
+                    break
+                learnt.extend(more)
+                score, channel_map = score_along(scaled, first.channels, learnt)
+                now = replace(now, score=score, channel_map=channel_map)
+            return now
+
+        raised = mended(first, too_low)
+        if (lowered := mended(raised, too_high)) is raised:
+            return raised
+        last = mended(lowered, too_low)
+        if scaled.process.exit is None:
+            return last
         # From another well's basin the way on is long and crooked, and a correction may do harm.
-        if learnt and scaled.process.exit:
-            return min(
-                instantons,
-                tried[0],
-                key=lambda one: worst_depth(scaled, well, one.score, channels[0].path),
-            )
-        return instantons
+        return min(last, raised, key=lambda c: worst_depth(scaled, well, c.score, first.paths[0]))
 
     def _weighed(self) -> Weighed:
         return weighed(self._scaled, self._well, self._search.channels, self._search.others)
 
     def rough(self) -> Instantons | None:
         """From a few guesses, with no audit. None if none of them relaxes to a path."""
-        return self._along(self._weighed(), "", 0) if self._search.survey() else None
+        return self._along(self._weighed(), "", False) if self._search.survey() else None
 
     def thorough(self, for_score: bool) -> Instantons:
         channels, doubt = self._search.run()
@@ -179,7 +193,7 @@ class InstantonSearch:
                 "states where the drift or the noise is NaN; choose a nearer target, or write a "
                 "score"
             )
-        return self._along(self._weighed(), doubt, _MOST_CORRECTIONS * for_score)
+        return self._along(self._weighed(), doubt, for_score)
 
 
 def find_instantons(process: Diffusion, well: WellSamples, target: np.ndarray) -> Instantons:

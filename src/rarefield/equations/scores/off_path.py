@@ -38,25 +38,31 @@ def _guesses(point: np.ndarray, climbed: float, paths: list[ActionPath]) -> Iter
     nearest = min(paths, key=lambda path: np.linalg.norm(path.nodes - point, axis=1).min())
     joined = int(np.linalg.norm(nearest.nodes - point, axis=1).argmin())
     ahead = int(np.searchsorted(np.cumsum(nearest.costs), (climbed + nearest.action) / 2))
+    ahead = min(ahead, len(nearest.climb) - 1)
     for node in [joined, ahead][: 1 + (joined < ahead < len(nearest.costs))]:
         yield np.r_[[point], nearest.nodes[min(node + 1, len(nearest.nodes) - 1) :]]
 
 
-def _correction(
+def way_on(
     scaled: ScaledSystem, point: np.ndarray, climbed: float, paths: list[ActionPath]
 ) -> ActionPath | None:
-    """The least action from a point, unless that bears its score out.
-
-    A false correction would hide a share of the flux with no sign, so every guess must fail.
-    """
+    """The least action from a point. A guess that about bears out `climbed` ends the search."""
     best, ways = paths[0], []
     for guess in _guesses(point, climbed, paths):
         if found := relax(scaled, guess, len(best.nodes)):
             ways.append(found := with_intermediate_wells(scaled, found))
             if climbed - (best.action - found.action) <= _TOO_HIGH:
-                return None
-    if ways and (cheapest := min(ways, key=lambda way: way.action)).action < best.action:
-        return cheapest
+                break
+    return min(ways, key=lambda way: way.action, default=None)
+
+
+def _correction(
+    scaled: ScaledSystem, point: np.ndarray, climbed: float, paths: list[ActionPath]
+) -> ActionPath | None:
+    """None if the score is right. A false correction would hide flux, so every guess must fail."""
+    best = paths[0]
+    if (way := way_on(scaled, point, climbed, paths)) and way.action < best.action:
+        return way if climbed - (best.action - way.action) > _TOO_HIGH else None
     # Sliding back is free, and the last segment stands for the whole climb from the well.
     back = np.r_[np.linspace(point, best.nodes[0], _NODES), best.nodes[:1]]
     return ActionPath(back, np.zeros_like(back[1:]), np.r_[np.zeros(_NODES - 1), best.action])
