@@ -15,7 +15,7 @@ from rarefield.equations.pilots.well import WellSamples, explore, first_step
 from rarefield.equations.processes.diffusion import Diffusion
 from rarefield.equations.processes.score import FeatureScore
 from rarefield.equations.runtime.channel_map import ChannelMap
-from rarefield.equations.scores.off_path import corrections
+from rarefield.equations.scores.off_path import corrections, out_of_other_wells
 from rarefield.equations.scores.path_score import score_along
 from rarefield.equations.scores.shortcuts import shortcuts
 from rarefield.equations.scores.weighing import Weighed, weighed, worst_depth
@@ -23,6 +23,8 @@ from rarefield.errors import InputError, SimulationError
 
 _MOST_COMPONENTS, _MOST_FOR_THEORY = 200, 600
 _MOST_CORRECTIONS = 4
+# Pilots of equally good scores differ by less than this.
+_CLEARLY_DEEPER = 1.5
 # Eyring–Kramers is withheld if the channels that it cannot count carry more than this share.
 _MOST_LEFT_OUT = 0.05
 
@@ -158,7 +160,10 @@ class InstantonSearch:
             return shortcuts(scaled, now.score, now.channel_map, copies, self._search.sampled)
 
         def too_high(now: Instantons, attempt: int) -> list[ActionPath]:
-            return corrections(scaled, finer, now.score, now.channel_map, copies, attempt)
+            of_wells = [] if attempt else out_of_other_wells(scaled, now.score, copies)
+            return of_wells or corrections(
+                scaled, finer, now.score, now.channel_map, copies, attempt
+            )
 
         def mended(now: Instantons, find: Callable[..., list[ActionPath]]) -> Instantons:
             for attempt in range(_MOST_CORRECTIONS):
@@ -176,7 +181,8 @@ class InstantonSearch:
         if scaled.process.exit is None:
             return last
         # From another well's basin the way on is long and crooked, and a correction may do harm.
-        return min(last, raised, key=lambda c: worst_depth(scaled, well, c.score, first.paths[0]))
+        after, before = (worst_depth(scaled, well, c.score, first.paths[0]) for c in (last, raised))
+        return raised if after > before + _CLEARLY_DEEPER else last
 
     def _weighed(self) -> Weighed:
         return weighed(self._scaled, self._well, self._search.channels, self._search.others)

@@ -30,7 +30,7 @@ _ASTRAY, _LEAST_SHARE_ASTRAY = 1.0, 0.02
 _TOO_HIGH = 3.5
 # This many states are tried a round, this many fluctuations apart.
 _TRIED, _SPACING = 10, 1.5
-_NODES = 32
+_NODES, _NEAREST_WELLS = 32, 2
 
 
 def _guesses(point: np.ndarray, climbed: float, paths: list[ActionPath]) -> Iterator[np.ndarray]:
@@ -66,6 +66,23 @@ def _correction(
     # Sliding back is free, and the last segment stands for the whole climb from the well.
     back = np.r_[np.linspace(point, best.nodes[0], _NODES), best.nodes[:1]]
     return ActionPath(back, np.zeros_like(back[1:]), np.r_[np.zeros(_NODES - 1), best.action])
+
+
+def out_of_other_wells(
+    scaled: ScaledSystem, score: Score, paths: list[ActionPath]
+) -> list[ActionPath]:
+    """For an exit. Replicas that slide into a well beside it would otherwise outrank the rest."""
+    if (way := scaled.process.exit) is None or scaled.size == 1:
+        return []
+    cores, least, found = scaled.process.cores, paths[0].action, []
+    states = cores.states[way.others(cores)]
+    gaps = spatial.distance.cdist(scaled.points(states), paths[0].nodes).min(axis=1)
+    for state in states[np.argsort(gaps)[:_NEAREST_WELLS]]:
+        climbed = min(score.evaluate(scaled.process, state[None])[0], least)
+        onward = way_on(scaled, scaled.points(state), climbed, paths) if climbed > 0 else None
+        if onward and climbed - (least - onward.action) > _TOO_HIGH:
+            found.append(onward)
+    return found
 
 
 def _branch_points(process: Diffusion, well: WellSamples, score: Score, attempt: int) -> np.ndarray:
