@@ -115,4 +115,6 @@ def what_was_missed(process: Process, requested: RequestedNumerics) -> str:
         return wells
     except RarefieldError:
         return "are of a point that can no longer be set up"
-    return "leave out a wide channel" if instantons and instantons.shares is not None else ""
+    if instantons and instantons.shares is not None:
+        return "leave out a wide channel"
+    return "may leave out a shortcut" if instantons and instantons.has_shortcuts else ""

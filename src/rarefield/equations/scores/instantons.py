@@ -64,6 +64,8 @@ class Instantons:
     doubt: str
     # Of the rate, by pilots, where those contradict the actions.
     shares: np.ndarray | None = None
+    # Whether the score had to be raised over a way to B that lies off the paths.
+    has_shortcuts: bool = False
 
     @property
     def paths(self) -> list[ActionPath]:
@@ -174,7 +176,7 @@ class InstantonSearch:
                 now = replace(now, score=score, channel_map=channel_map)
             return now
 
-        raised = mended(first, too_low)
+        raised = replace(mended(first, too_low), has_shortcuts=bool(learnt))
         if (lowered := mended(raised, too_high)) is raised:
             return raised
         last = mended(lowered, too_low)
