@@ -167,6 +167,17 @@ def test_results_of_a_misread_function_are_kept_but_not_reused(study, caplog):
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize("release", ["missed"])
+def test_results_that_leave_out_a_well_or_a_channel_are_kept_but_not_reused(study, caplog):
+    """Of three points, sampled twice each, only the line whose side well lies in B stands."""
+    before = {file: file.read_bytes() for file in stored_files(study, "*.npz")}
+    assert sample(Plan(load_config(study / "config.yaml"))) == 4
+    assert caplog.text.count("leave out other wells") == 1
+    assert caplog.text.count("leave out a wide channel") == 1
+    assert before == {file: file.read_bytes() for file in before}
+
+
+@pytest.mark.slow
 @EVERY_RELEASE
 def test_a_rerun_has_every_released_file_and_variable_and_keeps_the_old_results(study, release):
     results, released = study / "results" / "default", SURFACES[release]
