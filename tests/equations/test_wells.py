@@ -11,6 +11,8 @@ from support import assert_within_errors, longest, plan_of, run_sweep, sample, t
 
 from rarefield import SDE, ReactionDiffusion, Simulator, rate, reactive_path
 from rarefield.cli.output import print_json
+from rarefield.equations.calibration import audit
+from rarefield.equations.pilots.runs import reproducible
 from rarefield.equations.pilots.well import explore
 from rarefield.equations.wells import cores, runs, search
 from rarefield.kernels import noise
@@ -21,6 +23,7 @@ from rarefield.sampling.realisation import Sampler
 from rarefield.sampling.settings import Sampling
 from rarefield.statistics.words import in_words
 from validation import exact, landscapes
+from validation.random_landscapes import problem
 from validation.wells import LANDSCAPES, SIDE_WELL
 
 QUICK = {"dt": 0.03, "replicas": 256, "realisations": 12}
@@ -316,3 +319,15 @@ def test_a_channel_of_entropy_alone_is_followed():
 @pytest.mark.parametrize("seed", [17, 21, pytest.param(23, marks=longest), 2063])
 def test_a_random_landscape(seed):
     assert landscapes.judged(seed)["outcome"] in ("right", "slow")
+
+
+@pytest.mark.slow
+@longest
+def test_a_stored_result_is_not_reused_where_its_score_hid_a_shortcut():
+    model = problem(2063).model
+    numerics = Numerics(scheme=model.default_scheme)
+    process = model.process_at({}, numerics)
+    with reproducible():
+        assert "shortcut" in audit.what_was_missed(
+            process, model.requested(process, numerics, "ams")
+        )
