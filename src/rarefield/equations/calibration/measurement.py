@@ -20,10 +20,27 @@ from rarefield.equations.scores.builders import ScoreBuilder, builder_for
 from rarefield.errors import BlowUpError, SimulationError
 from rarefield.models import effort
 from rarefield.models.effort import SECOND
+from rarefield.models.setup import NO_WELL
 
 # Pilots are run again if they call for a step shorter than this share of their own.
 _CLOSE_ENOUGH, _MOST_ROUNDS = 0.5, 8
 _TRIALS = 256
+# A path grazes B if one of so many kicks, of so many steps' noise, lands in it. Looking once a step
+# misses 0.58 of the 2.8 steps' noise that these reach.
+_KICKS, _KICK, _MISSED_OF_GRAZING = 8, 2.0, 0.2
+
+
+def _grazing(process: Diffusion, dt: float, pilot: Pilot) -> float:
+    """The share of an exit's paths that pass close by B on their way to another well."""
+    if process.exit is None or process.exit.target == NO_WELL:
+        return 0.0
+    normals = np.random.default_rng(0).normal
+
+    def grazes(path: np.ndarray) -> bool:
+        kicks = _KICK * math.sqrt(dt) * process.noise(path) * normals(size=(_KICKS, *path.shape))
+        return bool(process.lies_elsewhere(path + kicks, reach=0).any())
+
+    return float(np.mean([grazes(path) for path in pilot.paths]))
 
 
 def _missed(process: Diffusion, chosen: Discretisation, pilot: Pilot) -> float:
@@ -35,7 +52,8 @@ def _missed(process: Diffusion, chosen: Discretisation, pilot: Pilot) -> float:
     delay = (met.steps[~met.in_a] - 1).sum() / _TRIALS * chosen.dt
     delayed = np.nan_to_num(delay / pilot.cycle_time * math.exp(-pilot.depth))
     # They start on B's very edge, and so miss it about twice as often as paths that come up to it.
-    return float(met.in_a.mean() + delayed) / 2
+    of_target = float(met.in_a.mean() + delayed) / 2
+    return of_target + _MISSED_OF_GRAZING * _grazing(process, chosen.dt, pilot)
 
 
 def _with_pilots(

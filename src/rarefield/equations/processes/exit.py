@@ -64,5 +64,7 @@ class Exit:
             elsewhere = where(cores.holds(well, features), 1.0, elsewhere)
         if self.target == NO_WELL:
             return in_b, b_ahead, elsewhere
-        arrives = where(in_b, 0.0, cores.holds(self.target, features))
-        return arrives, 0.0, where(in_b, 1.0, elsewhere)
+        # B stands in this exit's way, and must be met as often as by the exit that leads there.
+        meets_b = where(in_b, 1.0, b_ahead)
+        arrives = where(meets_b, 0.0, cores.holds(self.target, features))
+        return arrives, 0.0, where(meets_b, 1.0, elsewhere)
