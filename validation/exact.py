@@ -9,6 +9,8 @@ from scipy.sparse import linalg
 
 from rarefield import SDE
 
+_PARTS_OF_LINK = 64
+
 
 def log_mfpt_on_a_line(drift, noise, wall, start, end, nodes=400_001):
     """By quadrature, for an Itô equation that is held in at `wall`, on either side of the start."""
@@ -55,9 +57,21 @@ def _generator(drift, noises, axes):
     return rates, points.reshape(len(axes), -1)
 
 
+def _to_the_edge(rates, points, in_b):
+    """A link into B is only as long as the way to its edge. A staircase errs to first order."""
+    links, arrived = sparse.coo_array(rates), in_b(points)
+    cut = ~arrived[links.row] & arrived[links.col]
+    first, last = points[:, links.row[cut]], points[:, links.col[cut]]
+    shares = (np.arange(_PARTS_OF_LINK) + 0.5) / _PARTS_OF_LINK
+    outside = np.mean([~in_b(first + share * (last - first)) for share in shares], axis=0)
+    links.data[cut] /= np.maximum(outside, shares[0])
+    return links.tocsr()
+
+
 def on_one_grid(drift, noises, box, wells, in_b, nodes):
     """ln T from the first well. Excursions between a node in each are well conditioned."""
     rates, points = _generator(drift, noises, [np.linspace(*side, nodes) for side in box])
+    rates = _to_the_edge(rates, points, in_b)
     widths, arrived = np.ptp(points, axis=1, keepdims=True), in_b(points)
     homes = [(((points - np.c_[list(one)]) / widths) ** 2).sum(axis=0).argmin() for one in wells]
     free = np.setdiff1d(np.flatnonzero(~arrived), homes)
