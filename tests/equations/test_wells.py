@@ -314,9 +314,35 @@ def test_a_channel_of_entropy_alone_is_followed():
     assert result.channel_shares[1] > 0.9
 
 
-# The last has a third of its flux across the inside of a bend, where the action has no minimum.
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", [17, 21, pytest.param(23, marks=longest), 2063])
+@pytest.mark.parametrize("radius", [0.1, pytest.param(0.03, marks=longest)])
+def test_a_deep_well_behind_b_counts_though_few_paths_pass_b_by(radius):
+    def along(x):
+        return three_wells(x) / 2 + 0.08 * (1 + np.tanh((x - 0.6) / 0.3))
+
+    def drift(s):
+        return np.array([along(s[0]), -2 * s[1]])
+
+    def in_b(s):
+        return s[0] ** 2 + s[1] ** 2 < radius**2
+
+    model = SDE(
+        drift=lambda s, p: drift(s), noise=NOISE, start=[-1.3, 0], target=[0, 0],
+        in_a=lambda s, p: s[0] < -1.2, in_b=lambda s, p: in_b(s),
+    )  # fmt: skip
+    box, wells = [(-1.8, 1.8), (-0.6, 0.6)], [(-1.3, 0), (1.33, 0)]
+    coarse, fine = (exact.on_one_grid(drift, [NOISE] * 2, box, wells, in_b, n) for n in (200, 400))
+    result = rate(model=model, realisations=10)
+    assert_right(result, fine, fine - coarse)
+    assert result.wells[1].time_share > 0.5 > 1e-2 > result.wells[1].passage_share
+
+
+# 2063 has a third of its flux across the inside of a bend, where the action has no minimum. In 3141
+# the way to a deep well grazes B, which steps may jump.
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "seed", [17, 21, 2063, *(pytest.param(seed, marks=longest) for seed in (23, 3141))]
+)
 def test_a_random_landscape(seed):
     assert landscapes.judged(seed)["outcome"] in ("right", "slow")
 

@@ -26,8 +26,8 @@ from rarefield.models.setup import NO_WELL
 _CLOSE_ENOUGH, _MOST_ROUNDS = 0.5, 8
 _TRIALS = 256
 # A path grazes B if one of so many kicks, of so many steps' noise, lands in it. Looking once a step
-# misses 0.58 of the 2.8 steps' noise that these reach.
-_KICKS, _KICK, _MISSED_OF_GRAZING = 8, 2.0, 0.2
+# lets about this share of such paths slip past B.
+_KICKS, _KICK, _MISSED_OF_GRAZING = 8, 2.0, 0.35
 
 
 def _grazing(process: Diffusion, dt: float, pilot: Pilot) -> float:
@@ -38,7 +38,7 @@ def _grazing(process: Diffusion, dt: float, pilot: Pilot) -> float:
 
     def grazes(path: np.ndarray) -> bool:
         kicks = _KICK * math.sqrt(dt) * process.noise(path) * normals(size=(_KICKS, *path.shape))
-        return bool(process.lies_elsewhere(path + kicks, reach=0).any())
+        return bool(process.lies_in_the_way(path + kicks).any())
 
     return float(np.mean([grazes(path) for path in pilot.paths]))
 

@@ -18,7 +18,7 @@ from rarefield.models import effort
 # Noise added to every direction. A degenerate equation gets much at first, so its path can bend.
 _LENT, _LENT_IF_DEGENERATE = (1e-4,), (0.5, 0.05, 0.01)
 _MOST_STEPS, _PATIENCE = 150, 6
-_NUDGE, _PINNED = 1e-3, 1e9
+_NUDGE, _PINNED, _STIFFNESS = 1e-3, 1e9, 5.0
 _NODES_OF_CURVE = 48
 # The work of a step, and what a node adds for the square and the cube of its size.
 _WORK_OF_STEP, _WORK_OF_SQUARE, _WORK_OF_CUBE = 1e5, 8.0, 0.05
@@ -44,6 +44,21 @@ class ActionPath:
     def climb(self) -> np.ndarray:
         """The nodes up to the top of the last barrier."""
         return self.nodes[: np.searchsorted(np.cumsum(self.costs), 0.98 * self.action) + 2]
+
+
+@dataclass(frozen=True, eq=False)
+class Obstacle:
+    """Nodes are pushed out of the unit ball of `rows @ (point − centre)`."""
+
+    centre: np.ndarray
+    rows: np.ndarray
+
+    def residuals(self, nodes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Each node's depth within it, in fluctuations times a stiffness; and the slope of that."""
+        offsets = (nodes - self.centre) @ self.rows.T
+        radii = np.linalg.norm(offsets, axis=1) + 1e-12
+        stiffness = (radii < 1) * _STIFFNESS / np.linalg.norm(self.rows, axis=1).max()
+        return stiffness * (1 - radii), -(stiffness / radii)[:, None] * offsets @ self.rows
 
 
 def resampled(
@@ -129,8 +144,15 @@ def _solve(diagonal: np.ndarray, below: np.ndarray, right: np.ndarray, shift: fl
     return solution.reshape(count, size)
 
 
-def _improved(now: _Segments, damping: float, wall: np.ndarray | None) -> tuple[np.ndarray, float]:
+def _improved(
+    now: _Segments, damping: float, wall: np.ndarray | None, obstacle: Obstacle | None
+) -> tuple[np.ndarray, float]:
     """Levenberg–Marquardt. The ends are pinned, or the last slides on a wall with this normal."""
+
+    def cost(segments: _Segments) -> float:
+        depths = obstacle.residuals(segments.nodes)[0] if obstacle else np.zeros(0)
+        return segments.action + float(depths @ depths) / 2
+
     first, second = now.slopes()
     size, flipped = now.scaled.size, (first.transpose(0, 2, 1), second.transpose(0, 2, 1))
     diagonal, gradient = np.zeros((len(now.nodes), size, size)), np.zeros_like(now.nodes)
@@ -138,13 +160,17 @@ def _improved(now: _Segments, damping: float, wall: np.ndarray | None) -> tuple[
     diagonal[1:] += flipped[1] @ second
     gradient[:-1] += (flipped[0] @ now.residuals[..., None])[..., 0]
     gradient[1:] += (flipped[1] @ now.residuals[..., None])[..., 0]
+    if obstacle:
+        depths, slopes = obstacle.residuals(now.nodes)
+        diagonal += slopes[:, :, None] * slopes[:, None]
+        gradient += depths[:, None] * slopes
     below, pin = flipped[1] @ first, _PINNED * (1 + np.abs(diagonal).max())
     diagonal[0] += pin * np.eye(size)
     diagonal[-1] += pin * np.eye(size) if wall is None else 1e-3 * pin * np.outer(wall, wall)
     while damping < 1e6:
         try:
             nodes = now.nodes - _solve(diagonal, below, gradient, damping)
-            if _Segments(now.scaled, nodes, now.lent, now.times).action <= now.action:
+            if cost(_Segments(now.scaled, nodes, now.lent, now.times)) <= cost(now):
                 return nodes, max(damping / 4, 1e-5)
         except np.linalg.LinAlgError:
             pass
@@ -183,6 +209,7 @@ def relax(
     count: int,
     wall: np.ndarray | None = None,
     is_known: Callable[[ActionPath], bool] = lambda path: False,
+    obstacle: Obstacle | None = None,
 ) -> ActionPath | None:
     """None if the path leaves the drift's domain, or settles into a known one."""
     costs, size = None, scaled.size
@@ -198,5 +225,5 @@ def relax(
             if _has_settled(actions):
                 nodes, costs = now.nodes, now.costs
                 break
-            (nodes, damping), costs = _improved(now, min(damping, 1e3), wall), now.costs
+            (nodes, damping), costs = _improved(now, min(damping, 1e3), wall, obstacle), now.costs
     return now.path()

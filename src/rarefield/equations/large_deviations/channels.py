@@ -1,7 +1,7 @@
 """Finding every channel to B that carries a share of the rate, and checking that none is missed."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,6 +10,7 @@ from scipy import spatial
 from rarefield.equations.large_deviations import endpoints, guesses
 from rarefield.equations.large_deviations.action import ActionPath, evaluated, relax, unrelaxed
 from rarefield.equations.large_deviations.astray import astray
+from rarefield.equations.large_deviations.detours import along_segments, detours
 from rarefield.equations.large_deviations.intermediate_wells import with_intermediate_wells
 from rarefield.equations.large_deviations.scaled import ScaledSystem
 from rarefield.equations.pilots.well import WellSamples
@@ -82,6 +83,8 @@ class ChannelSearch:
         # What audits met: minima that seem not to matter, and the paths as they were sampled.
         self._further: list[Channel] = []
         self.sampled: list[np.ndarray] = []
+        # Minima that run through B, whose detours have been sought.
+        self._through_b: list[Channel] = []
 
     @property
     def least_action(self) -> float:
@@ -131,25 +134,38 @@ class ChannelSearch:
                 copies.append(ActionPath(nodes, momenta, np.pad(climb.costs, (0, past))))
         return copies
 
-    def _relaxed(self, seed: np.ndarray, known: list[Channel]) -> ActionPath | None:
-        """None if it leads to a known channel."""
+    def _relaxed(self, seed: np.ndarray, known: list[Channel]) -> list[ActionPath]:
+        """Nothing if it leads to a known channel, and up to two paths if B is in its way."""
+        scaled, known = self.scaled, known + self._through_b
 
         def is_known(path: ActionPath) -> bool:
             return any(c.holds(path) and path.action > c.path.action - 0.1 for c in known)
 
-        path = relax(self.scaled, seed, self._count, is_known=is_known)
-        if path is not None:
-            path = with_intermediate_wells(self.scaled, endpoints.with_free_end(self.scaled, path))
-        if path is None or not math.isfinite(path.action) or is_known(path):
-            return None
-        return None if self._is_barred(path.nodes) else path
+        if (path := relax(scaled, seed, self._count, is_known=is_known)) is None:
+            return []
+        ended = endpoints.with_free_end(scaled, path)
+        if not self._meets(ended.nodes, scaled.process.lies_in_the_way):
+            paths = [with_intermediate_wells(scaled, ended)]
+        elif self._is_barred(ended.nodes):
+            return []
+        else:  # no path rests in B's well to try again, so each climb counts in full
+            self._through_b.append(Channel(ended, [ended]))
+            around = detours(scaled, ended.nodes, self._count)
+            paths = [ended] if around is None else around
+        paths = [path for path in paths if math.isfinite(path.action) and not is_known(path)]
+        return [path for path in paths if not self._is_barred(path.nodes)]
 
-    def _is_barred(self, nodes: np.ndarray) -> bool:
-        """Whether a path runs through another well. Such a way is two exits, and not one."""
+    def _meets(self, nodes: np.ndarray, holds: Callable[[np.ndarray], np.ndarray]) -> bool:
         if self.scaled.process.exit is None:
             return False
-        points = nodes[:-1] + np.linspace(0, 1, 8)[:, None, None] * np.diff(nodes, axis=0)
-        return bool(self.scaled.process.lies_elsewhere(self.scaled.states(points)).any())
+        return bool(holds(self.scaled.states(along_segments(nodes))).any())
+
+    def _is_barred(self, nodes: np.ndarray) -> bool:
+        """A way through another well is two exits, and not one. Only on a line does B bar a way."""
+        process = self.scaled.process
+        return self._meets(
+            nodes, process.lies_in_other_core if process.size > 1 else process.lies_elsewhere
+        )
 
     def _add(self, path: ActionPath) -> None:
         channel = Channel(path, [path, *self._shifted(path)])
@@ -160,7 +176,7 @@ class ChannelSearch:
 
     def _try(self, guesses: Iterable[np.ndarray]) -> None:
         for seed in guesses:
-            if path := self._relaxed(seed, self._found):
+            for path in self._relaxed(seed, self._found):
                 self._add(path)
 
     def _noisier(self, depth: float, streams: range) -> Iterable[np.ndarray]:
@@ -202,11 +218,12 @@ class ChannelSearch:
         costly = [c for c in self._found if c.path.action > least + KEPT]
         self.sampled += sampled
         for seed in sampled:
-            path = self._relaxed(seed, channels + costly + [Channel(one, [one]) for one in missed])
-            if path is not None and path.action < least + MATTERS:
-                missed.append(path)
-            elif path is not None and not any(c.holds(path) for c in self._further):
-                self._further.append(Channel(path, [path, *self._shifted(path)]))
+            known = channels + costly + [Channel(one, [one]) for one in missed]
+            for path in self._relaxed(seed, known):
+                if path.action < least + MATTERS:
+                    missed.append(path)
+                elif not any(c.holds(path) for c in self._further):
+                    self._further.append(Channel(path, [path, *self._shifted(path)]))
         return missed if sampled else None
 
     def run(self) -> tuple[list[Channel], str]:

@@ -1,5 +1,7 @@
 """Where a most probable path enters B. The target is only some state in it."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from rarefield.equations.large_deviations.action import ActionPath, evaluated, relax, resampled
@@ -41,12 +43,12 @@ def until_b(scaled: ScaledSystem, nodes: np.ndarray) -> np.ndarray:
     return np.r_[nodes[:first], [_entry(scaled, nodes[first - 1], nodes[first])]]
 
 
-def _normal(scaled: ScaledSystem, point: np.ndarray) -> np.ndarray:
-    """Into B, which is known only by whether a state lies in it."""
-    probes = np.random.default_rng(0).normal(size=(_PROBES, scaled.size))
+def normal_into(holds: Callable[[np.ndarray], np.ndarray], point: np.ndarray) -> np.ndarray:
+    """Of a set that is known only by whether a point lies in it."""
+    probes = np.random.default_rng(0).normal(size=(_PROBES, len(point)))
     probes -= probes.mean(axis=0)
     probes = np.linalg.svd(probes, full_matrices=False)[0] * np.sqrt(_PROBES)
-    sides = [scaled.in_b(point + sign * _PROBE_RADIUS * probes) * 1.0 for sign in (1, -1)]
+    sides = [holds(point + sign * _PROBE_RADIUS * probes) * 1.0 for sign in (1, -1)]
     normal = (sides[0] - sides[1]) @ probes
     return normal / (np.linalg.norm(normal) or 1)
 
@@ -61,7 +63,7 @@ def with_free_end(scaled: ScaledSystem, path: ActionPath) -> ActionPath:
     nodes = until_b(scaled, path.nodes)
     path = evaluated(scaled, nodes if len(nodes) > 4 else resampled(scaled, nodes, count))
     for _ in range(_MOST_SLIDES if ends_uphill(path) else 0):
-        normal = _normal(scaled, path.nodes[-1])
+        normal = normal_into(scaled.in_b, path.nodes[-1])
         slid = relax(scaled, path.nodes, count, normal) if normal.any() else None
         if slid is None:
             break

@@ -56,6 +56,9 @@ class ScaledSystem:
     def in_b(self, points: np.ndarray) -> np.ndarray:
         return self.process.lies_in_b(self.states(points))
 
+    def in_the_way(self, points: np.ndarray) -> np.ndarray:
+        return self.process.lies_in_the_way(self.states(points))
+
     def jacobian(self, points: np.ndarray) -> np.ndarray:
         states = self.states(points).reshape(-1, self.size)
         found = self.process.jacobians(states, self.scale * _NUDGE)

@@ -82,13 +82,21 @@ class Process(ABC):
             return in_b
         return (self.cores.squared_radii(states)[..., self.exit.target] <= 1) & ~in_b
 
-    def lies_elsewhere(self, states: np.ndarray, reach: float = 1.0) -> np.ndarray:
-        """In B or within so many radii of a core, unless the exit begins or ends there."""
+    def lies_in_the_way(self, states: np.ndarray) -> np.ndarray:
+        """In the user's B, where that ends the paths of an exit to another well."""
+        if self.exit is None or self.exit.target == NO_WELL:
+            return np.zeros(states.shape[:-1], bool)
+        return self._lies_in("in_b", states)
+
+    def lies_in_other_core(self, states: np.ndarray) -> np.ndarray:
+        """In one where the exit neither begins nor ends."""
         if self.exit is None:
             return np.zeros(states.shape[:-1], bool)
         radii = self.cores.squared_radii(states)[..., self.exit.others(self.cores)]
-        in_b = self._lies_in("in_b", states) & (self.exit.target != NO_WELL)
-        return (radii <= reach**2).any(axis=-1) | in_b
+        return np.asarray((radii <= 1).any(axis=-1))
+
+    def lies_elsewhere(self, states: np.ndarray) -> np.ndarray:
+        return self.lies_in_other_core(states) | self.lies_in_the_way(states)
 
     def carried(self, states: np.ndarray, other: "Process", as_change: bool = False) -> np.ndarray:
         """Interpolated onto another grid. A change of state is 0 at an end that is held."""

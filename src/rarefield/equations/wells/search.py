@@ -105,20 +105,27 @@ class WellSearch:
             kept.append(state)
 
     def _fates_along(self, source: int, paths: FreePaths, gain: float) -> np.ndarray:
-        """Notes each change of basin. What lies beyond B's basin is not pursued."""
+        """Notes each change of basin. Except on a line, a path may cross B's basin and miss B."""
         events, counts = paths.events, Counter[Way]()
 
         def before(fates: np.ndarray) -> np.ndarray:
             earlier = np.r_[[[max(source, 0)] * events.shape[1]], fates.reshape(events.shape)[:-1]]
             return np.where(events, max(source, 0), earlier).ravel()
 
+        def last_well(fates: np.ndarray) -> np.ndarray:
+            wells = before(fates).reshape(events.shape)
+            for row in range(1, len(wells) * (self.process.size > 1)):
+                wells[row] = np.where(wells[row] == B, wells[row - 1], wells[row])
+            return wells.ravel()
+
         cooled = self.atlas.cooled(np.concatenate(paths.frames))
-        fates = self.atlas.fates(cooled, lambda fates: before(fates) >= 0)
-        earlier, width = before(fates), events.shape[1]
+        fates = self.atlas.fates(cooled, lambda fates: last_well(fates) >= 0)
+        earlier, wells, width = before(fates), last_well(fates), events.shape[1]
         in_basins = cooled[fates >= B]
         self.roamed += [(state, gain) for state in in_basins[:: len(in_basins) // _ROAMED + 1]]
-        for at in np.flatnonzero((earlier >= 0) & (fates != earlier) & (fates > LOST)):
-            first = source if at < width or events.flat[at] else int(earlier[at])
+        changes = (wells >= 0) & (fates != earlier) & (fates != wells) & (fates > LOST)
+        for at in np.flatnonzero(changes):
+            first = source if at < width or events.flat[at] else int(wells[at])
             self.note(way := (first, int(fates[at])), cooled[at])
             counts[way] += 1
         for at in np.flatnonzero(events.ravel() == IN_B):
