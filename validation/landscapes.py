@@ -60,4 +60,4 @@ def a_few_at_random() -> Rows:
 
 
 def many_at_random() -> Rows:
-    return _at_random(range(3000, 3150), _LEAST_SHARE)
+    return _at_random(range(4000, 4150), _LEAST_SHARE)
