@@ -6,7 +6,7 @@ that depends on the state, and harmonic directions that are mixed in by a rotati
 
 import itertools
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import stats
@@ -93,6 +93,18 @@ def _landscape(random, size, added):
     return Landscape(centres, depths, widths, temperature, *flows, heating, widening)
 
 
+def _with_pit(land, start, target, random):
+    """One more well, far narrower than the rest: on the way, or beside it, or behind the start."""
+    centre = start + random.uniform(-0.6, 0.8) * (target - start) + random.normal(0, 0.2, len(start))
+    width = random.uniform(0.025, 0.05) * len(start)
+    return replace(
+        land,
+        centres=np.r_[land.centres, [centre]],
+        depths=np.r_[land.depths, random.uniform(0.4, 1.2)],
+        widths=np.r_[land.widths, width],
+    )
+
+
 def _model(land, start, target, added, random):
     size, strength = len(start), math.sqrt(2 * land.temperature)
     stiffness = random.uniform(1, 6, added) * (_QUICK if land.widening.any() else 1)
@@ -159,7 +171,7 @@ def _description(land, wells, added):
     return ", ".join(name for name, has in features.items() if has)
 
 
-def problem(seed):
+def problem(seed, has_pit=False):
     """Draws are repeated until two wells lie apart and the exact ln T is in range and known."""
     random = np.random.default_rng([22, seed])
     size = 1 if random.random() < 0.25 else 2
@@ -169,6 +181,11 @@ def problem(seed):
         if len(wells := land.wells()) < 2:
             continue
         start, target, *others = random.permutation(wells)
+        if has_pit:
+            land = _with_pit(land, start, target, random)
+            wells, others = [*wells, land.centres[-1]], [*others, land.centres[-1]]
+            if np.abs(land.centres[-1]).max() > _BOX - 1:
+                continue
         if min(np.linalg.norm(one - target) for one in (start, *others)) < 3 * _RADIUS_OF_B:
             continue
         value, error = _answer(land, start, target, others)

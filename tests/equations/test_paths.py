@@ -233,6 +233,11 @@ def test_eyring_kramers_is_withheld_where_it_does_not_hold():
     assert found["action"].values / 160 == pytest.approx([(54.62 - 27.409) / 80] * 2, rel=0.005)
 
 
+def test_eyring_kramers_is_withheld_where_a_plateau_follows_the_saddle():
+    model = problem(4088).model  # the formula is 0.7 short
+    assert math.isnan(instanton(model)["log_mfpt_eyring_kramers"])
+
+
 def test_the_theory_of_a_field_is_that_of_the_built_in_model():
     found = instanton(OWN_FIELD, beta=300, length=5, dx=0.25)
     expected = theory.log_mfpt_eyring_kramers(300, 5, 0.25)

@@ -147,6 +147,30 @@ def test_in_many_dimensions_a_start_on_the_barrier_lies_in_no_well():
     assert (len(found.basins), found.starts_in_well) == (1, False)
 
 
+def with_pit(centre, width, depth):
+    def drift(x):
+        offset = (x - centre) / width
+        return x - x**3 - depth / width * offset * np.exp(-(offset**2) / 2)
+
+    return drift
+
+
+@pytest.mark.parametrize(("centre", "added"), [(0.4, 0), (-1.4, 10)])
+def test_a_well_too_narrow_for_the_step_of_the_first_is_found(centre, added):
+    model = on_a_line(with_pit(centre, 0.04, 0.5), 0.2, -1.0, 0.9)
+    found = searched(in_more_dimensions(model, added))
+    places = [basin.centre[0] for basin in found.basins]
+    np.testing.assert_allclose(places, [-1, centre], atol=0.03)
+
+
+@pytest.mark.slow
+def test_the_time_in_a_narrow_side_well_is_counted():
+    drift = with_pit(-1.5, 0.06, 0.7)
+    result = rate(model=on_a_line(drift, 0.2, -1.0, 0.9), target_error=0.1)
+    assert_right(result, exact_time(drift, 0.2, -1, 0.9, wall=-2.3), 0.012)
+    assert result.wells[1].time_share > 0.9
+
+
 def test_a_core_ends_along_a_direction_in_which_hot_paths_roam():
     random = np.random.default_rng(0)
     own, hot = random.normal(size=(2, 400, 40))

@@ -25,6 +25,8 @@ _MOST_ANHARMONIC, _MODES_TRIED = 0.4, 4
 _LEAST_LOSS = 6.0
 # The next order may change ln T by this, and by this over the barrier. So many draws estimate it.
 _MOST_NEXT_ORDER, _BY_BARRIER, _DRAWS = 0.2, 2.0, 256
+# A saddle ends so many of its widths away. The rest of a path may resist by this share of it.
+_WIDTHS_OF_SADDLE, _MOST_PLATEAU = 3.0, 0.25
 _GAUSS = np.polynomial.legendre.leggauss(4)
 
 
@@ -49,7 +51,9 @@ def saddles_on(scaled: ScaledSystem, nodes: np.ndarray) -> list[np.ndarray]:
 class _Crossing:
     saddle: np.ndarray
     height: float
-    log_time: float
+    # The rate at which the flow leaves it.
+    growth: float
+    log_time: float = math.nan
 
 
 class _Gibbs:
@@ -124,14 +128,30 @@ class _Gibbs:
             neutral = np.abs(slide @ modes).argmax()
             curvatures, modes = np.delete(curvatures, neutral), np.delete(modes, neutral, axis=1)
             log_room = math.log(rings.shape[1] * np.linalg.norm(slide) / math.sqrt(2 * math.pi))
-        growth = np.linalg.eigvals(self.scaled.jacobian(saddle)).real.max()
+        growth = float(np.linalg.eigvals(self.scaled.jacobian(saddle)).real.max())
         if not self._is_harmonic(saddle, curvatures[:_MODES_TRIED], modes[:, :_MODES_TRIED]):
-            return _Crossing(saddle, height, math.nan)
+            return _Crossing(saddle, height, growth)
         next_order = self._next_order(saddle, curvatures, modes) - self._next_order_of_well
         if not abs(next_order) < _MOST_NEXT_ORDER + _BY_BARRIER / max(height, 1.0):
-            return _Crossing(saddle, height, math.nan)
+            return _Crossing(saddle, height, growth)
         log_width = log_room - np.log(np.abs(curvatures)).sum() / 2
-        return _Crossing(saddle, height, height + math.log(2 * math.pi / growth) - log_width)
+        log_time = height + math.log(2 * math.pi / growth) - log_width
+        return _Crossing(saddle, height, growth, log_time)
+
+    def has_plateau(self, nodes: np.ndarray, crossings: list[_Crossing]) -> bool:
+        """Whether paths diffuse far at nearly a saddle's height, from where many turn back."""
+        friction = -self._to_gradient
+        if np.abs(friction - friction.T).max() > 1e-3 * np.abs(friction).max():
+            return False  # a flow that circles carries them over it
+
+        def lengths(offsets: np.ndarray) -> np.ndarray:
+            return np.sqrt(np.abs((offsets @ friction * offsets).sum(axis=1)))
+
+        top = max(crossings, key=lambda crossing: crossing.height)
+        widths = np.min([lengths(nodes - c.saddle) * math.sqrt(c.growth) for c in crossings], axis=0)
+        weights = np.exp(np.minimum(self.heights(nodes) - top.height, 0))
+        resistance = weights * (widths > _WIDTHS_OF_SADDLE) @ lengths(np.gradient(nodes, axis=0))
+        return bool(resistance > _MOST_PLATEAU * math.sqrt(2 * math.pi / top.growth))
 
 
 def _derivative_by_site(rings: np.ndarray) -> np.ndarray:
@@ -153,8 +173,9 @@ def _by_one_channel(
     # An exit that climbs on past its first saddle has only a share of that saddle's paths.
     is_shared = gibbs.scaled.process.exit and path.action > 1.05 * crossings[0].height + 0.5
     is_shared = is_shared or (gibbs.scaled.process.exit and len(counted) > 1)
-    if is_trapped or is_cut_short or is_shared or (len(counted) > 1 and not alone):
-        return _Crossing(top.saddle, max(top.height, heights[-1]), math.nan)
+    is_misshapen = is_trapped or is_cut_short or gibbs.has_plateau(path.nodes, crossings)
+    if is_misshapen or is_shared or (len(counted) > 1 and not alone):
+        return _Crossing(top.saddle, max(top.height, heights[-1]), top.growth)
     return replace(top, log_time=float(special.logsumexp([c.log_time for c in counted])))
 
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from rarefield.equations.wells.basin import Basin, frames_to_judge
 from rarefield.equations.wells.looking import GONE, LOST, TOO_MANY, UNKNOWN, UNSETTLED, B, Look
+from rarefield.equations.wells.narrow import NarrowWells
 from rarefield.equations.wells.runs import BLOW_UPS, Runs
 from rarefield.kernels.simd import LANES
 from rarefield.models import effort
@@ -40,6 +41,7 @@ class Atlas:
         self.mild_gain = 1.0
         self._reach: np.ndarray | float = 0.0
         self._looks = 0
+        self._narrow = None if runs.is_stepless else NarrowWells(runs)
 
     def add(self, basin: Basin) -> int:
         self.dt = min(self.dt, basin.dt)
@@ -69,14 +71,20 @@ class Atlas:
         fates[events == IN_B], fates[np.isin(events, BLOW_UPS)] = B, UNKNOWN
         return fates, np.where(events[:, None], states, paths.frames[-1])
 
-    def _look(self, state: np.ndarray) -> int:
-        self._looks += 1
+    def _look(self, state: np.ndarray, dt: float) -> int:
         needed = self.basins[0].settled if self.basins else None
-        if not isinstance(found := Look(self.runs, needed, self._known)(state, self.dt), Basin):
+        if not isinstance(found := Look(self.runs, needed, self._known)(state, dt), Basin):
             return found
         pooled = found.seen.reshape(-1, 1, found.seen.shape[-1])
         same = [n for n, basin in enumerate(self.basins) if basin.holds(pooled, self._reach)[0]]
         return same[0] if same else self.add(found) if len(self.basins) < MOST_WELLS else TOO_MANY
+
+    def seek_narrow_wells(self, states: np.ndarray) -> None:
+        """Each that is found shortens the step, so that fates then show it."""
+        while self._narrow and (held := self._narrow.held(states, self.dt)):
+            count = len(self.basins)
+            if self._look(*held) != count:
+                break
 
     def cooled(self, states: np.ndarray) -> np.ndarray:
         """Some states after a moment at the true noise, in which their quick parts relax."""
@@ -105,7 +113,8 @@ class Atlas:
     def _look_into(self, fates: np.ndarray, states: np.ndarray, open_: np.ndarray) -> None:
         """The first of some states whose fates are open. It may settle those of all."""
         count, first = len(self.basins), open_[0]
-        found = self._look(states[first]) if self._looks < _MOST_LOOKS else UNSETTLED
+        self._looks += 1
+        found = self._look(states[first], self.dt) if self._looks <= _MOST_LOOKS else UNSETTLED
         if found == UNSETTLED:
             # What a noise too mild for the start's well drives out is no deep well.
             fates[open_], _ = self._after(states[open_], _LONGEST_WAIT, self.mild_gain)

@@ -26,7 +26,7 @@ _NO_SCORE = FeatureScore(np.zeros(0), np.zeros((0, 0)), Formula(0.0))
 
 class Runs:
     def __init__(self, process: Process, well: WellSamples) -> None:
-        self.process, self._well, self._streams = process, well, itertools.count()
+        self.process, self.well, self._streams = process, well, itertools.count()
         self._compiled: dict[tuple[float, float], Dynamics] = {}
         # The target, or else the first state at which any path met B.
         self.in_b = process.target
@@ -34,11 +34,11 @@ class Runs:
 
     def dynamics(self, dt: float, gain: float = 1.0) -> Dynamics:
         """A step that is the model's own is never changed."""
-        dt = self._well.chosen.dt if self.is_stepless else dt
+        dt = self.well.chosen.dt if self.is_stepless else dt
         if (dt, gain) not in self._compiled:
-            chosen = replace(self._well.chosen, dt=dt, noise_scale=gain, score=_NO_SCORE)
+            chosen = replace(self.well.chosen, dt=dt, noise_scale=gain, score=_NO_SCORE)
             if isinstance(process := self.process, Diffusion):
-                states = self._well.states
+                states = self.well.states
                 spread = np.where(process.noise(states).any(axis=0), np.ptp(states, axis=0), np.inf)
                 chosen = replace(
                     chosen, bounds=BlowUpBounds(process.start, _MARGIN * gain * spread)

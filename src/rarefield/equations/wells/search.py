@@ -118,7 +118,8 @@ class WellSearch:
                 wells[row] = np.where(wells[row] == B, wells[row - 1], wells[row])
             return wells.ravel()
 
-        cooled = self.atlas.cooled(np.concatenate(paths.frames))
+        self.atlas.seek_narrow_wells(frames := np.concatenate(paths.frames))
+        cooled = self.atlas.cooled(frames)
         fates = self.atlas.fates(cooled, lambda fates: last_well(fates) >= 0)
         earlier, wells, width = before(fates), last_well(fates), events.shape[1]
         in_basins = cooled[fates >= B]
@@ -175,6 +176,7 @@ class WellSearch:
 
     def examine(self, states: np.ndarray, source: int) -> None:
         """States that a pilot met on its way from a well. Any new well is heated in turn."""
+        self.atlas.seek_narrow_wells(states)
         fates = self.atlas.fates(states)
         for fate in np.unique(fates[(fates != source) & (fates > LOST)]).tolist():
             self.note((source, fate), states[(fates == fate).argmax()])
