@@ -10,6 +10,8 @@ from rarefield.sampling.outcome import CHECK_ITEMS, CheckOutcome
 from rarefield.statistics.estimate import Array, Estimate, Realisations, estimate
 
 _FEWEST_FOR_OWN_SCATTER = 4
+# A limit is passed clearly by so many uncertainties.
+_CLEARLY = 2.0
 
 
 @dataclass(frozen=True)
@@ -32,8 +34,8 @@ class StepError:
 
     def exceeds(self, limit: float) -> bool:
         """A coarser check overstates the error by its higher orders, so it must pass clearly."""
-        doubt = self.sigmas * self.uncertainty
-        return abs(self.value) > (max(limit, doubt) if self.weight > 0 else limit + doubt)
+        margin = 0.0 if self.weight > 0 else _CLEARLY * self.uncertainty
+        return abs(self.value) > max(limit + margin, self.sigmas * self.uncertainty)
 
 
 def _step_error(kind: str, rows: Array, result: Estimate, replicas: int) -> StepError:
