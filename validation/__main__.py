@@ -24,6 +24,7 @@ CHECKS = {
     "landscapes": landscapes.by_hand,
     "random": landscapes.a_few_at_random,
     "random-150": landscapes.many_at_random,
+    "random-narrow": landscapes.narrow_at_random,
     "step-bias": own_models.step_bias,
     "own-coverage": own_models.own_coverage,
     "horizon": deadlines.against_the_density,

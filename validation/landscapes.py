@@ -24,9 +24,9 @@ def by_hand() -> Rows:
         yield cells | {"wells": str(max(len(result.wells), 1))}, passed
 
 
-def judged(seed: int, has_pit: bool = False) -> dict[str, str]:
+def judged(seed: int, has_narrow: bool = False) -> dict[str, str]:
     """The outcome is "right", "slow" if it is so only after too long, "flagged" or "WRONG"."""
-    drawn = problem(seed, has_pit)
+    drawn = problem(seed, has_narrow)
     cells = {"seed": str(seed), "problem": drawn.description, "exact": f"{drawn.log_mfpt:.3f}"}
     try:
         result = rate(model=drawn.model, target_error=0.1, time_budget=2 * _MOST_SECONDS, cores=1)
@@ -43,10 +43,10 @@ def judged(seed: int, has_pit: bool = False) -> dict[str, str]:
     }
 
 
-def _at_random(seeds: range, least_share: float, has_pit: bool = False) -> Rows:
+def _at_random(seeds: range, least_share: float, has_narrow: bool = False) -> Rows:
     counts: Counter[str] = Counter()
     with ProcessPoolExecutor() as pool:
-        for cells in pool.map(judged, seeds, [has_pit] * len(seeds)):
+        for cells in pool.map(judged, seeds, [has_narrow] * len(seeds)):
             counts[cells["outcome"]] += 1
             yield cells, cells["outcome"] != "WRONG"
     tally = ", ".join(f"{count} {outcome}" for outcome, count in counts.most_common())
@@ -60,4 +60,9 @@ def a_few_at_random() -> Rows:
 
 
 def many_at_random() -> Rows:
-    return _at_random(range(4000, 4150), _LEAST_SHARE)
+    return _at_random(range(5000, 5150), _LEAST_SHARE)
+
+
+def narrow_at_random() -> Rows:
+    """These are stiff, and so may be slow. Only a wrong one fails."""
+    return _at_random(range(5200, 5240), 0, has_narrow=True)

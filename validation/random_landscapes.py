@@ -19,6 +19,8 @@ _LOG_MFPT_RANGE = 5.0, 90.0
 _NODES, _MOST_ERROR = (111, 221, 441), 0.1
 # How much stiffer than usual the harmonic directions are if they push back, and so must be quick.
 _QUICK = 3.0
+# The widths of a narrow well or hill. A plane's must span several nodes of its grid.
+_NARROW = {1: (0.01, 0.05), 2: (0.05, 0.1)}
 
 
 @dataclass(frozen=True)
@@ -93,15 +95,15 @@ def _landscape(random, size, added):
     return Landscape(centres, depths, widths, temperature, *flows, heating, widening)
 
 
-def _with_pit(land, start, target, random):
-    """One more well, far narrower than the rest: on the way, or beside it, or behind the start."""
-    centre = start + random.uniform(-0.6, 0.8) * (target - start) + random.normal(0, 0.2, len(start))
-    width = random.uniform(0.025, 0.05) * len(start)
+def _with_narrow_one(land, start, target, random):
+    """A deep well, or a low hill or pit: on the way, or beside it, or behind the start."""
+    size, low = len(start), random.choice([-1, 1]) * random.uniform(1.5, 6) * land.temperature
+    centre = start + random.uniform(-0.5, 0.8) * (target - start) + random.normal(0, 0.15, size)
     return replace(
         land,
-        centres=np.r_[land.centres, [centre]],
-        depths=np.r_[land.depths, random.uniform(0.4, 1.2)],
-        widths=np.r_[land.widths, width],
+        centres=np.r_[land.centres, [centre.clip(-2, 2)]],
+        depths=np.r_[land.depths, random.choice([random.uniform(0.4, 1.2), low])],
+        widths=np.r_[land.widths, random.uniform(*_NARROW[size])],
     )
 
 
@@ -171,7 +173,7 @@ def _description(land, wells, added):
     return ", ".join(name for name, has in features.items() if has)
 
 
-def problem(seed, has_pit=False):
+def problem(seed, has_narrow=False):
     """Draws are repeated until two wells lie apart and the exact ln T is in range and known."""
     random = np.random.default_rng([22, seed])
     size = 1 if random.random() < 0.25 else 2
@@ -181,11 +183,10 @@ def problem(seed, has_pit=False):
         if len(wells := land.wells()) < 2:
             continue
         start, target, *others = random.permutation(wells)
-        if has_pit:
-            land = _with_pit(land, start, target, random)
-            wells, others = [*wells, land.centres[-1]], [*others, land.centres[-1]]
-            if np.abs(land.centres[-1]).max() > _BOX - 1:
-                continue
+        if has_narrow:
+            land = _with_narrow_one(land, start, target, random)
+            if land.depths[-1] > 0:
+                wells, others = [*wells, land.centres[-1]], [*others, land.centres[-1]]
         if min(np.linalg.norm(one - target) for one in (start, *others)) < 3 * _RADIUS_OF_B:
             continue
         value, error = _answer(land, start, target, others)
