@@ -171,6 +171,22 @@ def test_the_time_in_a_narrow_side_well_is_counted():
     assert result.wells[1].time_share > 0.9
 
 
+def test_a_given_step_that_a_well_cannot_bear_is_flagged():
+    model = on_a_line(with_pit(-1.5, 0.06, 0.7), 0.2, -1.0, 0.9)
+    result = rate(model=model, dt=0.05, replicas=64, realisations=2)
+    assert "dt = 0.05 is too long for the well at x = -1.4" in result.verdict
+
+
+# A hill, and a pit that is too shallow to be a well.
+@pytest.mark.slow
+@pytest.mark.parametrize("shape", [(-0.05, 0.01, -0.08), (-0.5, 0.02, 0.08)])
+def test_the_automatic_step_resolves_what_is_narrow(shape):
+    drift = with_pit(*shape)
+    result = rate(model=on_a_line(drift, 0.2, -1.0, 0.9), replicas=1024, realisations=24)
+    assert_right(result, exact_time(drift, 0.2, -1, 0.9), 0.012)
+    assert not result.wells
+
+
 def test_a_core_ends_along_a_direction_in_which_hot_paths_roam():
     random = np.random.default_rng(0)
     own, hot = random.normal(size=(2, 400, 40))

@@ -105,7 +105,7 @@ def what_was_missed(process: Process, requested: RequestedNumerics) -> str:
         process, well = grids.on_first_grid(process, requested), None
         if has_wells(process, requested):
             network = Network(process, requested)
-            if len(network.exits()) > 1 or network.doubt:
+            if len(network.exits()) > 1 or network.doubt or network.doubt_of_step():
                 return wells
             requested, well = network.requested, network.well
         if requested.method != "ams" or process.target is None:

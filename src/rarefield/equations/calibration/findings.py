@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, Generic, TypeVar
 
 import numpy as np
@@ -13,6 +14,7 @@ from rarefield.equations.pilots.well import WellSamples, widths_of
 from rarefield.equations.processes.diffusion import Diffusion
 from rarefield.equations.processes.discretisation import BlowUpBounds, Discretisation
 from rarefield.equations.processes.process import Process
+from rarefield.equations.processes.sde_steps import longest_over_ridges
 from rarefield.equations.scores.builders import ScoreBuilder
 from rarefield.models.contract import Method
 
@@ -75,6 +77,15 @@ class Calibration(Generic[P]):
         is_sharp = self.process.quantity != "mfpt" and self.process.exit is None
         return self.missed > _UPHILL or is_sharp
 
+    @cached_property
+    def step_over_ridges(self: "Calibration[Diffusion]") -> float:
+        """A field has none: the noise of each site smooths its reaction."""
+        if self.process.grid or not self.pilot.arrived:
+            return math.inf
+        paths, dt = self.pilot.paths, self.chosen.dt
+        widths = widths_of(self.process, self.well.states, dt)
+        return min(longest_over_ridges(now, paths, widths, dt) for now, _ in _frozen(self))
+
 
 def time_sensitivity(found: Calibration[Diffusion]) -> float:
     """About d ln α / d ln horizon."""
@@ -98,7 +109,8 @@ def step_of_drift(found: Calibration[Diffusion], scheme: Scheme) -> float:
     """The longest that the drift's rates allow."""
     widths = widths_of(found.process, found.well.states, found.chosen.dt)
     depth, uphill = max(found.pilot.depth, 1.0), found.b_is_uphill
-    return min(now.longest_step(met, widths, scheme, depth, uphill) for now, met in _frozen(found))
+    steps = (now.longest_step(met, widths, scheme, depth, uphill) for now, met in _frozen(found))
+    return min(*steps, found.step_over_ridges)
 
 
 def longest_step(found: Calibration[Diffusion], scheme: Scheme) -> float:

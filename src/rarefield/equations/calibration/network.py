@@ -175,6 +175,19 @@ class Network:
             self.doubt = self.doubt or _LEAKS.format(state=state)
         return {way: one for way in kept if isinstance(one := trials[way], Trial)}
 
+    def doubt_of_step(self) -> str:
+        """A step that throws paths out of a well may do so at half its length too, unnoticed."""
+        dt, atlas = self.requested.dt, self.search.atlas
+        if dt is None or atlas.runs.is_stepless:
+            return ""
+        for basin in atlas.basins[1:]:
+            if dt > 2 * basin.dt and not atlas.keeps(basin, dt):
+                return (
+                    f"dt = {dt:g} is too long for the well at {self.process.in_words(basin.centre)}"
+                    f", so T leaves its time out; choose dt < {basin.dt:.2g}, or leave it out"
+                )
+        return ""
+
     def _doubt_of_dead_end(self, trials: selection.Ways) -> str:
         well = 0
         if trials:

@@ -39,7 +39,7 @@ def calibrate(process: Process, requested: RequestedNumerics) -> Setup:
     process, doubt = grids.on_first_grid(process, requested), ""
     if has_wells(process, requested):
         setup = _of_network(network := Network(process, requested))
-        doubt = network.doubt
+        doubt = network.doubt_of_step() or network.doubt
     else:
         setup = completed(measure(process, requested), requested)
     doubt = ". ".join(filter(None, [doubt, setup.choices.setup_doubt]))

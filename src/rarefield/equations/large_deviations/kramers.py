@@ -148,7 +148,9 @@ class _Gibbs:
             return np.sqrt(np.abs((offsets @ friction * offsets).sum(axis=1)))
 
         top = max(crossings, key=lambda crossing: crossing.height)
-        widths = np.min([lengths(nodes - c.saddle) * math.sqrt(c.growth) for c in crossings], axis=0)
+        widths = np.min(
+            [lengths(nodes - c.saddle) * math.sqrt(c.growth) for c in crossings], axis=0
+        )
         weights = np.exp(np.minimum(self.heights(nodes) - top.height, 0))
         resistance = weights * (widths > _WIDTHS_OF_SADDLE) @ lengths(np.gradient(nodes, axis=0))
         return bool(resistance > _MOST_PLATEAU * math.sqrt(2 * math.pi / top.growth))

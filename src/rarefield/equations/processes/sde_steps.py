@@ -19,6 +19,10 @@ _USUALLY_STIFF, _STIFFEST, _GROWING = 0.8, 1.6, 0.3
 _LARGEST_NORMAL = 5.5
 # The error of ln T that each cause may bring.
 _ERROR = 0.01
+# Paths are searched for ridges in this many parts a frame, and so many of the sharpest are kept.
+_PARTS, _MOST_NUMBERS, _RIDGES = 16, 500_000, 8
+# A ridge is first measured for a step this many times shorter, and then for so many more at most.
+_FIRST_SHORTER, _ROUNDS = 4096, 8
 
 
 def check_given(
@@ -75,6 +79,37 @@ def longest(rates: np.ndarray, scheme: Scheme, depth: float, uphill: bool) -> fl
         usual(size * quality) * depth / (2 * _ERROR) * (scheme.weak_order == 1),
     ]
     return 1 / max(paces)
+
+
+def _ridges(process: Diffusion, paths: list[np.ndarray], widths: np.ndarray) -> np.ndarray:
+    """The states between frames where the drift pulls a path's neighbours apart the fastest."""
+    firsts, lasts = (np.concatenate([path[n] for path in paths]) for n in (np.s_[:-1], np.s_[1:]))
+    count = max(_MOST_NUMBERS // (_PARTS * process.size), len(paths[0]))
+    firsts, moves = firsts[:count], (lasts - firsts)[:count] / _PARTS
+    states = firsts + np.arange(_PARTS + 1)[:, None, None] * moves
+    with np.errstate(all="ignore"):
+        changes, lengths = np.diff(process.drift(states), axis=0) / widths, moves / widths
+        rates = (changes * lengths).sum(axis=2) / (lengths**2).sum(axis=1)
+    sharpest = np.argsort(-np.nan_to_num(rates, nan=-np.inf), axis=None)[:_RIDGES]
+    return (states[:-1] + moves / 2).reshape(-1, process.size)[sharpest]
+
+
+def longest_over_ridges(
+    process: Diffusion, paths: list[np.ndarray], widths: np.ndarray, dt: float
+) -> float:
+    """Every path crosses a narrow hill or the rim of a pit, but hardly a frame lies on it.
+
+    Noise smooths a kink over a step's width, so the step is lengthened until it fits its own.
+    """
+    ridges, step = _ridges(process, paths, widths), dt / _FIRST_SHORTER
+    for _ in range(_ROUNDS):
+        growth = rates_at(process, ridges, widths * math.sqrt(step / dt)).real.max(initial=0)
+        if not growth > _GROWING / (_FIRST_SHORTER * dt):
+            return math.inf
+        step, before = float(_GROWING / growth), step
+        if 0.9 < step / before < 1.1:
+            break
+    return step
 
 
 def survives(process: Diffusion, states: np.ndarray, widths: np.ndarray, dt: float) -> bool:

@@ -20,6 +20,8 @@ MOST_WELLS, _MOST_LOOKS = 16, 64
 _WAIT, _FINER = 6, 4
 # States that are slow to rest get ever longer, up to this many relaxation times or this work.
 _LONGEST_WAIT, _WORK = 400, 0.2 * SECOND
+# A narrow well must hold most of its paths for so many relaxation times of the others.
+_LASTING = 48
 
 Wanted = Callable[[np.ndarray], np.ndarray]
 
@@ -71,9 +73,12 @@ class Atlas:
         fates[events == IN_B], fates[np.isin(events, BLOW_UPS)] = B, UNKNOWN
         return fates, np.where(events[:, None], states, paths.frames[-1])
 
-    def _look(self, state: np.ndarray, dt: float) -> int:
+    def _look(self, state: np.ndarray, dt: float) -> Basin | int:
         needed = self.basins[0].settled if self.basins else None
-        if not isinstance(found := Look(self.runs, needed, self._known)(state, dt), Basin):
+        return Look(self.runs, needed, self._known)(state, dt)
+
+    def _fate_of(self, found: Basin | int) -> int:
+        if not isinstance(found, Basin):
             return found
         pooled = found.seen.reshape(-1, 1, found.seen.shape[-1])
         same = [n for n, basin in enumerate(self.basins) if basin.holds(pooled, self._reach)[0]]
@@ -82,9 +87,18 @@ class Atlas:
     def seek_narrow_wells(self, states: np.ndarray) -> None:
         """Each that is found shortens the step, so that fates then show it."""
         while self._narrow and (held := self._narrow.held(states, self.dt)):
-            count = len(self.basins)
-            if self._look(*held) != count:
+            count, found = len(self.basins), self._look(*held)
+            # A stay that is over before a fate is read is simply sampled through.
+            lasts = isinstance(found, Basin) and self.keeps(found, found.dt, _LASTING * self.time)
+            if not lasts or self._fate_of(found) != count:
                 break
+
+    def keeps(self, basin: Basin, dt: float, time: float = 0.0) -> bool:
+        """Whether most paths stay in a well at some step: for a time, or long enough to tell."""
+        runs, count = self.runs, frames_to_judge(basin.seen.shape[-1])
+        paths = runs.run(runs.dynamics(dt), basin.states[-1], count, max(basin.time, time / count))
+        stayed = basin.holds(runs.seen(paths.frames), self._reach) & (paths.first_events == 0)
+        return bool(stayed.mean() > 0.5)
 
     def cooled(self, states: np.ndarray) -> np.ndarray:
         """Some states after a moment at the true noise, in which their quick parts relax."""
@@ -114,7 +128,8 @@ class Atlas:
         """The first of some states whose fates are open. It may settle those of all."""
         count, first = len(self.basins), open_[0]
         self._looks += 1
-        found = self._look(states[first], self.dt) if self._looks <= _MOST_LOOKS else UNSETTLED
+        is_allowed = self._looks <= _MOST_LOOKS
+        found = self._fate_of(self._look(states[first], self.dt)) if is_allowed else UNSETTLED
         if found == UNSETTLED:
             # What a noise too mild for the start's well drives out is no deep well.
             fates[open_], _ = self._after(states[open_], _LONGEST_WAIT, self.mild_gain)
