@@ -378,10 +378,11 @@ def test_a_deep_well_behind_b_counts_though_few_paths_pass_b_by(radius):
 
 
 # 2063 has a third of its flux across the inside of a bend, where the action has no minimum. In 3141
-# the way to a deep well grazes B, which steps may jump.
+# the way to a deep well grazes B, which steps may jump. In 5136 the pilot that weighs the best
+# channel of an exit climbs into another well's basin.
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    "seed", [17, 21, 2063, *(pytest.param(seed, marks=longest) for seed in (23, 3141))]
+    "seed", [17, 21, 2063, 5136, *(pytest.param(seed, marks=longest) for seed in (23, 3141))]
 )
 def test_a_random_landscape(seed):
     assert landscapes.judged(seed)["outcome"] in ("right", "slow")

@@ -51,8 +51,14 @@ class Weighed:
 
 def _narrowness(scaled: ScaledSystem, path: ActionPath) -> float:
     """What the curvatures at its top would add to the action, were the drift a gradient."""
-    rates = np.abs(np.linalg.eigvals(scaled.jacobian(path.climb[-1])))
-    return float(np.log(np.maximum(rates, 0.03 * scaled.slowest_rate)).sum() / 2)
+    rates = np.abs([np.linalg.eigvals(scaled.jacobian(point)) for point in path.climb[[0, -1]]])
+    at_start, at_top = np.log(np.maximum(rates, 0.03 * scaled.slowest_rate)).sum(axis=1) / 2
+    return float(at_top - at_start)
+
+
+def _leeway(scaled: ScaledSystem) -> float:
+    """How far a channel's depth may be from what its action and curvatures foretell."""
+    return KEPT + min(_ENTROPY * scaled.size, _MOST_ENTROPY)
 
 
 def _with_costs(path: ActionPath, costs: np.ndarray) -> ActionPath:
@@ -100,10 +106,15 @@ class _Scales:
         gaps = [spatial.distance.cdist(points, nodes).min(axis=1) for nodes in (own, theirs)]
         return bool(np.mean(gaps[0] < gaps[1]) < _OWN_SHARE)
 
+    def _is_misled(self, channel: Channel, climb: Climb) -> bool:
+        """A score that leads into a dead end makes a pilot too deep, and would lose the channel."""
+        foretold = channel.path.action + max(_narrowness(self._scaled, channel.path), 0.0)
+        return not channel.is_sampled and climb.depths[-1] > foretold + _leeway(self._scaled)
+
     def costs(
         self, channel: Channel, beyond: float, lower: list[Channel] | None = None
     ) -> np.ndarray | None:
-        """The depth of each segment. None if the pilot cannot tell it from a `lower` channel's."""
+        """The depth of each segment. None if the pilot is misled, or takes a `lower` channel."""
         effort.doing("weighing the channels by their flux")
         scaled, well, path = self._scaled, self._well, channel.path
         score = score_along(scaled, [channel])[0]
@@ -111,8 +122,10 @@ class _Scales:
         run = LevelRun(_REPLICAS, next(self._streams), self.least + beyond)
         with suppress(SimulationError):
             climb = run.climb(scaled.process, _finer(scaled, well, path), score, scores)
-            is_over = climb and climb.depths[-1] < run.deepest
-            if climb and not (is_over and lower and self._is_borrowed(channel, climb, lower)):
+            if climb is None or self._is_misled(channel, climb):
+                return None
+            is_over = climb.depths[-1] < run.deepest
+            if not (is_over and lower and self._is_borrowed(channel, climb, lower)):
                 if not channel.is_sampled:
                     self.least = min(self.least, climb.depths[-1])
                 return ndimage.gaussian_filter1d(np.diff(climb.depths), 1.0) + 1e-6
@@ -160,7 +173,7 @@ def weighed(
     actions = np.array([channel.path.action for channel in found])
     foretold = actions + [_narrowness(scaled, channel.path) for channel in found]
     foretold -= foretold.min()
-    hope = KEPT + min(_ENTROPY * scaled.size, _MOST_ENTROPY)
+    hope = _leeway(scaled)
     rivals = np.c_[actions, foretold][foretold < hope]
     if not sampled and np.ptp(rivals, axis=0).max() < _ALIKE and foretold[0] < hope:
         return Weighed(kept, kept)
