@@ -64,7 +64,7 @@ LINES = {
     "3 periods": Line(_well(lambda t: 0.2 * np.sin(0.5 * t)), 0.15, -1.7, -1, 0.5, 12 * math.pi),
     "40 periods": Line(_well(lambda t: 0.3 * np.sin(t)), 0.17, -1.8, -1, 0.5, 80 * math.pi, 10000),
     "a noise that grows": Line(_well(lambda t: 0), lambda x, t: 0.1 + t / 100, -1.8, -1, 0.5, 10),
-    "tipping by the rate": Line(_carried_off, 0.2, -4.6, -1, 2.0, 16),
+    "tipping by the rate": Line(_carried_off, 0.2, -4.6, -1, 2.0, 16, 8000, 3200),
     "a short horizon": Line(_well(lambda t: 0), 0.25, -1.5, -1, 1.0, 1.5, 12000, 2400),
     "a long horizon": Line(_well(lambda t: 0), 0.18, -1.7, -1, 1.0, 1000),
     "a threshold": Line(lambda x, t: -x, 1.0, -4, 0, 4, 3),

@@ -14,6 +14,7 @@ from examples import deadline
 from rarefield import SDE, InputError, SimulationError, instanton, rate, reactive_path
 from rarefield.equations.numerics.schemes import SCHEMES
 from rarefield.equations.processes.discretisation import Discretisation
+from rarefield.equations.processes.sde_steps import longest_over_ridges
 from rarefield.kernels import noise
 from rarefield.models.contract import Numerics
 from rarefield.sampling.realisation import Sampler
@@ -57,6 +58,15 @@ def test_forced_equations_follow_the_fokker_planck_equation(name):
     result = rate(model=LINES[name].model)
     assert_within_errors(result.log_alpha, LINES[name].curve[-1], result.log_alpha_error)
     assert result.reliable
+
+
+def test_a_forced_drift_has_the_ridges_of_the_time_at_which_a_path_came_by():
+    """The path keeps 1 ahead of a well that moves, where the drift's slope is 2."""
+    model = replace(LINES["tipping by the rate"], drift=lambda x, t: (x - t) ** 2 - 1).model
+    process = model._process(model.named({}), Numerics())
+    path = 1 + np.linspace(0, 10, 1001)[:, None]
+    step = longest_over_ridges(process, [path], np.array([10.0]), np.array([0.01]), 0.1)
+    assert step == pytest.approx(0.3 / 2, rel=0.02)
 
 
 def test_an_automatic_score_and_step_serve_a_horizon_in_a_plane():

@@ -1,10 +1,9 @@
 """What calibration is asked for, what it has found, and the time step that follows from that."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import pairwise
 from typing import Any, Generic, TypeVar
 
 import numpy as np
@@ -83,9 +82,9 @@ class Calibration(Generic[P]):
         """A field has none: the noise of each site smooths its reaction."""
         if self.process.grid or not self.pilot.arrived:
             return math.inf
-        dt = self.chosen.dt
+        paths, dt = self.pilot.paths, self.chosen.dt
         widths = widths_of(self.process, self.well.states, dt)
-        return min(longest_over_ridges(now, paths, widths, dt) for now, paths in _stretches(self))
+        return longest_over_ridges(self.process, paths, self.pilot.arrival_steps * dt, widths, dt)
 
 
 def time_sensitivity(found: Calibration[Diffusion]) -> float:
@@ -104,21 +103,6 @@ def _frozen(found: Calibration[Diffusion]) -> list[tuple[Diffusion, np.ndarray]]
         return [(process, found.states)]
     spans = np.array_split(np.argsort(found.times), _SPANS if process.is_forced else 1)
     return [(process.at(np.median(found.times[span])), found.states[span]) for span in spans]
-
-
-def _stretches(found: Calibration[Diffusion]) -> Iterator[tuple[Diffusion, list[np.ndarray]]]:
-    """The equation as it stands at some times, each with the parts of the paths taken then."""
-    process, pilot = found.process, found.pilot
-    if not process.is_forced:
-        yield process, pilot.paths
-        return
-    ends = pilot.arrival_steps * found.chosen.dt
-    for early, late in pairwise(np.linspace(0, ends.max(), _SPANS + 1)):
-        parts = []
-        for path, end in zip(pilot.paths, ends, strict=True):
-            first, last = np.searchsorted(np.linspace(0, end, len(path)), [early, late])
-            parts.append(path[max(first - 1, 0) : last + 1])
-        yield process.at((early + late) / 2), parts
 
 
 def step_of_drift(found: Calibration[Diffusion], scheme: Scheme) -> float:

@@ -81,29 +81,47 @@ def longest(rates: np.ndarray, scheme: Scheme, depth: float, uphill: bool) -> fl
     return 1 / max(paces)
 
 
-def _ridges(process: Diffusion, paths: list[np.ndarray], widths: np.ndarray) -> np.ndarray:
-    """The states between frames where the drift pulls a path's neighbours apart the fastest."""
+def _ridges(
+    process: Diffusion, paths: list[np.ndarray], durations: np.ndarray, widths: np.ndarray
+) -> list[tuple[Diffusion, np.ndarray]]:
+    """Where, between frames, the drift pulls a path's neighbours apart the fastest.
+
+    A forced drift is taken as it stood when the path came by.
+    """
     firsts, lasts = (np.concatenate([path[n] for path in paths]) for n in (np.s_[:-1], np.s_[1:]))
+    clocks = (
+        np.linspace(0, end, len(path))[1:] for path, end in zip(paths, durations, strict=True)
+    )
     count = max(_MOST_NUMBERS // (_PARTS * process.size), len(paths[0]))
     firsts, moves = firsts[:count], (lasts - firsts)[:count] / _PARTS
     states = firsts + np.arange(_PARTS + 1)[:, None, None] * moves
+    times = np.concatenate([*clocks])[:count]
+    then = process.at(times) if process.is_forced else process
     with np.errstate(all="ignore"):
-        changes, lengths = np.diff(process.drift(states), axis=0) / widths, moves / widths
+        changes, lengths = np.diff(then.drift(states), axis=0) / widths, moves / widths
         rates = (changes * lengths).sum(axis=2) / (lengths**2).sum(axis=1)
     sharpest = np.argsort(-np.nan_to_num(rates, nan=-np.inf), axis=None)[:_RIDGES]
-    return (states[:-1] + moves / 2).reshape(-1, process.size)[sharpest]
+    middles = (states[:-1] + moves / 2).reshape(-1, process.size)
+    if not process.is_forced:
+        return [(process, middles[sharpest])]
+    return [(process.at(times[n % len(times)]), middles[[n]]) for n in sharpest]
 
 
 def longest_over_ridges(
-    process: Diffusion, paths: list[np.ndarray], widths: np.ndarray, dt: float
+    process: Diffusion,
+    paths: list[np.ndarray],
+    durations: np.ndarray,
+    widths: np.ndarray,
+    dt: float,
 ) -> float:
     """Every path crosses a narrow hill or the rim of a pit, but hardly a frame lies on it.
 
     Noise smooths a kink over a step's width, so the step is lengthened until it fits its own.
     """
-    ridges, step = _ridges(process, paths, widths), dt / _FIRST_SHORTER
+    ridges, step = _ridges(process, paths, durations, widths), dt / _FIRST_SHORTER
     for _ in range(_ROUNDS):
-        growth = rates_at(process, ridges, widths * math.sqrt(step / dt)).real.max(initial=0)
+        smoothed = widths * math.sqrt(step / dt)
+        growth = max(rates_at(now, states, smoothed).real.max(initial=0) for now, states in ridges)
         if not growth > _GROWING / (_FIRST_SHORTER * dt):
             return math.inf
         step, before = float(_GROWING / growth), step
