@@ -60,7 +60,7 @@ def a_few_at_random() -> Rows:
 
 
 def many_at_random() -> Rows:
-    return _at_random(range(6000, 6150), _LEAST_SHARE)
+    return _at_random(range(7000, 7150), _LEAST_SHARE)
 
 
 def narrow_at_random() -> Rows:

@@ -389,6 +389,15 @@ def test_a_random_landscape(seed):
 
 
 @pytest.mark.slow
+def test_a_way_is_not_dropped_for_one_misled_pilot():
+    """It has a quarter of the flux, and its first pilot finds a rate e^19 too low."""
+    drawn = problem(6115)
+    result = rate(model=drawn.model, target_error=0.05)
+    assert (0, -1) in [(one.source, one.target) for one in result.exits]
+    assert_within_errors(result.log_mfpt, drawn.log_mfpt, result.log_mfpt_error)
+
+
+@pytest.mark.slow
 @longest
 def test_a_stored_result_is_not_reused_where_its_score_hid_a_shortcut():
     model = problem(2063).model

@@ -31,6 +31,14 @@ def rough_chain(trials: Ways) -> WellChain:
     return chain_of(sources, np.where(targets < B, -1, targets), rates)
 
 
+def _is_close_call(trials: Ways, way: Way) -> bool:
+    """Whether a way that is left out would count, had its one pilot been misled or unlucky."""
+    hope = trials[way].hope
+    if hope is None or way[1] < B:
+        return False
+    return way in ways_that_matter({**trials, way: Guess(hope, 0.0)})
+
+
 def next_to_refine(trials: Ways) -> Way | None:
     """The likeliest to matter, of the ways that could, were their rates as far off as may be."""
     doubts = np.array([trial.doubt for trial in trials.values()]).clip(max=_LARGEST_DOUBT)
@@ -42,9 +50,12 @@ def next_to_refine(trials: Ways) -> Way | None:
     visits = (chain.log_times - chain.log_stays)[chain.sources]
     could_be_used = np.minimum(chain.log_uses + doubts, visits + OFF) > np.log(LEAST_SHARE)
     could_matter = could_be_used | (changes > _LEAST_CHANGE)
-    if not (chosen := is_open & (could_matter | (is_chief & could_trap))).any():
-        kept = ways_that_matter(trials) if chain.log_mfpt < ENDLESS else []
+    chosen = is_open & (could_matter | (is_chief & could_trap))
+    if not chosen.any() and chain.log_mfpt < ENDLESS:
+        kept = ways_that_matter(trials)
         chosen = is_open & [way in kept for way in trials]
+        if not chosen.any():
+            chosen = np.array([way not in kept and _is_close_call(trials, way) for way in trials])
     ranks = np.where(chosen, np.maximum(chain.log_uses, -1e300), -np.inf)
     return [*trials][ranks.argmax()] if chosen.any() else None
 

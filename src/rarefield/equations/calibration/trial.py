@@ -30,6 +30,7 @@ class Guess:
     log_rate: float
     doubt: float
     is_piloted = False
+    hope = None
 
 
 @dataclass(eq=False)
@@ -44,6 +45,8 @@ class Trial:
     found: Calibration[Any] | None = None
     # Why its pilot failed, if it did.
     failure: SimulationError | None = None
+    # The rate by its first pilot, once it has had a second.
+    first_log_rate: float | None = None
 
     def __post_init__(self) -> None:
         self.builder = OfExit(self.process, self.well)
@@ -59,7 +62,13 @@ class Trial:
 
     @property
     def log_rate(self) -> float:
-        """A poor score makes a pilot's rate too low, so the action sets a floor."""
+        """A poor score makes a pilot's rate too low, so the higher of two counts."""
+        first = self.first_log_rate
+        return self._latest_log_rate if first is None else max(first, self._latest_log_rate)
+
+    @property
+    def _latest_log_rate(self) -> float:
+        """The action sets a floor."""
         if not self.is_piloted:
             return self._guess
         floor = self._guess - OFF if self.builder.instantons else -math.inf
@@ -85,6 +94,13 @@ class Trial:
         return OFF + _OFF_BY_ACTION * action + entropy
 
     @property
+    def hope(self) -> float | None:
+        """The ln rate that a second pilot might show. None if it could have no better score."""
+        if not self.is_piloted or self.first_log_rate is not None or not self.builder.instantons:
+            return None
+        return max(self.log_rate, self._guess) + OFF_BY_PILOT
+
+    @property
     def depth_and_cost(self) -> tuple[float, float]:
         """−ln α, and the work of one replica."""
         assert self.found is not None
@@ -92,7 +108,11 @@ class Trial:
         return max(pilot.depth, 1.0), max(pilot.steps_a_replica, 1.0) * cost
 
     def pilot(self, requested: RequestedNumerics) -> None:
+        """A second one has the best score that can be built."""
         try:
+            if self.is_piloted:
+                self.first_log_rate, self.found, self.failure = self.log_rate, None, None
+                self.builder.perfect()
             self.found = measure(
                 self.process, replace(requested, is_trial=True), self.builder, self.well
             )

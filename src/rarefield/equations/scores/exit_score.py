@@ -79,6 +79,7 @@ class OfExit(ScoreBuilder):
     def perfect(self) -> None:
         if self._search and self.instantons:
             self.instantons = self._search.thorough(for_score=not self._is_own)
+            self._search = None
 
     def score_on(self, process: Any) -> Score:
         if self._is_own:
