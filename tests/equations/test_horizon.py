@@ -64,8 +64,8 @@ def test_a_forced_drift_has_the_ridges_of_the_time_at_which_a_path_came_by():
     """The path keeps 1 ahead of a well that moves, where the drift's slope is 2."""
     model = replace(LINES["tipping by the rate"], drift=lambda x, t: (x - t) ** 2 - 1).model
     process = model._process(model.named({}), Numerics())
-    path = 1 + np.linspace(0, 10, 1001)[:, None]
-    step = longest_over_ridges(process, [path], np.array([10.0]), np.array([0.01]), 0.1)
+    times = np.linspace(0, 10, 1001)
+    step = longest_over_ridges(process, [1 + times[:, None]], [times], np.array([0.01]), 0.1)
     assert step == pytest.approx(0.3 / 2, rel=0.02)
 
 

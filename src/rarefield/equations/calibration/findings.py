@@ -84,7 +84,7 @@ class Calibration(Generic[P]):
             return math.inf
         paths, dt = self.pilot.paths, self.chosen.dt
         widths = widths_of(self.process, self.well.states, dt)
-        return longest_over_ridges(self.process, paths, self.pilot.arrival_steps * dt, widths, dt)
+        return longest_over_ridges(self.process, paths, self.pilot.times(dt), widths, dt)
 
 
 def time_sensitivity(found: Calibration[Diffusion]) -> float:

@@ -66,8 +66,7 @@ def with_pilots(found: Calibration[Diffusion], method: Method) -> Calibration[Di
     if fit:  # free paths over the whole horizon show the well better than its first steps
         well = replace(well, states=dynamics.decode(fit.typical_states))
     if pilot.arrived:
-        shares = (np.linspace(0, 1, len(path)) for path in pilot.paths)
-        along = np.concatenate([*map(np.multiply, shares, pilot.arrival_steps)]) * dynamics.dt
+        along = np.concatenate(pilot.times(dynamics.dt))
         states, times = np.r_[states, pilot.states], np.r_[times, along]
     rising = states[np.argsort(process.at(times).score(states, chosen))]
     forcing, missed = forcing_step(process, rising, chosen.dt), _missed(process, chosen, pilot)

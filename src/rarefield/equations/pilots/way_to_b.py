@@ -43,6 +43,11 @@ class Pilot:
     def states(self) -> np.ndarray:
         return np.concatenate(self.paths)
 
+    def times(self, dt: float) -> list[np.ndarray]:
+        """Of each path's frames, if it arrived."""
+        pairs = zip(self.paths, self.arrival_steps, strict=True)
+        return [np.linspace(0, 1, len(path)) * steps * dt for path, steps in pairs]
+
     @property
     def ends(self) -> np.ndarray:
         return np.array([path[-1] for path in self.paths])

@@ -82,20 +82,17 @@ def longest(rates: np.ndarray, scheme: Scheme, depth: float, uphill: bool) -> fl
 
 
 def _ridges(
-    process: Diffusion, paths: list[np.ndarray], durations: np.ndarray, widths: np.ndarray
+    process: Diffusion, paths: list[np.ndarray], clocks: list[np.ndarray], widths: np.ndarray
 ) -> list[tuple[Diffusion, np.ndarray]]:
     """Where, between frames, the drift pulls a path's neighbours apart the fastest.
 
     A forced drift is taken as it stood when the path came by.
     """
     firsts, lasts = (np.concatenate([path[n] for path in paths]) for n in (np.s_[:-1], np.s_[1:]))
-    clocks = (
-        np.linspace(0, end, len(path))[1:] for path, end in zip(paths, durations, strict=True)
-    )
     count = max(_MOST_NUMBERS // (_PARTS * process.size), len(paths[0]))
     firsts, moves = firsts[:count], (lasts - firsts)[:count] / _PARTS
     states = firsts + np.arange(_PARTS + 1)[:, None, None] * moves
-    times = np.concatenate([*clocks])[:count]
+    times = np.concatenate([clock[1:] for clock in clocks])[:count]
     then = process.at(times) if process.is_forced else process
     with np.errstate(all="ignore"):
         changes, lengths = np.diff(then.drift(states), axis=0) / widths, moves / widths
@@ -110,7 +107,7 @@ def _ridges(
 def longest_over_ridges(
     process: Diffusion,
     paths: list[np.ndarray],
-    durations: np.ndarray,
+    clocks: list[np.ndarray],
     widths: np.ndarray,
     dt: float,
 ) -> float:
@@ -118,7 +115,7 @@ def longest_over_ridges(
 
     Noise smooths a kink over a step's width, so the step is lengthened until it fits its own.
     """
-    ridges, step = _ridges(process, paths, durations, widths), dt / _FIRST_SHORTER
+    ridges, step = _ridges(process, paths, clocks, widths), dt / _FIRST_SHORTER
     for _ in range(_ROUNDS):
         smoothed = widths * math.sqrt(step / dt)
         growth = max(rates_at(now, states, smoothed).real.max(initial=0) for now, states in ridges)
