@@ -118,7 +118,7 @@ COUNT = itertools.count()
         ({"step": lambda x, p: x}, r"step\(states, noise, p\)"),
         ({"step": lambda x, w, p: None}, "returns None"),
         ({"step": lambda x, w, p: x + 1j * w}, "unless the start is complex"),
-        ({"step": lambda x, w, p: x + p.t}, "give horizon"),
+        ({"step": lambda x, w, p: x + p.t}, "a horizon or a period"),
         ({"score": lambda x, p: x.mean()}, "the first axis is the batch"),
         ({"noise_shape": 0.5}, "noise_shape"),
         ({"start": 1}, "lies in B"),

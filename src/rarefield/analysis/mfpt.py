@@ -7,17 +7,18 @@ from rarefield.analysis.points import Row, SampledPoint, map_points
 from rarefield.analysis.wells import with_wells
 from rarefield.models.knowledge import Knowledge
 from rarefield.statistics.curve import Curve
+from rarefield.statistics.strata import PhaseCurve
 from rarefield.statistics.wells import Wells
 from rarefield.storage.datasets import with_long_names
 
 # Timing stays out of the datasets, so that equal seeds give equal datasets.
-_LEFT_OUT = {"cpu_seconds", "wells", "exits", *vars(Curve())}
+_LEFT_OUT = {"cpu_seconds", "wells", "exits", *vars(Curve()), *vars(PhaseCurve())}
 
 
 def analyse(ams: xr.Dataset, knowledge: Knowledge) -> xr.Dataset:
     channels = ams.sizes.get("channel", 0)
 
-    has_wells, points = "exit_run" in ams, []
+    has_wells, points = "well_state" in ams, []
     left_out = _LEFT_OUT if has_wells else {*_LEFT_OUT, *vars(Wells())}
 
     def analyse_point(point: SampledPoint) -> Row:

@@ -17,13 +17,14 @@ def with_wells(mfpt: xr.Dataset, ams: xr.Dataset, points: list[SampledPoint]) ->
     shape, indices = tuple(ams.sizes[name] for name in dims), [point.index for point in points]
     variables = {"well_state": ams["well_state"]}
     for kind, prefix in (Well, "well"), (Exit, "exit"):
-        count = ams.sizes[along := f"{prefix}_number"]
+        along = f"{prefix}_number"
+        count = max(ams.sizes.get(along, 0), *(len(getattr(p.rate, f"{prefix}s")) for p in points))
         for name in (one.name for one in fields(kind) if one.name != "state"):
             rows = ([getattr(one, name) for one in getattr(p.rate, f"{prefix}s")] for p in points)
             padded = [np.r_[row, np.full(count - len(row), np.nan)] for row in rows]
             grid = datasets.on_grid(shape, indices, padded)
             variables[f"{prefix}_{name}"] = xr.DataArray(grid, dims=[*dims, along])
-    return mfpt.assign(variables).assign_coords(exit_number=ams["exit_number"])
+    return mfpt.assign(variables).assign_coords(exit_number=np.arange(count))
 
 
 def wells_at(point: xr.Dataset) -> tuple[list[Any], list[Any]]:

@@ -92,7 +92,10 @@ class OwnModel(ModelSpec):
             where = ", ".join(f"{name}={value:g}" for name, value in numbers)
             raise InputError(f"at {where}: {error}" if where else str(error)) from error
         timed = self.horizon is not None
-        return replace(found, setup_seconds=_USUAL_SETUP_SECONDS, has_horizon=timed)
+        periodic = bool(self.period_at(p)) and self.quantity == "mfpt"
+        return replace(
+            found, setup_seconds=_USUAL_SETUP_SECONDS, has_horizon=timed, has_period=periodic
+        )
 
     def requested(self, process: Process, numerics: Numerics, method: Method) -> RequestedNumerics:
         dt, dx = (self._given(name, process.p, numerics) for name in ("dt", "dx"))

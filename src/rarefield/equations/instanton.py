@@ -30,7 +30,7 @@ def _padded(groups: list[np.ndarray], shape: tuple[int, ...]) -> np.ndarray:
 def instanton_of(process: Process) -> xr.Dataset:
     if not isinstance(process, Diffusion):
         raise InputError("theory needs the drift, which a simulator hides; write it as an SDE")
-    if process.horizon and process.is_forced:
+    if process.is_forced:
         raise InputError("this theory is of equations that do not change with p.t; leave that out")
     well = explore(process := process.timeless())
     if (in_b := states_in_b(process, well.chosen, well.states)) is None:

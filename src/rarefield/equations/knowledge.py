@@ -46,7 +46,7 @@ class OwnKnowledge(Knowledge):
         if model.reference is not None:
             self.laws += (Law("log_reference", "reference", "ref", tabulated=True),)
         self._gives_mfpt = model.quantity == "mfpt" and model.horizon is None
-        self._has_theory = model.target is not None and model.horizon is None
+        self._has_theory = model.target is not None and not (model.horizon or model.period)
         if self._has_theory and self._gives_mfpt:
             self.laws += (Law("log_mfpt_eyring_kramers", "Eyring–Kramers", "EK", "--", True),)
         if model.label is not None:

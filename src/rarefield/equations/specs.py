@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, Literal
 
 from numpy.typing import ArrayLike
 
-from rarefield.equations.functions import calling, parameters
+from rarefield.equations.functions import calling, coordinates, parameters
 from rarefield.equations.functions.calling import Function, Setting
 from rarefield.errors import InputError
 from rarefield.models.contract import Parameters, Quantity
@@ -24,6 +24,7 @@ class ModelSpec:
     in_a: Function | None = None
     in_b: Function
     horizon: Setting | None = None
+    period: Setting | None = None
     parameters: Mapping[str, Any] = field(default_factory=dict)
     quantity: Quantity = "mfpt"
     max_steps: int = 20_000_000
@@ -59,6 +60,20 @@ class ModelSpec:
 
     def horizon_at(self, p: Any) -> float | None:
         return None if self.horizon is None else calling.positive("horizon", self.horizon, p)
+
+    def period_at(self, p: Any) -> float | None:
+        """A horizon gives the time by itself, and leaves a period nothing to do."""
+        period = None if self.period is None else calling.positive("period", self.period, p)
+        return period if self.horizon is None else None
+
+    def span_at(self, p: Any) -> float | None:
+        """How far `p.t` runs. None if the model has no time."""
+        return self.horizon_at(p) or self.period_at(p)
+
+    def at_ends(self, p: Any) -> tuple[Any, Any]:
+        """`p` for the start, and for the target: at the horizon, if there is one."""
+        first = self.span_at(p) and 0.0
+        return coordinates.at_time(p, first), coordinates.at_time(p, self.horizon_at(p) or first)
 
     def stops_at_a(self, starts_in_a: Callable[[], bool]) -> bool:
         """With a horizon, A ends a path only where B before A was asked for."""

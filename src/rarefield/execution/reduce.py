@@ -49,11 +49,11 @@ def _gather(store: Store, point: Point) -> tuple[dict[int, Record], Setback | No
     raise StorageError(f"the realisations in {store.folder_of(point)} do not stay; check the disk")
 
 
-def _wells_of(store: Store, point: Point, outcome: Outcome) -> np.ndarray:
+def _wells_of(store: Store, point: Point, ways: set[tuple[float, ...]]) -> np.ndarray:
     """Their centres. Should the set-up be lost, only their number is known."""
     if setup := store.load_setup(point):
         return setup.tables[WELLS]
-    return np.full((int(max(source for source, *_ in outcome.exits)) + 1, 1), np.nan)
+    return np.full((int(max(source for source, _ in ways)) + 1, 1), np.nan)
 
 
 def reduce_sweep(plan: Plan, name: str) -> None:
@@ -75,8 +75,9 @@ def gather_datasets(plan: Plan, sweep: SweepPlan, folder: Path) -> None:
             records, setback = _gather(store, point)
             arrays.add(index, point, records)
             outcomes = [record.outcome for record in records.values()]
-            if outcomes and outcomes[0].exits:
-                arrays.add_wells(index, _wells_of(store, point, outcomes[0]))
+            ways = {(*row[:2],) for one in outcomes[:1] for row in one.exits + one.strata}
+            if len(ways) > 1:
+                arrays.add_wells(index, _wells_of(store, point, ways))
             choices = next((record.choices for record in records.values()), None)
             conditions = conditions_of(point, outcomes, choices, setback)
             rows.append(conditions.as_columns() | {"realisation_folder": store.name_of(point)})

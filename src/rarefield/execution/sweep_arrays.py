@@ -12,7 +12,7 @@ from rarefield.models.deadline import TIME_SHARES
 from rarefield.models.setup import CHECK_KINDS
 from rarefield.planning.point import Point
 from rarefield.planning.sweep import SweepPlan
-from rarefield.sampling.outcome import CHECK_ITEMS, EXIT_ITEMS
+from rarefield.sampling.outcome import CHECK_ITEMS, EXIT_ITEMS, STRATUM_ITEMS
 from rarefield.storage import datasets
 from rarefield.storage.store import Record
 
@@ -61,6 +61,7 @@ class SweepArrays:
         self._checks: dict[tuple, np.ndarray] = {}
         self._lists: dict[str, dict[tuple, list]] = {name: {} for name in _LISTS}
         self._exits: dict[tuple, np.ndarray] = {}
+        self._strata: dict[tuple, np.ndarray] = {}
         self._wells: dict[tuple, np.ndarray] = {}
         self.paths = PathArrays(sweep, paths)
 
@@ -83,6 +84,8 @@ class SweepArrays:
                 self._checks[(*index, number)] = np.array(record.outcome.check_rows, float)
             if record.outcome.exits:
                 self._exits[(*index, number)] = np.array(record.outcome.exits, float)
+            if record.outcome.strata:
+                self._strata[(*index, number)] = np.array(record.outcome.strata, float)
             for name, lists in self._lists.items():
                 if items := getattr(record.outcome, name):
                     lists[(*index, number)] = items
@@ -98,23 +101,21 @@ class SweepArrays:
     def add_wells(self, index: tuple[Any, ...], states: np.ndarray) -> None:
         self._wells[index] = states
 
-    def _of_wells(self) -> xr.Dataset:
-        if not self._exits:
+    def _of_runs(self, kind: str, runs: dict[tuple, np.ndarray], items: tuple) -> xr.Dataset:
+        if not runs:
             return xr.Dataset()
-        runs, states = (
-            _on_grid(self.outcomes.shape[1:], self._exits),
-            _on_grid(self.shape, self._wells),
-        )
-        places = {
-            "exit_number": np.arange(runs.shape[-2]),
-            "exit_item": list(EXIT_ITEMS),
-            "well_number": np.arange(states.shape[-2]),
-        }
-        variables = {
-            "exit_run": ([*self.dims, "realisation", "exit_number", "exit_item"], runs),
-            "well_state": ([*self.dims, "well_number", "state_item"], states),
-        }
-        return xr.Dataset(variables, places)
+        table = _on_grid(self.outcomes.shape[1:], runs)
+        places = {f"{kind}_number": np.arange(table.shape[-2]), f"{kind}_item": list(items)}
+        return xr.Dataset({f"{kind}_run": ([*self.dims, "realisation", *places], table)}, places)
+
+    def _of_wells(self) -> xr.Dataset:
+        found = self._of_runs("exit", self._exits, EXIT_ITEMS)
+        found = found.merge(self._of_runs("stratum", self._strata, STRATUM_ITEMS))
+        if self._wells:
+            states = _on_grid(self.shape, self._wells)
+            found["well_state"] = [*self.dims, "well_number", "state_item"], states
+            found.coords["well_number"] = np.arange(states.shape[-2])
+        return found
 
     def as_dataset(self) -> xr.Dataset:
         """The arrays that are not in the stores already."""

@@ -55,6 +55,8 @@ class Forecast:
     revision: int = 0
     # With a horizon, the answer is the probability of B by then, whatever the model's quantity.
     has_horizon: bool = False
+    # Whether a mean time is asked for under a periodic forcing.
+    has_period: bool = False
 
 
 @runtime_checkable

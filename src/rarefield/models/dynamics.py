@@ -1,19 +1,22 @@
 """A set-up joined to its compiled kernel: all that the sampler sees of a model."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
+from rarefield.kernels import clock as endless
 from rarefield.kernels import deadline as timekeeper
 from rarefield.kernels import lanes, noise, simd
 from rarefield.kernels.compilation import address_of
 from rarefield.kernels.lanes import Floats
+from rarefield.models.clock import Clock
 from rarefield.models.deadline import Deadline
 from rarefield.models.reactive_path import ReactivePath
 from rarefield.models.setup import Check, ExitSetup, Leg, Setup
+from rarefield.models.stratum import Seeds, Stratum
 from rarefield.programs import program
 
 # A step costs as much as this many more sites would.
@@ -48,6 +51,8 @@ class Dynamics:
     double: bool = False
     # With one, the state has a last row that counts the steps.
     deadline: Deadline | None = None
+    # With one, its last two rows do.
+    clock: Clock | None = None
     # One crossing of C in this many gives a starting state.
     cycle_stride: int = 1
     # In site updates of the built-in kernel, if the number of sites does not tell it.
@@ -69,6 +74,9 @@ class Dynamics:
     # Whether these are an exit's, and whether its paths begin at the start and not at C.
     is_exit: bool = False
     from_start: bool = False
+    # With a period: the stretch of it in which paths leave C, and the states that walkers begin at.
+    stratum: Stratum | None = None
+    seeds: Seeds | None = None
     # What the addresses point into.
     kept_alive: Any = None
 
@@ -95,13 +103,41 @@ class Dynamics:
             kept_alive=self,
         )
 
+    def with_clock(self, clock: Clock) -> Self:
+        addresses = self.kernel_address, self.reals.ctypes.data, self.integers.ctypes.data
+        return replace(
+            self,
+            kernel_address=address_of(endless.advance, lanes.KERNEL_SIGNATURE),
+            integers=np.array([*addresses, lanes.STATE + self.rows - endless.ROWS]),
+            clock=clock,
+            kept_alive=self,
+        )
+
+    def with_exits(self, exits: Sequence[ExitSetup], bind: Callable[[Setup], "Dynamics"]) -> Self:
+        """The strata of one exit share its set-up."""
+        own = [bind(one.setup) if one.setup else replace(self, verify=None) for one in exits]
+        placed = [
+            replace(own[number if one.setup else one.like], stratum=one.stratum)
+            for number, one in enumerate(exits)
+        ]
+        others = zip(exits, [None, *placed[1:]], strict=True)
+        return replace(self, exits=tuple(others), stratum=exits[0].stratum)
+
+    @property
+    def clock_rows(self) -> int:
+        return endless.ROWS if self.clock else int(bool(self.deadline))
+
+    def stride(self, steps: int) -> int:
+        """At least so many steps, between two frames of a pilot."""
+        return self.clock.stride(steps) if self.clock else steps
+
     @property
     def rows(self) -> int:
         return len(self.start)
 
     @property
     def sites(self) -> int:
-        return (self.rows - bool(self.deadline)) // (1 + self.double)
+        return (self.rows - self.clock_rows) // (1 + self.double)
 
     @property
     def cost(self) -> int:
@@ -113,7 +149,7 @@ class Dynamics:
         return self.cost if self.is_compiled else self.cost / 4
 
     def _numbers(self, rows: Floats) -> np.ndarray:
-        rows = rows[..., :-1] if self.deadline else rows
+        rows = rows[..., : self.rows - self.clock_rows]
         return program.from_rows(rows) if self.double else rows
 
     def decode(self, rows: Floats) -> np.ndarray:
@@ -121,14 +157,16 @@ class Dynamics:
         return np.array(self._numbers(rows), float)
 
     def encode(self, states: np.ndarray, steps: Any = 0) -> Floats:
-        """With a deadline, they have taken these steps."""
+        """With a deadline or a clock, they have taken these steps."""
         rows = program.to_rows(states) if self.double else states.astype(np.float32)
-        shape = *rows.shape[:-1], 1 if self.deadline else 0
-        clocks = np.full(shape, np.asarray(steps)[..., None], np.float32)
+        digits = self.clock.digits(steps) if self.clock else np.asarray(steps)[..., None]
+        clocks = np.full((*rows.shape[:-1], self.clock_rows), digits, np.float32)
         return np.concatenate([rows, clocks], axis=-1)
 
     def path(self, steps: NDArray[np.int64], rows: Floats) -> ReactivePath:
-        return ReactivePath(np.multiply(steps, self.dt), self._numbers(rows), self.x, self.template)
+        began = float(self.clock.counts(rows[0])) * self.dt if self.clock else None
+        parts = np.multiply(steps, self.dt), self._numbers(rows), self.x, self.template
+        return ReactivePath(*parts, began)
 
     @property
     def kernel(self) -> tuple[int, Floats, NDArray[np.int64]]:

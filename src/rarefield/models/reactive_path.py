@@ -24,6 +24,8 @@ class ReactivePath:
     x: NDArray[np.float64] | None = None
     # A state as the model writes it, unless that is a row of real numbers.
     template: np.ndarray | None = None
+    # With a period: the model's own time at the first frame.
+    start_time: float | None = None
 
     @property
     def states(self) -> np.ndarray:
@@ -42,4 +44,5 @@ class ReactivePath:
             for name, size in zip(names, states.shape[1:], strict=True)
         }
         coords, attrs = {"time": self.time} | space, {"long_name": "reactive path"}
-        return xr.DataArray(states, coords=coords, name="field", attrs=attrs)
+        timing = {} if self.start_time is None else {"start_time": self.start_time}
+        return xr.DataArray(states, coords=coords, name="field", attrs=attrs | timing)

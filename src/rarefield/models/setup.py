@@ -3,7 +3,7 @@
 import hashlib
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import astuple, dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from rarefield.kernels.lanes import Floats
 from rarefield.models.identity import identity_of
+from rarefield.models.stratum import Stratum
 
 # Tables whose names begin so serve only to check the rest, and are no part of a fingerprint.
 CHECKED = "checked."
@@ -43,6 +44,7 @@ class Choices:
     # A reason not to trust the result, with its remedy.
     setup_doubt: str = ""
     horizon_time: float = math.nan
+    period_time: float = math.nan
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,10 +73,13 @@ class ExitSetup:
 
     source: int
     target: int
-    # None for the main exit, whose set-up is the point's own.
+    # None for the main exit, whose set-up is the point's own, and for one that is `like` another.
     setup: "Setup | None"
     # Its replicas, as a share of the realisations'.
     share: float = 1.0
+    # With a period, an exit is listed once for each stratum. This is the first with its set-up.
+    stratum: Stratum | None = None
+    like: int = 0
 
     def replicas_of(self, replicas: int) -> int:
         return min(max(round(self.share * replicas), _FEWEST_EXIT_REPLICAS), replicas)
@@ -113,7 +118,7 @@ class Setup:
     legs: tuple[Leg, ...] = ()
     # What the kernel of the model's `Shortcut` reads, if it has one here.
     shortcut: Mapping[str, np.ndarray] = field(default_factory=dict)
-    # None are listed where there is one well. The first is the main exit.
+    # None are listed where there is one well and no period. The first is the main exit.
     exits: tuple[ExitSetup, ...] = ()
 
     @cached_property
@@ -130,4 +135,5 @@ class Setup:
         for one in self.exits:
             own = one.setup.fingerprint if one.setup else ""
             content += f"{one.source} {one.target} {one.share} {own}".encode()
+            content += f"{astuple(one.stratum)} {one.like}".encode() if one.stratum else b""
         return hashlib.sha256(content).hexdigest()[:16]

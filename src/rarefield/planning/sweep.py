@@ -50,7 +50,9 @@ class SweepPlan:
 
     @property
     def analyses(self) -> tuple[str, ...]:
-        timed = ["horizon"] * self.points[0].forecast.has_horizon
+        first = self.points[0]
+        by_phase = first.forecast.has_period and first.sampling.method == "ams"
+        timed = ["horizon"] * first.forecast.has_horizon + ["period"] * by_phase
         return "mfpt", *timed, "durations", *self.knowledge.analyses
 
     @cached_property

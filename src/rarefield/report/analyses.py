@@ -2,14 +2,14 @@
 
 from dataclasses import replace
 
-from rarefield.analysis import durations, horizon, mfpt
+from rarefield.analysis import durations, horizon, mfpt, period
 from rarefield.analysis.boundaries import with_boundaries
 from rarefield.analysis.paths import examples
 from rarefield.analysis.points import as_table, results_table
 from rarefield.models.knowledge import Analysis, Knowledge
 from rarefield.planning.plan import Plan
 from rarefield.report import figures, paths, style
-from rarefield.report.horizon import CAPTION, draw_horizon
+from rarefield.report.curves import OF_HORIZON, OF_PERIOD, draw_horizon, draw_period
 from rarefield.storage import datasets, files
 
 _OF_EVERY_MODEL = {
@@ -19,7 +19,8 @@ _OF_EVERY_MODEL = {
         "Mean first-passage time T, or the probability α where that was asked for. Bars are one "
         "standard error. Any further panels compare it with the model's own laws.",
     ),
-    "horizon": Analysis(horizon.analyse, draw_horizon, CAPTION, horizon.as_long_table),
+    "horizon": Analysis(horizon.analyse, draw_horizon, OF_HORIZON, horizon.as_long_table),
+    "period": Analysis(period.analyse, draw_period, OF_PERIOD, period.as_long_table),
     "durations": Analysis(
         durations.analyse,
         figures.draw_durations,

@@ -11,10 +11,11 @@ from matplotlib.figure import Figure
 from rarefield.analysis.durations import NORMALISED, histogram_of
 from rarefield.analysis.paths import views_of
 from rarefield.formatting import with_error
+from rarefield.models.clock import PHASES
 from rarefield.models.knowledge import Knowledge
 from rarefield.report import style
+from rarefield.report.curves import BY_PHASE, BY_TIME, draw_curve
 from rarefield.report.figures import draw_duration_laws
-from rarefield.report.horizon import draw_curve
 from rarefield.report.paths import draw_view
 from rarefield.statistics.estimate import Realisations
 from rarefield.statistics.summary import Summary
@@ -73,7 +74,12 @@ def draw_point(
             draw_curve(
                 middle, result.times, result.log_alpha_by_time, result.log_alpha_by_time_error
             )
-            middle.set_xlim(left=0)
+            middle.set(xlim=(0, None), **BY_TIME)
+        elif result.phase_times:
+            draw_curve(
+                middle, PHASES, result.log_rate_by_phase, result.log_rate_by_phase_error, marker="."
+            )
+            middle.set(**BY_PHASE)
         else:
             _draw_durations(middle, result, durations)
         _draw_realisations(last, sample)

@@ -1,4 +1,4 @@
-"""Bursts as a Markov chain of the score, and its chance to reach B in the time left."""
+"""Bursts as a Markov chain of the score, and its chance to reach B: in time, or by phase."""
 
 import numpy as np
 
@@ -11,6 +11,8 @@ _SHORTFALL = 5.0
 # The chain is given this much more time. Too harsh a table would hide late paths, unnoticed.
 _LENIENCE = 1.15
 _MOST_LAGS_A_TIME, _FEWEST_A_KNOT = 100, 8
+# A period's table is worked out until it repeats this closely, or for so many lags.
+_REPEATS, _MOST_LAGS = 0.02, 3000
 
 
 def _places(scores: np.ndarray, knots: np.ndarray) -> np.ndarray:
@@ -71,19 +73,46 @@ class _Moves:
         return values
 
 
-def committor_of(slices: list[Bursts], lows: np.ndarray, lags: float) -> TimedCommittor | None:
+def _fitted(slices: list[Bursts]) -> tuple[np.ndarray, list[_Moves]]:
+    """Knots, and each slice's moves among them. There are no moves if the score hardly varies."""
     scores = np.concatenate([bursts.first_scores for bursts in slices])
     shares = (np.arange(_KNOTS) + 0.5) / _KNOTS
     knots = np.unique(np.quantile(scores[np.isfinite(scores)], shares).astype(np.float32))
     if len(knots) < 4:
-        return None
+        return knots, []
     pooled = _Moves.of(slices, knots)
-    moves = [_Moves.of([bursts], knots).filled(pooled, len(knots)) for bursts in slices]
+    return knots, [_Moves.of([bursts], knots).filled(pooled, len(knots)) for bursts in slices]
+
+
+def _rising(knots: np.ndarray, rows: list[np.ndarray]) -> TimedCommittor:
+    """Where the chance is level, the score still rises."""
+    return TimedCommittor(knots, (rows + np.arange(len(knots)) / len(knots)).astype(np.float32))
+
+
+def committor_of(slices: list[Bursts], lows: np.ndarray, lags: float) -> TimedCommittor | None:
+    knots, moves = _fitted(slices)
+    if not moves:
+        return None
     left = np.linspace(0, 1, _TIMES) ** 2
     counts = np.diff(np.ceil(left * lags * _LENIENCE)).astype(int).clip(max=_MOST_LAGS_A_TIME)
     rows, low = [moves[-1].at_the_deadline()], _places(lows, knots)
     for count, elapsed in zip(counts, 1 - (left[1:] + left[:-1]) / 2, strict=True):
         now = moves[int(elapsed * len(moves))]
         rows.append(now.earlier(rows[-1], count, low[int(elapsed * len(low))]))
-    # Where the chance is level, the score still rises.
-    return TimedCommittor(knots, (rows + np.arange(len(knots)) / len(knots)).astype(np.float32))
+    return _rising(knots, rows)
+
+
+def periodic_committor_of(slices: list[Bursts], lags: float) -> TimedCommittor | None:
+    """A row for where each slice begins, and one for the end of a period of so many lags."""
+    knots, moves = _fitted(slices)
+    if not moves:
+        return None
+    counts = np.diff(np.rint(np.linspace(0, lags, len(moves) + 1))).astype(int)
+    counts, rows = counts.clip(1, _MOST_LAGS_A_TIME), [moves[0].at_the_deadline()]
+    for _ in range(max(_MOST_LAGS // counts.sum(), 2)):
+        rows = rows[-1:]
+        for now, count in zip(moves[::-1], counts, strict=True):
+            rows.append(now.earlier(rows[-1], count, -np.inf))
+        if np.ptp(rows[-1] - rows[0]) < _REPEATS:
+            break
+    return _rising(knots, [*rows[:0:-1], rows[-1]])

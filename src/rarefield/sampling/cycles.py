@@ -71,6 +71,10 @@ class CycleRun:
         return status == driver.DONE
 
     @property
+    def starts(self) -> Floats:
+        return self.state.starts
+
+    @property
     def steps_a_start(self) -> float:
         clock, stride = self.state.clock[0], self.dynamics.cycle_stride
         return float(clock["lane_steps"] / (LANES * (clock["quota"] / stride + _BURN_IN_CYCLES)))

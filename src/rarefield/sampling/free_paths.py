@@ -62,10 +62,10 @@ def _frames(
 
 
 def run_free(
-    dynamics: Dynamics, states: np.ndarray, count: int, stride: int, key: noise.Key, fault: int
+    dynamics: Dynamics, starts: Floats, count: int, stride: int, key: noise.Key, fault: int
 ) -> FreePaths:
     """`fault` is how far past the state a kernel notes the kind of a fault, in rows."""
-    starts, found = dynamics.encode(states), []
+    stride, found = dynamics.stride(stride), []
     block, fault_row = dynamics.new_block(key), STATE + dynamics.rows + fault
     # Frames are taken a few at a time, for Ctrl-C and the count of work.
     batch = max(1, driver.steps_per_call(dynamics) // stride)

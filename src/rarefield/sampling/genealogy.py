@@ -59,6 +59,15 @@ class Genealogy:
     def reactive_steps(self) -> NDArray[np.int64]:
         return self.total_steps - self.waiting_steps
 
+    @property
+    def roots(self) -> NDArray[np.int64]:
+        """The number of each path's starting state."""
+        parents = self.segments["parent"]
+        above = np.where(parents < 0, np.arange(len(parents)), parents)
+        while (above != (higher := above[above])).any():
+            above = higher
+        return self.segments["stream"][above[self.leaves]]
+
     def lineage(self, path: int) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
         """A path's streams from the root on, and the step at which each takes over."""
         parents, chain = self.segments["parent"], [self.leaves[path]]

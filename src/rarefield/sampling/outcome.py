@@ -4,6 +4,7 @@ import math
 from dataclasses import astuple, dataclass, field, fields
 from typing import Any, Self
 
+from rarefield.models.clock import PHASES
 from rarefield.models.setup import CHECK_KINDS
 
 
@@ -29,6 +30,11 @@ OWN_EXIT_ITEMS = 3 + len(_ESTIMATES)
 EXIT_ITEMS = (
     *("source", "target", "replicas", *_ESTIMATES),
     *(f"{kind}_{item}" for kind in CHECK_KINDS for item in CHECK_ITEMS),
+)
+# A stratum's: an exit's, its ends, and the share of its paths that arrive round each of `PHASES`.
+STRATUM_ITEMS = (
+    *(*EXIT_ITEMS, "period", "low", "high"),
+    *(f"arrived_{number}" for number in range(len(PHASES))),
 )
 
 
@@ -57,6 +63,8 @@ class Outcome:
     arrived_shares: list[float] = field(default_factory=list)
     # With several wells, a row of `EXIT_ITEMS` an exit. The estimates above are the first one's.
     exits: list[list[float]] = field(default_factory=list)
+    # With a period, a row of `STRATUM_ITEMS` for each stratum of each exit instead.
+    strata: list[list[float]] = field(default_factory=list)
 
     @property
     def estimates(self) -> list[float]:

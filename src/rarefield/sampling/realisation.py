@@ -12,6 +12,7 @@ from rarefield.errors import InputError, SimulationError
 from rarefield.kernels import lanes, noise
 from rarefield.kernels.compilation import working_seconds
 from rarefield.kernels.simd import LANES
+from rarefield.models.clock import PHASES
 from rarefield.models.dynamics import Dynamics
 from rarefield.models.reactive_path import ReactivePath
 from rarefield.models.setup import Check
@@ -24,6 +25,7 @@ from rarefield.sampling.legs import parts_of_log_alpha, populations, run_legs
 from rarefield.sampling.outcome import CheckOutcome, Outcome
 from rarefield.sampling.settings import Sampling
 from rarefield.sampling.splitting import SplittingState
+from rarefield.sampling.walkers import WalkerRun
 
 Arrays = dict[str, Table]
 
@@ -119,9 +121,9 @@ class Sampler:
         is_timed = self.sampling.method == "ams" and self.sampling.quantity == "mfpt"
         if is_timed and not self.dynamics.from_start:
             if "cycles" not in self._runs:
-                run = CycleRun(self.dynamics, replicas, noise.subkey(self.key, 1))
-                self._complete("cycles", run)
-            return self._runs["cycles"].state.starts
+                kind = WalkerRun if self.dynamics.stratum else CycleRun
+                self._complete("cycles", kind(self.dynamics, replicas, noise.subkey(self.key, 1)))
+            return self._runs["cycles"].starts
         (snapshot,) = lanes.snapshots_of(self.dynamics.start[None])
         return np.broadcast_to(snapshot, (replicas, len(snapshot)))
 
@@ -142,7 +144,8 @@ class Sampler:
             int(run.state.clock[0]["lane_steps"]) * run.dynamics.sites
             for run in self._runs.values()
         )
-        return _Estimates(last.log_alpha, to_c + last.mean_steps_from_c, replicas, updates)
+        trials = self._runs["cycles"].trials if dynamics.stratum else replicas
+        return _Estimates(last.log_alpha, to_c + last.mean_steps_from_c, trials, updates)
 
     def _run_direct(self) -> _Estimates:
         timed, keys = self.sampling.quantity == "mfpt", [self.key, *self._upcoming]
@@ -162,7 +165,7 @@ class Sampler:
         return self._beside[name]
 
     def _run_check(self, check: Check, dynamics: Dynamics, replicas: int) -> CheckOutcome:
-        dynamics = replace(dynamics, legs=self.dynamics.legs)
+        dynamics = replace(dynamics, legs=self.dynamics.legs, stratum=self.dynamics.stratum)
         sampler = self._another(check.kind, dynamics, replicas, 2 + len(self._beside))
         try:
             found = sampler.run()
@@ -187,7 +190,18 @@ class Sampler:
             verify(found)
         return shares_of([path.field for path in found]) if shares_of else []
 
-    def _with_other_exits(self, main: Outcome, index: int) -> Outcome:
+    def _stratum_items(self, lineages: genealogy.Genealogy | None) -> list[float]:
+        """Those of `STRATUM_ITEMS` that an exit lacks."""
+        if (clock := self.dynamics.clock) is None or lineages is None:
+            return []
+        ends = clock.counts(self.starts())[lineages.roots] + lineages.total_steps
+        ends = ends - (np.arange(len(ends)) + 0.5) / len(ends)  # a step may span several phases
+        bins = (clock.within_period(ends) * len(PHASES) / clock.steps).astype(int) % len(PHASES)
+        shares = np.bincount(bins, minlength=len(PHASES)) / max(len(bins), 1)
+        span = (one.low, one.high) if (one := self.dynamics.stratum) else (0.0, 1.0)
+        return [clock.period, *span, *shares.tolist()]
+
+    def _with_other_exits(self, main: Outcome, items: list[float], index: int) -> Outcome:
         rows, updates = [], 0
         for number, (way, dynamics) in enumerate(self.dynamics.exits):
             found, replicas = main, self.sampling.replicas
@@ -197,9 +211,11 @@ class Sampler:
                     f"exit{number}", dynamics, replicas, _FIRST_EXIT_KEY + number
                 )
                 found = sampler.run(index)
-            rows.append(found.as_exit(way.source, way.target, replicas))
+                items = sampler._stratum_items(sampler.genealogy)
+            rows.append(found.as_exit(way.source, way.target, replicas) + items)
             updates += found.site_updates
-        return replace(main, exits=rows, site_updates=updates, cpu_seconds=self.cpu_seconds)
+        main = replace(main, strata=rows) if items else replace(main, exits=rows)
+        return replace(main, site_updates=updates, cpu_seconds=self.cpu_seconds)
 
     def run(self, index: int | None = None) -> Outcome:
         """The index decides which of the point's checks run. With none, no other exit does."""
@@ -207,7 +223,8 @@ class Sampler:
         if index is not None and self.dynamics.exits:
             # A tick takes a genealogy as the sign that the estimates are complete.
             lineages, self.genealogy = self.genealogy, None
-            found, self.genealogy = self._with_other_exits(found, index), lineages
+            items = self._stratum_items(lineages)
+            found, self.genealogy = self._with_other_exits(found, items, index), lineages
         return found
 
     def _run_alone(self, index: int | None) -> Outcome:

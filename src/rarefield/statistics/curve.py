@@ -8,7 +8,7 @@ from rarefield.models.deadline import TIME_SHARES
 from rarefield.statistics.estimate import Array, Realisations, all_and_all_but_one
 
 # A time counts as sampled once its arrivals are worth this many equal realisations'.
-_FEWEST_CONTRIBUTORS = 6
+FEWEST_CONTRIBUTORS = 6
 
 
 @dataclass(frozen=True)
@@ -20,7 +20,7 @@ class Curve:
     log_alpha_by_time_error: tuple[float, ...] = ()
 
 
-def _contributors(terms: Array) -> Array:
+def contributors(terms: Array) -> Array:
     return terms.sum(axis=0) ** 2 / (terms**2).sum(axis=0)
 
 
@@ -33,8 +33,8 @@ def curve_of(sample: Realisations, horizon: float, log_alpha: float, error: floa
         sums = np.log([*map(all_and_all_but_one, terms.T)])
         without = sums[:, 1:] - np.log(all_and_all_but_one(sample.trials)[1:])
         variances = (len(terms) - 1) * without.var(axis=1)
-        contributors = _contributors(terms)
-    enough = contributors >= min(_FEWEST_CONTRIBUTORS, contributors[-1])
+        counts = contributors(terms)
+    enough = counts >= min(FEWEST_CONTRIBUTORS, counts[-1])
     sampled = np.logical_and.accumulate(enough[::-1])[::-1]
     values = log_alpha + sums[:, 0] - sums[-1, 0]
     errors = np.sqrt(np.maximum(variances - variances[-1], 0) + error**2)

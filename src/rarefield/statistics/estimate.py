@@ -35,6 +35,8 @@ class Realisations:
     arrived_share: Array | None = None
     # By realisation, exit and item, where there are several wells.
     exits: Array | None = None
+    # By realisation, stratum and item, with a period.
+    strata: Array | None = None
 
     @classmethod
     def of(cls, outcomes: Sequence[Outcome]) -> "Realisations":
@@ -52,6 +54,8 @@ class Realisations:
             sample = replace(sample, arrived_share=np.array([o.arrived_shares for o in outcomes]))
         if any(o.exits for o in outcomes):
             sample = replace(sample, exits=np.array([o.exits for o in outcomes], float))
+        if any(o.strata for o in outcomes):
+            sample = replace(sample, strata=np.array([o.strata for o in outcomes], float))
         return replace(sample, checks=checks)
 
     @property

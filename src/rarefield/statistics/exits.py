@@ -88,6 +88,11 @@ class SampledExits:
         """Whether every node that passages reach was seen to lead on to B."""
         return bool(self.chain.log_mfpt < ENDLESS)
 
+    @property
+    def is_averaged(self) -> bool:
+        """Whether `chain` tells the law of the passage time."""
+        return True
+
     @cached_property
     def _weights(self) -> Array:
         return self.chain.weights
@@ -129,13 +134,3 @@ class SampledExits:
         error = self._error([one.result.log_mfpt_error for one in self.exits])
         errors = filter(None, (self._step_error(kind, raw) for kind in CHECK_KINDS))
         return replace(main, log_mfpt=raw, log_mfpt_error=error), list(errors)
-
-
-def answer_of(
-    sample: Realisations, replicas: int, method: str
-) -> tuple[Estimate, list[StepError], SampledExits | None]:
-    """Of any point. The last is None where there is one well."""
-    if exits := SampledExits.among(sample):
-        return *exits.answer(), exits
-    result = estimate(sample, replicas if method == "ams" else None)
-    return result, step_errors(sample, result, replicas), None

@@ -12,8 +12,8 @@ import numpy as np
 
 from rarefield.sampling.outcome import Outcome
 from rarefield.sampling.settings import Sampling
+from rarefield.statistics.answer import answer_of
 from rarefield.statistics.estimate import Realisations
-from rarefield.statistics.exits import answer_of
 from rarefield.statistics.step_error import correction
 
 MAX_REALISATIONS = 10_000

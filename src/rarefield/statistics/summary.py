@@ -4,10 +4,11 @@ import math
 from dataclasses import dataclass, fields
 
 from rarefield.models.knowledge import Conditions, Knowledge
+from rarefield.statistics.answer import answer_of
 from rarefield.statistics.curve import curve_of
 from rarefield.statistics.estimate import Array, Realisations
-from rarefield.statistics.exits import answer_of
 from rarefield.statistics.step_error import correction
+from rarefield.statistics.strata import SampledStrata
 from rarefield.statistics.verdict import point_doubts
 from rarefield.statistics.wells import Exit, Well, wells_of
 
@@ -56,6 +57,10 @@ class Summary:
     log_median: float = math.nan
     log_median_error: float = math.nan
     passage_note: str = ""
+    # With a period: ln of the rate of arrivals round each of these times within it.
+    phase_times: tuple[float, ...] = ()
+    log_rate_by_phase: tuple[float, ...] = ()
+    log_rate_by_phase_error: tuple[float, ...] = ()
 
 
 def summarise(
@@ -77,6 +82,7 @@ def summarise(
         **vars(result),
         **vars(curve_of(sample, point.choices.horizon_time, result.log_alpha + shift, error)),
         **vars(wells_of(exits, wells)),
+        **(vars(exits.curve(shift)) if isinstance(exits, SampledStrata) else {}),
         answer: getattr(result, answer) + shift,
         f"{answer}_error": error,
         "log_correction": shift,

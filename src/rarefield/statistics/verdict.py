@@ -15,6 +15,7 @@ _MOST_SPREAD_RATIO = 3.0
 # Past this scatter of ln α, the mean rate rests on a tail that a few dozen runs do not sample.
 _MOST_SPREAD = 1.2
 _MOST_STEP_ERROR = math.log(1.1)
+_FEWEST_DURATIONS = 20
 
 
 def doubts(result: Estimate, method: str, reference: Reference | None = None) -> list[str]:
@@ -57,10 +58,24 @@ def _reference_doubts(result: Estimate, reference: Reference | None) -> list[str
 
 
 def _exit_doubts(sampled: SampledExits) -> list[str]:
+    if len(sampled.exits) == 1:
+        return doubts(sampled.exits[0].result, "ams")
     return [
         f"{exit_in_words(one.source, one.target)}, {doubt.replace('reached B', 'arrived')}"
         for one, matters in zip(sampled.exits, sampled.matter, strict=True)
         for doubt in (doubts(one.result, "ams") if matters else ())
+    ]
+
+
+def _period_doubts(result: Estimate, point: Conditions) -> list[str]:
+    """A rate by phase takes no account of how a passage begins, or of the time that it needs."""
+    is_by_phase = point.method == "ams" and point.choices.period_time > 0
+    if not (
+        is_by_phase and np.exp(min(result.log_mfpt, 700)) < _FEWEST_DURATIONS * result.duration_mean
+    ):
+        return []
+    return [
+        "T is hardly longer than a transition, so a rate by phase says little; use method: direct"
     ]
 
 
@@ -101,6 +116,7 @@ def point_doubts(
     return [
         *sampling,
         *filter(None, [knowledge.score_advice(point) if poorly_scored else ""]),
+        *_period_doubts(result, point),
         *step_doubts(result, errors, point),
         *filter(None, [point.choices.setup_doubt]),
         *knowledge.doubts(point),

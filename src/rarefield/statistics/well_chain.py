@@ -45,7 +45,7 @@ def _then(first: Array, second: Array) -> Array:
 
 
 @dataclass(frozen=True, eq=False)
-class WellChain:
+class RateChain:
     """Passages begin at node 0. A target of −1 is B. `log_rates` may have leading axes."""
 
     count: int
@@ -53,6 +53,24 @@ class WellChain:
     targets: np.ndarray
     log_rates: Array
 
+    @property
+    def log_mfpt(self) -> Array:
+        raise NotImplementedError
+
+    def changes(self, shift: float | Array) -> Array:
+        """Of ln T, when this is added to ln of each rate in turn."""
+        moved = np.where(np.eye(len(self.sources)), self.log_rates + shift, self.log_rates)
+        found = replace(self, log_rates=np.r_[moved, [self.log_rates]]).log_mfpt
+        return found[:-1] - found[-1]
+
+    @property
+    def weights(self) -> Array:
+        """How far ln T falls as ln of each rate rises."""
+        return (self.changes(-_NUDGE) - self.changes(_NUDGE)) / (2 * _NUDGE)
+
+
+@dataclass(frozen=True, eq=False)
+class WellChain(RateChain):
     @cached_property
     def _matrix(self) -> Array:
         found = np.full((*self.log_rates.shape[:-1], self.count, self.count + 1), -np.inf)
@@ -99,16 +117,6 @@ class WellChain:
     def exit_shares(self) -> Array:
         """The share of the passages that takes each exit."""
         return self._share_that_takes(np.eye(len(self.sources), dtype=bool))
-
-    def changes(self, shift: float | Array) -> Array:
-        """Of ln T, when this is added to ln of each rate in turn."""
-        moved = np.where(np.eye(len(self.sources)), self.log_rates + shift, self.log_rates)
-        return replace(self, log_rates=moved).log_mfpt - self.log_mfpt
-
-    @property
-    def weights(self) -> Array:
-        """How far ln T falls as ln of each rate rises."""
-        return (self.changes(-_NUDGE) - self.changes(_NUDGE)) / (2 * _NUDGE)
 
     def log_quantile(self, share: float) -> Array:
         """Of the time by which a share of the passages is over: by doubling, and then halving."""

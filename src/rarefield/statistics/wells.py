@@ -64,7 +64,7 @@ def _note(log_mean: float, log_quartile: float, log_median: float, error: float)
 
 
 def wells_of(sampled: SampledExits | None, states: np.ndarray | None) -> Wells:
-    if sampled is None or not sampled.is_whole:
+    if sampled is None or len(sampled.exits) == 1 or not sampled.is_whole:
         return Wells()
     chain = sampled.chain
     exits = tuple(
@@ -75,6 +75,8 @@ def wells_of(sampled: SampledExits | None, states: np.ndarray | None) -> Wells:
     columns = np.c_[chain.node_shares, np.exp(chain.log_times - chain.log_mfpt), chain.log_stays]
     rows = [()] * count if states is None else [tuple(s[np.isfinite(s)].tolist()) for s in states]
     wells = tuple(Well(s, *row) for s, row in zip(rows, columns[-count:].tolist(), strict=False))
+    if not sampled.is_averaged:
+        return Wells(wells, exits)
     normals = np.random.default_rng(0).normal(size=(_DRAWS // 2, len(exits)))
     errors = np.nan_to_num([one.log_rate_error for one in exits])
     drawn = chain.log_rates + np.r_[0 * normals[:1], normals, -normals] * errors

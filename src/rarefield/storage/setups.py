@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from rarefield.models.setup import SEARCHED, Check, Choices, ExitSetup, Leg, Setup
+from rarefield.models.stratum import Stratum
 from rarefield.storage import files
 
 
@@ -22,7 +23,9 @@ def _flattened(setup: Setup, prefix: str, arrays: dict[str, np.ndarray]) -> dict
         for check in setup.checks
     ]
     exits = [
-        vars(one) | {"setup": one.setup and _flattened(one.setup, f"{prefix}exit{n}.", arrays)}
+        vars(one)
+        | {"setup": one.setup and _flattened(one.setup, f"{prefix}exit{n}.", arrays)}
+        | {"stratum": one.stratum and asdict(one.stratum)}
         for n, one in enumerate(setup.exits)
     ]
     names = {"arrays": list(own), "tables": list(setup.tables), "shortcut": list(setup.shortcut)}
@@ -39,6 +42,7 @@ def _restored(values: dict[str, Any], prefix: str, arrays: dict[str, np.ndarray]
     exits = values.pop("exits", [])
     for n, one in enumerate(exits):
         one["setup"] = one["setup"] and _restored(one["setup"], f"{prefix}exit{n}.", arrays)
+        one["stratum"] = one.get("stratum") and Stratum(**one["stratum"])
     values["exits"] = tuple(ExitSetup(**one) for one in exits)
     own, tables = ({n: arrays[prefix + n] for n in values.pop(key)} for key in ("arrays", "tables"))
     values |= own

@@ -16,13 +16,13 @@ _MAIN_SHARE = 0.2
 
 
 def completed(found: Calibration, requested: RequestedNumerics) -> Setup:
-    found = grids.on_own_grid(found, requested)
+    """A field is on its own grid by now."""
     process = found.process
     if (placed := found.chosen.sets) and found.pilot.arrived:
         placed = replace(placed, cycle_stride=sets.cycle_stride(found.well, found.pilot.cycle_time))
         found = replace(found, chosen=replace(found.chosen, sets=placed))
     if not isinstance(process, Diffusion):
-        return process.setup(found.chosen)  # its step is the model, with no error to check
+        return requested.compile(process, found.chosen)  # its step is the model, with no error
     checking.check_on_pilots(found)
     setup = (grids if process.grid else step).checked_setup(found, requested)
     return _with_theory(_with_doubts(setup, found) if requested.method == "ams" else setup, found)
@@ -37,7 +37,9 @@ def _with_doubts(setup: Setup, found: Calibration[Diffusion]) -> Setup:
 
 
 def _with_theory(setup: Setup, found: Calibration[Diffusion]) -> Setup:
-    if (instantons := found.builder.instantons) is None or found.process.horizon:
+    if (instantons := found.builder.instantons) is None or found.process.model.span_at(
+        found.process.p
+    ):
         return setup
     theory = instantons.theory_on(found.process)
     # An exit's path may cross a pass whose flux mostly goes to another well. Actions miss that.

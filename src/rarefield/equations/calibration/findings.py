@@ -17,6 +17,7 @@ from rarefield.equations.processes.process import Process
 from rarefield.equations.processes.sde_steps import longest_over_ridges
 from rarefield.equations.scores.builders import ScoreBuilder
 from rarefield.models.contract import Method
+from rarefield.models.setup import Setup
 
 # The most that a step may climb in −ln α: more is a rare event that splitting cannot help with.
 _STEEPEST_CLIMB, _PEAK_OVER_AVERAGE = 0.75, 1.25
@@ -49,6 +50,8 @@ class RequestedNumerics:
     is_trial: bool = False
     # The share of the usual work that measuring the step's error is given.
     care: float = 1.0
+    # Makes a set-up that is to be stored. It may put back what a stand-in has left out.
+    compile: Callable[[Any, Discretisation], Setup] = lambda process, chosen: process.setup(chosen)
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,6 +102,8 @@ def time_sensitivity(found: Calibration[Diffusion]) -> float:
 def _frozen(found: Calibration[Diffusion]) -> list[tuple[Diffusion, np.ndarray]]:
     """The equation as it stands at some times, each with the states met then."""
     process = found.process
+    if (period := process.model.period_at(process.p)) and process.is_forced:
+        return [(process.at(period * n / _SPANS), found.states) for n in range(_SPANS)]
     if not process.horizon:
         return [(process, found.states)]
     spans = np.array_split(np.argsort(found.times), _SPANS if process.is_forced else 1)

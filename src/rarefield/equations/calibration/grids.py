@@ -65,10 +65,14 @@ def _doubt_of_grid(found: Calibration[FieldProcess], widths: np.ndarray) -> str:
 
 
 def _check_of_grid(
-    found: Calibration[FieldProcess], chosen: Discretisation, main: Setup, own: bool, cost: float
+    found: Calibration[FieldProcess],
+    requested: RequestedNumerics,
+    chosen: Discretisation,
+    main: Setup,
+    cost: float,
 ) -> Check:
     """The error of ln T goes as dx², so a second grid gives it, by Richardson extrapolation."""
-    process, cells = found.process, found.process.grid.cells
+    process, cells, own = found.process, found.process.grid.cells, requested.dx is None
     coarser = cells >= 2 * FEWEST_CELLS + 2
     # On a given grid the mean leaves out fixed ends, and so errs as dx. With a weight of −1, half
     # as many cells have four times that error, just as if it went as dx².
@@ -82,7 +86,7 @@ def _check_of_grid(
     if process.quantity == "mfpt":  # the well lies a little elsewhere on the other grid
         chosen = replace(chosen, sets=sets.place_sets(other, score, well.settle(other, chosen)))
     weight, sigmas = 1 / (1 - (other.dx / process.dx) ** 2), math.inf if own else step.EXPECTED
-    return step.check("dx", main, other.setup(chosen), weight, sigmas, cost)
+    return step.check("dx", main, requested.compile(other, chosen), weight, sigmas, cost)
 
 
 def checked_setup(found: Calibration[FieldProcess], requested: RequestedNumerics) -> Setup:
@@ -94,12 +98,12 @@ def checked_setup(found: Calibration[FieldProcess], requested: RequestedNumerics
     # Looking between steps costs a field a second pass, which an uphill B or a deadline repays.
     continuous = chosen.continuous and (found.b_is_uphill or bool(process.horizon))
     chosen = replace(chosen, dt=requested.dt or min(chosen.dt, timely), continuous=continuous)
-    main, checks = process.setup(chosen), []
+    main, checks = requested.compile(process, chosen), []
     if not process.model.discrete:
         cost = step.CHECKS_COST / (1 if own_grid else 2)
-        checks.append(_check_of_grid(found, chosen, main, own_grid, cost))
+        checks.append(_check_of_grid(found, requested, chosen, main, cost))
         if requested.dt and (step.is_suspect(found, chosen) or requested.dt > timely):
-            checks.append(step.check_of_given(found, chosen, main, cost))
+            checks.append(step.check_of_given(found, requested, chosen, main, cost))
     doubt = _doubt_of_grid(found, widths) if own_grid else ""
     choices = replace(main.choices, corrected=own_grid, setup_doubt=doubt)
     return replace(main, choices=choices, checks=tuple(checks))

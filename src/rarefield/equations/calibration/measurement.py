@@ -8,7 +8,7 @@ import numpy as np
 
 from rarefield.equations.calibration import findings, horizon
 from rarefield.equations.calibration.findings import Calibration, RequestedNumerics
-from rarefield.equations.calibration.forcing import FEWEST_STEPS
+from rarefield.equations.calibration.forcing import forcing_step, longest_for_clock
 from rarefield.equations.pilots import diagnosis, sets
 from rarefield.equations.pilots.runs import first_hits
 from rarefield.equations.pilots.way_to_b import DEEPEST, Pilot, run_pilot
@@ -70,6 +70,9 @@ def _with_pilots(
     if process.quantity != "mfpt":
         hits = first_hits(process.dynamics(chosen), np.tile(process.start, (_TRIALS, 1)), SECOND)
         found = replace(found, steps_from_start=float(np.median(hits.steps)))
+    if process.model.period_at(process.p):
+        rising = states[np.argsort(process.score(states, chosen))]
+        found = replace(found, step_for_forcing=forcing_step(process, rising, chosen.dt))
     return replace(found, pilot=pilot, states=states, missed=missed)
 
 
@@ -124,7 +127,7 @@ def least_step(process: Process, requested: RequestedNumerics) -> float:
 def first_choice(process: Any, requested: RequestedNumerics) -> Discretisation:
     if process.model.discrete and (dt := requested.dt):
         return Discretisation(dt, requested.scheme, continuous=False, is_given=True)
-    least, longest = least_step(process, requested), (process.horizon or math.inf) / FEWEST_STEPS
+    least, longest = least_step(process, requested), longest_for_clock(process)
     return Discretisation(max(min(first_step(process), longest), least), process.scheme)
 
 

@@ -115,18 +115,22 @@ class Network:
 
     def _trials(self) -> selection.Ways:
         """Every way not found barred by another well. Those that may matter have had a pilot."""
-        landscape, tried = Landscape(self.search, self.well, self._least_step), dict[Way, Trial]()
+        landscape = Landscape(self.search, self.well, self._least_step)
         radii = (cores := landscape.cores_on(self.process)).squared_radii(self.process.start)
         # A core's squared radius is about a fluctuation's for each of its features.
         is_near = radii.min() < min(_IN_CORE**2, NEAR**2 / len(cores.basis))
         if not self.search.starts_in_well and is_near:
             self.search.start_in(int(radii.argmin()))
             return self._trials()
-        barred: set[Way] = set()
+        self._tried = landscape, dict[Way, Trial](), set[Way]()
+        return self._refined(slack=0.0)
+
+    def _refined(self, slack: float) -> selection.Ways:
+        landscape, tried, barred = self._tried
         while True:
             ways = (way for way in self._candidates(landscape) if way not in barred)
             known = {way: tried.get(way) or landscape.guess(way) for way in ways}
-            if not known or (way := selection.next_to_refine(known)) is None:
+            if not known or (way := selection.next_to_refine(known, slack)) is None:
                 return known
             with effort.about(exit_in_words(*way) if way[1] >= B else ""):
                 if way in tried:
@@ -174,6 +178,12 @@ class Network:
             state = self.process.in_words(search.basins[self._leaky].centre)
             self.doubt = self.doubt or _LEAKS.format(state=state)
         return {way: one for way in kept if isinstance(one := trials[way], Trial)}
+
+    def more_exits(self, slack: float) -> dict[Way, Trial]:
+        """After `exits`: those that would matter, were ln of any rate this much higher or lower."""
+        trials = {way: one for way, one in self._refined(slack).items() if way[1] >= B}
+        pairs = zip(trials.items(), selection.could_matter(trials, slack), strict=True)
+        return {way: one for (way, one), matters in pairs if matters and isinstance(one, Trial)}
 
     def doubt_of_step(self) -> str:
         """A step that throws paths out of a well may do so at half its length too, unnoticed."""

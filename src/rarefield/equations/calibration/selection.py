@@ -39,18 +39,23 @@ def _is_close_call(trials: Ways, way: Way) -> bool:
     return way in ways_that_matter({**trials, way: Guess(hope, 0.0)})
 
 
-def next_to_refine(trials: Ways) -> Way | None:
-    """The likeliest to matter, of the ways that could, were their rates as far off as may be."""
-    doubts = np.array([trial.doubt for trial in trials.values()]).clip(max=_LARGEST_DOUBT)
-    chain, is_open = rough_chain(trials), np.array([not t.is_piloted for t in trials.values()])
+def could_matter(trials: Ways, slack: float = 0.0) -> np.ndarray:
+    """For each way: were its rate as far off as may be, and this much further."""
+    doubts = np.array([trial.doubt for trial in trials.values()]).clip(max=_LARGEST_DOUBT) + slack
+    chain = rough_chain(trials)
     changes = np.abs([chain.changes(doubts), chain.changes(-doubts)]).max(axis=0)
     # All the ways out of a well may be slower than they seem.
     is_chief = chain.log_rates + chain.log_stays[chain.sources] > np.log(_CHIEF)
     could_trap = chain.log_times[chain.sources] + doubts - chain.log_mfpt > np.log(_LEAST_CHANGE)
     visits = (chain.log_times - chain.log_stays)[chain.sources]
-    could_be_used = np.minimum(chain.log_uses + doubts, visits + OFF) > np.log(LEAST_SHARE)
-    could_matter = could_be_used | (changes > _LEAST_CHANGE)
-    chosen = is_open & (could_matter | (is_chief & could_trap))
+    could_be_used = np.minimum(chain.log_uses + doubts, visits + OFF + slack) > np.log(LEAST_SHARE)
+    return np.asarray(could_be_used | (changes > _LEAST_CHANGE) | (is_chief & could_trap))
+
+
+def next_to_refine(trials: Ways, slack: float = 0.0) -> Way | None:
+    """The likeliest to matter, of the ways that could."""
+    chain, is_open = rough_chain(trials), np.array([not t.is_piloted for t in trials.values()])
+    chosen = is_open & could_matter(trials, slack)
     if not chosen.any() and chain.log_mfpt < ENDLESS:
         kept = ways_that_matter(trials)
         chosen = is_open & [way in kept for way in trials]

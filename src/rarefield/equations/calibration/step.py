@@ -154,25 +154,31 @@ def is_suspect(found: Calibration[Diffusion], chosen: Discretisation) -> bool:
 
 
 def check_of_given(
-    found: Calibration[Diffusion], chosen: Discretisation, main: Setup, cost: float
+    found: Calibration[Diffusion],
+    requested: RequestedNumerics,
+    chosen: Discretisation,
+    main: Setup,
+    cost: float,
 ) -> Check:
     """A given step against continuous time, as near as the cost allows."""
     scheme = found.process.scheme
     dt = max(longest_step(found, scheme), chosen.dt / 2)
     better = replace(chosen, dt=dt, scheme=scheme, continuous=True, is_given=False)
     sigmas = EXPECTED if is_suspect(found, chosen) else _UNEXPECTED
-    return check("dt", main, found.process.setup(better), 1.0, sigmas, cost)
+    return check("dt", main, requested.compile(found.process, better), 1.0, sigmas, cost)
 
 
 def checked_setup(found: Calibration[Diffusion], requested: RequestedNumerics) -> Setup:
     """Of an equation without a grid."""
     process, chosen = found.process, proposed(found, requested)
     if requested.dt is not None:
-        main = process.setup(chosen)
+        main = requested.compile(process, chosen)
         if process.model.discrete:
             return main
-        return replace(main, checks=(check_of_given(found, chosen, main, CHECKS_COST),))
+        return replace(main, checks=(check_of_given(found, requested, chosen, main, CHECKS_COST),))
     dt, order = _measured(found, chosen, requested.care)
-    main, coarse = (process.setup(replace(chosen, dt=n * _rounded(dt))) for n in (1, 2))
+    main, coarse = (
+        requested.compile(process, replace(chosen, dt=n * _rounded(dt))) for n in (1, 2)
+    )
     guard = check("dt", main, coarse, 1 / (1 - 2**order), _UNEXPECTED, _GUARD_COST)
     return replace(main, checks=(guard,))

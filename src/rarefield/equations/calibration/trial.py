@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass, replace
 from typing import Any
 
-from rarefield.equations.calibration import completion
+from rarefield.equations.calibration import completion, grids
 from rarefield.equations.calibration.findings import Calibration, RequestedNumerics
 from rarefield.equations.calibration.measurement import measure
 from rarefield.equations.pilots.well import WellSamples
@@ -119,7 +119,7 @@ class Trial:
         except SimulationError as error:
             self.failure = error
 
-    def set_up(self, requested: RequestedNumerics, is_major: bool) -> Setup:
+    def perfected(self, requested: RequestedNumerics, is_major: bool) -> Calibration[Any]:
         found = self.found
         is_sound = (
             found and found.pilot.arrived and not found.pilot.depth > self.builder.action + OFF
@@ -128,4 +128,8 @@ class Trial:
             self.builder.perfect()
             found = measure(self.process, requested, self.builder, self.well)
         self.found = found
+        return found
+
+    def set_up(self, requested: RequestedNumerics, is_major: bool) -> Setup:
+        found = grids.on_own_grid(self.perfected(requested, is_major), requested)
         return completion.completed(found, requested)

@@ -40,7 +40,7 @@ def require_form(name: str, function: Any, *arguments: str) -> None:
         raise InputError(f"the model's {name} is {function!r}; write it as a function, {wanted}")
     if not takes(function, len(arguments)):
         given = conventions.argument_names(function)
-        timing = ", and with a horizon the time, as p.t" if "t" in given else ""
+        timing = ", and with a horizon or a period the time, as p.t" if "t" in given else ""
         raise InputError(
             f"the model's {name} takes ({', '.join(given)}); write it as {wanted}, where p holds "
             f"the parameters, as in p.beta{timing}"

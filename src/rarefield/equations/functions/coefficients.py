@@ -68,12 +68,12 @@ class Coefficient:
     """A number, an array, or a function of p. It has a value for each of the places `x`."""
 
     def __init__(
-        self, name: str, given: Any, p: Any, horizon: float | None, x: np.ndarray | None = None
+        self, name: str, given: Any, p: Any, span: float | None, x: np.ndarray | None = None
     ) -> None:
-        self._name, self._given, self._p, self._horizon = name, given, p, horizon or 0.0
+        self._name, self._given, self._p, self._span = name, given, p, span or 0.0
         self._places: list[dict] = [{}] if x is None else [{"x": place} for place in x.tolist()]
         read: set[str] = set()
-        now, found = {"t": 0.0} if horizon else {}, []
+        now, found = {"t": 0.0} if span else {}, []
         for place in self._places:
             there = coordinates.with_coordinates(p, now | place, read)
             found.append(calling.value_of(name, given, there))
@@ -93,7 +93,7 @@ class Coefficient:
     def _of_no_state(self) -> StateFunction:
         whole, path = _whole_and_path(self._given)
         coords = {"t": 0.0} | self._places[0]
-        spans = {"t": self._horizon, "x": self._x[-1]}
+        spans = {"t": self._span, "x": self._x[-1]}
         function, fits = partial(forms.of_no_state, whole, path), lambda shape: True
         return StateFunction(
             self._name, function, self._p, np.zeros(()), fits, "", coords, spans, path=path
@@ -102,7 +102,7 @@ class Coefficient:
     def _check(self, compiled: Callable[[np.ndarray], np.ndarray]) -> None:
         """It takes rows of no state, a time and a place. Paths meet every time and every place."""
         generator, function = np.random.default_rng(0), self._of_no_state
-        times = generator.uniform(0, self._horizon, _CHECKED_TIMES)
+        times = generator.uniform(0, self._span, _CHECKED_TIMES)
         rows = np.c_[0 * times, times, generator.choice(self._x, len(times))]
         plain = function.in_python(replace(function.form, extras=coordinates.NAMES))
         agreement.Comparison(plain, compiled).check(rows, visited=True, at_fault=True)

@@ -80,7 +80,7 @@ def require_p_last(name: str, function: Any, p: Any, *state: Any) -> None:
     wanted = f"{name}(x, p)" if state else f"{name}(p)"
     if name == "noise" and not state and last not in _TIMES:
         wanted = f"noise({last}, p) if it depends on the state"
-    timing = "; the time is p.t, in a model with a horizon" * bool(_TIMES & set(names))
+    timing = "; the time is p.t, given a horizon or a period" * bool(_TIMES & set(names))
     timing += "; the position is p.x" * (name == "diffusion")
     raise InputError(
         f"the model's {name} takes ({', '.join(names)}), but its {last} is handed the parameters; "

@@ -8,7 +8,7 @@ from typing import Any
 Coordinates = Mapping[str, Any]
 NAMES = "t", "x"
 _NEEDS = {
-    "t": "p.t is the time, which only a model with a horizon has; give horizon",
+    "t": "p.t is the time, which only a model with a horizon or a period has; give one of the two",
     "x": "p.x is the position, which only a field's reaction, noise, diffusion and observable have",
 }
 
@@ -42,5 +42,5 @@ def with_coordinates(p: Any, coords: Coordinates, read: set[str] | None = None) 
 
 
 def at_time(p: Any, time: Any) -> Any:
-    """The time is None in a model with no horizon."""
+    """The time is None in a model with neither a horizon nor a period."""
     return with_coordinates(p, {} if time is None else {"t": time})

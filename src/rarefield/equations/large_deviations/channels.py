@@ -37,10 +37,10 @@ class Channel:
     # Whether it is no minimum of the action, but a path that strong noise took.
     is_sampled: bool = False
 
-    def holds(self, path: ActionPath) -> bool:
+    def holds(self, path: ActionPath, share: float = _SAME_SHARE) -> bool:
         climb = path.climb
         length = np.linalg.norm(np.diff(self.path.climb, axis=0), axis=1).sum()
-        reach = max(_SAME, _SAME_SHARE * length)
+        reach = max(_SAME, share * length)
         return any(_distance(climb, copy.nodes) < reach for copy in self.copies)
 
     def gap_at_top(self, path: ActionPath) -> float:

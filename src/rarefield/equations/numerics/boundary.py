@@ -22,8 +22,8 @@ def _word(condition: Any) -> str:
 class Boundary:
     """`boundary` is a condition or a pair of them, and each of a pair may be one a component."""
 
-    def __init__(self, boundary: Any, p: Any, horizon: float | None) -> None:
-        self._p, self._horizon, timed = p, horizon, bool(horizon)
+    def __init__(self, boundary: Any, p: Any, span: float | None) -> None:
+        self._p, self._span, timed = p, span, bool(span)
         sides = parts_of("boundary", boundary, p, timed)
         if len(sides) > 2:
             raise InputError(f"boundary has {len(sides)} items; give (left, right)")
@@ -38,4 +38,4 @@ class Boundary:
         conditions = [c for side in self._sides for c in each_of("boundary", side, count)]
         held = np.reshape([_word(condition) == "dirichlet" for condition in conditions], (2, count))
         settings = (0.0 if isinstance(condition, str) else condition for condition in conditions)
-        return held, [Coefficient("boundary", given, self._p, self._horizon) for given in settings]
+        return held, [Coefficient("boundary", given, self._p, self._span) for given in settings]

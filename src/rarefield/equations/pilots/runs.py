@@ -7,13 +7,17 @@ from dataclasses import dataclass
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from rarefield.equations.processes.score import FeatureScore
 from rarefield.kernels import lanes, noise, simd
 from rarefield.kernels.lanes import ARRIVAL, ELSEWHERE, STOP_BELOW
 from rarefield.kernels.simd import LANES
 from rarefield.models import effort
 from rarefield.models.dynamics import Dynamics
+from rarefield.programs.tracing import Formula
 from rarefield.sampling import driver
 from rarefield.sampling.pilots import Stream
+
+NO_SCORE = FeatureScore(np.zeros(0), np.zeros((0, 0)), Formula(0.0))
 
 
 @contextmanager
@@ -61,7 +65,7 @@ class FreeRun:
         """States, by frame and lane."""
         found = []
         for _ in range(count):
-            self.advance(stride)
+            self.advance(self.dynamics.stride(stride))
             found.append(self.states)
         return np.array(found)
 

@@ -20,6 +20,8 @@ _CORE_BY_DISTANCE, _CORE_BY_SCORE = 0.8, 0.5
 _TYPICAL, _BY_BUILT_SCORE = 0.95, 0.6
 # A lane runs at least this many cycles; they are to span this many times the slowest relaxation.
 _CYCLES, _RELAXATIONS = 8, 4
+# A centre counts as moving if it ranges over this share of the well's width.
+_MOVING = 0.4
 
 
 def with_score(process: Process, well: WellSamples, score: Score) -> Discretisation:
@@ -54,6 +56,23 @@ def place_sets(process: Process, score: Score, well: WellSamples) -> SetsAC:
         # In one dimension all paths leave A at the same point, so there is no need to cut it.
         return replace(placed, widths=np.array([np.inf])) if seen.shape[1] == 1 else placed
     return holding(_CORE_BY_DISTANCE, _CORE_BY_SCORE, False)
+
+
+def moving_sets(
+    nodes: list[tuple[Process, np.ndarray]], score: Score, settled: np.ndarray
+) -> tuple[SetsAC, dict[str, np.ndarray]]:
+    """The core of a well that is sampled at several phases; and by phase, the fields that move."""
+    seen = np.array([process.observe(states) for process, states in nodes])
+    scores = [score.evaluate(process, states) for process, states in nodes]
+    low, centres, high = np.quantile(seen, [0.16, 0.5, 0.84], axis=1)
+    widths = np.median(high - low, axis=0)
+    widths = np.where(settled & (widths > 0), widths, np.inf)
+    centres = np.where(np.ptp(centres, axis=0) > _MOVING * widths, centres, centres.mean(axis=0))
+    squares = (((seen - centres[:, None]) / widths) ** 2).sum(axis=2)
+    highest, at_c = np.quantile(scores, [_CORE_BY_SCORE, _C_QUANTILE], axis=1)
+    reach = np.quantile(squares, _TYPICAL, axis=1)
+    moving = {"centre": centres, "highest_score": highest, "score_at_c": at_c, "reach": reach}
+    return SetsAC(centres[0], widths, highest[0], at_c[0], within_a=False), moving
 
 
 def by_score_alone(process: Process, scores: np.ndarray) -> SetsAC:

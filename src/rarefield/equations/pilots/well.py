@@ -98,16 +98,20 @@ def settle(process: Process, chosen: Discretisation) -> WellSamples:
     """Sample the well ever more thinly, until all that fluctuates decorrelates between frames."""
     run = FreeRun(dynamics := process.dynamics(chosen))
     most = steps_for(dynamics, _WORK) if dynamics.is_compiled else _STEPS_IN_PYTHON
-    stride, slowest, most_settled = 4, 4, 0
+    stride = slowest = first = dynamics.stride(4)
+    most_settled = 0
     while True:
         frames = run.frames(_FRAMES, stride)
-        memory = memory_of(process.observe(frames))
+        seen = process.observe(frames)
+        if process.period and not process.is_strobed:  # all lanes follow the forcing alike
+            seen = seen - np.median(seen, axis=1, keepdims=True)
+        memory = memory_of(seen)
         settled = memory < SETTLED
         # A free phase never settles, so the time is that of the last part that did.
         if settled.sum() > most_settled or not most_settled:
             slowest, most_settled = stride, settled.sum()
-        done = not (memory >= SETTLED).any() and stride > 4
-        if done or len(run.arrivals) > 4 * LANES or stride > max(most // _FRAMES, 16):
+        done = not (memory >= SETTLED).any() and stride > first
+        if done or len(run.arrivals) > 4 * LANES or stride > max(most // _FRAMES, 4 * first):
             return WellSamples(chosen, np.concatenate(frames), slowest * chosen.dt, settled)
         stride *= 3
 

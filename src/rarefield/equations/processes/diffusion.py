@@ -1,6 +1,5 @@
 """A process whose drift and noise are known: an SDE, or a field on one grid."""
 
-import copy
 from abc import abstractmethod
 from dataclasses import replace
 from functools import cached_property
@@ -26,6 +25,7 @@ from rarefield.programs.tracing import Formula
 from rarefield.programs.values import Value, less, where
 
 _TRUTH = "one truth value; use np.all or np.any on several"
+_BLURRED = (np.arange(8) + 0.5) / 8
 
 
 def _nowhere(state: Any, p: Any) -> bool:
@@ -49,9 +49,8 @@ class Diffusion(Process):
     def __init__(self, model: EquationSpec, p: Any, start: np.ndarray, seen: np.ndarray) -> None:
         """`seen` is what the score and the sets see of the start. Any target is set by now."""
         super().__init__(model, p, start)
-        self.coords = {"t": 0.0} if self.horizon else {}
-
-        self.spans = {"t": self.horizon or 0.0}
+        self.spans = {"t": self.horizon or self.period or 0.0}
+        self.coords = {"t": 0.0} if self.spans["t"] else {}
         seen_of_target = None if self.target is None else self._seen_plainly(self.target)
         where = self.coords, self.spans, seen_of_target, self.grid is not None
 
@@ -81,28 +80,20 @@ class Diffusion(Process):
     def is_uniform_ring(self) -> bool:
         return False
 
-    def at(self, time: Any) -> Self:
-        frozen = copy.copy(self)
-        frozen.time = time
-        return frozen
+    def _retimed(self, **timing: Any) -> Self:
+        found = super()._retimed(**timing)
+        found._whole_step = WholeStep(found)
+        return found
 
-    def timeless(self) -> Self:
-        """The equation frozen as it is at its horizon, and with no deadline."""
-        if (horizon := self.horizon) is None:
-            return self
-        frozen = self.at(horizon)
-        frozen.horizon, frozen.quantity = None, "mfpt"
-        frozen._whole_step = WholeStep(frozen)
-        return frozen
+    @property
+    def blurred_time(self) -> list[Any]:
+        """The times over which `drift` is averaged, where a forcing is too quick to be followed."""
+        return [self.time + self.blur * n for n in _BLURRED] if self.blur else [self.time]
 
     def leaving(self, way: Exit) -> Self:
         posed = super().leaving(way)
         posed._whole_step = WholeStep(posed, self._whole_step)
         return posed
-
-    def time_of(self, clock: Any, dt: float, share: float) -> Any:
-        """As a formula, at a share of the step that follows a count of steps."""
-        return (clock + share) * dt if self.horizon else float(self.time)
 
     @abstractmethod
     def drift(self, states: np.ndarray) -> np.ndarray: ...
@@ -114,6 +105,13 @@ class Diffusion(Process):
     @abstractmethod
     def noise_matrices(self, states: np.ndarray) -> np.ndarray:
         """A column for each Wiener process; of one state alone, if they are all the same."""
+
+    def terms_at(self, states: np.ndarray) -> dict[str, np.ndarray]:
+        own = {
+            "equation" if self.grid else "drift": self.drift(states),
+            "noise": self.noise(states),
+        }
+        return own | super().terms_at(states)
 
     def jacobians(self, states: np.ndarray, widths: np.ndarray) -> np.ndarray:
         """By differences over the widths, which smooth a kink as noise does; in their units."""

@@ -9,6 +9,7 @@ import numpy as np
 
 from rarefield.equations.numerics.schemes import Scheme
 from rarefield.equations.processes.score import GivenScore, Score
+from rarefield.equations.processes.tracks import Tracks
 from rarefield.equations.runtime import faults
 from rarefield.kernels.lanes import ELSEWHERE
 from rarefield.models.deadline import TimedCommittor
@@ -28,6 +29,8 @@ class SetsAC:
     # Whether it also lies within the user's A.
     within_a: bool
     cycle_stride: int = 1
+    # The square of the ellipsoid's radius, in those widths.
+    reach: float = 1.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,6 +55,7 @@ class Discretisation:
     unit: float = 1.0
     committor: TimedCommittor | None = None
     sets: SetsAC | None = None
+    tracks: Tracks | None = None
     bounds: BlowUpBounds | None = None
     # Multiplies the noise, for exploring.
     noise_scale: float = 1.0
@@ -73,9 +77,10 @@ def _compressed(x: Any) -> Any:
 
 def _in_a(sets: SetsAC, seen: Any, score: Any, in_users_a: Any) -> Any:
     bounded = np.flatnonzero(np.isfinite(sets.widths))
-    offsets = [(seen[i] - float(sets.centre[i])) * (1 / float(sets.widths[i])) for i in bounded]
-    inside = less_equal(values.total(offset * offset for offset in offsets), 1.0)
-    low = sets.highest_score == math.inf or less_equal(score, sets.highest_score)
+    offsets = [(seen[i] - sets.centre[i]) * (1 / float(sets.widths[i])) for i in bounded]
+    inside = less_equal(values.total(offset * offset for offset in offsets), sets.reach)
+    is_endless = not isinstance(sets.highest_score, values.Value) and sets.highest_score == math.inf
+    low = is_endless or less_equal(score, sets.highest_score)
     return where(inside, where(low, in_users_a if sets.within_a else 1.0, 0.0), 0.0)
 
 
@@ -87,6 +92,7 @@ def status_rows(
     ahead: Sequence[Any],
     fault: Any,
     elsewhere: Any = 0.0,
+    place: Any = None,
 ) -> list[Any]:
     """The rows from SCORE to MET_AHEAD. `now` and `ahead` each hold in_a and in_b."""
     (in_a, in_b), (a_ahead, b_ahead) = now, ahead
@@ -99,8 +105,9 @@ def status_rows(
     escape = where(elsewhere, ELSEWHERE, escape)
     of_score = where(arrived, faults.NONE, elementary.is_nan(score) * faults.SCORE)
     fault = where(fault, fault, of_score)
+    level = _compressed((score - chosen.zero) * (1 / chosen.unit))
     return [
-        _compressed((score - chosen.zero) * (1 / chosen.unit)),
+        chosen.tracks.level(level, place) if chosen.tracks else level,
         escape,
         where(fault, math.nan, where(arrived, 0.0, -1.0)),
         fault,

@@ -32,10 +32,8 @@ class Cores:
         return (np.einsum("wij,...wj->...wi", self.whiteners, offsets) ** 2).sum(axis=-1)
 
     def holds(self, well: int, features: Any) -> Any:
-        """As a formula."""
-        offsets = [
-            f - middle for f, middle in zip(features, self.middles[well].tolist(), strict=True)
-        ]
+        """As a formula. The middles may be formulas too."""
+        offsets = [f - middle for f, middle in zip(features, self.middles[well], strict=True)]
         rows = (
             values.total(w * offset for w, offset in zip(row, offsets, strict=True) if w)
             for row in self.whiteners[well].tolist()

@@ -12,20 +12,28 @@ from rarefield.equations.functions.state_function import StateFunction
 from rarefield.equations.numerics.schemes import SCHEMES, Scheme
 from rarefield.equations.processes.discretisation import Discretisation, status_rows
 from rarefield.equations.processes.exit import Cores, Exit
+from rarefield.equations.processes.tracks import Place
 from rarefield.equations.runtime import binding, faults
 from rarefield.equations.runtime.kernels import shared
 from rarefield.equations.specs import ModelSpec
 from rarefield.errors import InputError
+from rarefield.kernels import clock as endless
 from rarefield.kernels.deadline import MOST_STEPS
+from rarefield.models.clock import Clock, count_of
 from rarefield.models.contract import Quantity
 from rarefield.models.deadline import TIME_SHARES, Deadline
 from rarefield.models.dynamics import Dynamics
 from rarefield.models.setup import EXIT, NO_WELL, Choices, Setup
+from rarefield.programs import program
+from rarefield.programs.arrays import objects
 
 # What a step costs besides its sites, in site updates; and what a deadline adds.
 _COST_OF_STEP, _COST_OF_DEADLINE = 3, 8
+# A step is fitted to a period of up to so many.
+_MOST_FITTED = 1e6
 # In steps. It lets a horizon of 0.3 hold three steps of 0.1, in spite of rounding.
 _SLACK = 1e-6
+_TIMING = "time", "blur", "is_strobed", "horizon", "period", "quantity"
 
 
 class Process(ABC):
@@ -37,6 +45,10 @@ class Process(ABC):
     template: np.ndarray | None = None
     # At which arrays of states are taken: one time, or one for each state.
     time: Any = 0.0
+    # The stretch after that time over which a drift is averaged. Kernels take it as it is.
+    blur = 0.0
+    # Whether pilots see the state only after whole periods.
+    is_strobed = False
     # The scheme that pilots use, and that the automatic step is chosen for. A simulator ignores it.
     scheme: Scheme = SCHEMES["rk4"]
     # Where one exit of several is posed. The start and the target are then that exit's.
@@ -47,7 +59,7 @@ class Process(ABC):
 
     def __init__(self, model: ModelSpec, p: Any, start: np.ndarray) -> None:
         self.model, self.p, self.start = model, p, start.ravel()
-        self.horizon = model.horizon_at(p)
+        self.horizon, self.period = model.horizon_at(p), model.period_at(p)
         self.quantity: Quantity = "probability" if self.horizon else model.quantity
 
     @property
@@ -58,6 +70,53 @@ class Process(ABC):
     def functions(self) -> list[StateFunction]:
         """The user's, of those that are compiled."""
         return []
+
+    def at(self, time: Any) -> Self:
+        """For arrays of states alone: kernels keep their own clock."""
+        found = copy.copy(self)
+        found.time, found.blur = time, 0.0
+        return found
+
+    def _retimed(self, **timing: Any) -> Self:
+        found = copy.copy(self)
+        vars(found).update(timing)
+        return found
+
+    def timeless(self) -> Self:
+        """The equation frozen as it is at its horizon, and with no deadline."""
+        if self.horizon is None:
+            return self
+        return self._retimed(time=self.horizon, horizon=None, quantity="mfpt")
+
+    def frozen(self, time: float) -> Self:
+        """A periodic forcing held as it is at some time."""
+        return self._retimed(time=time, period=None, blur=0.0, is_strobed=False)
+
+    def thawed(self) -> Self:
+        """With its forcing running, as the model has it."""
+        period = self.model.period_at(self.p)
+        return self._retimed(time=0.0, period=period, blur=0.0, is_strobed=False)
+
+    def strobed(self) -> Self:
+        """Seen once a period, and with the mean drift, it passes for an equation with no time."""
+        return self._retimed(blur=self.period, is_strobed=True)
+
+    def timed_like(self, other: "Process") -> Self:
+        return self._retimed(**{name: getattr(other, name) for name in _TIMING})
+
+    @property
+    def clock_rows(self) -> int:
+        return endless.ROWS if self.period else int(bool(self.horizon))
+
+    def clock_in(self, row: int) -> Any:
+        """As a formula: the count of steps, whose rows begin at one."""
+        return count_of(*map(program.load, (row, row + 1))) if self.period else program.load(row)
+
+    def time_of(self, clock: Any, dt: float, share: float) -> Any:
+        """As a formula, at a share of the step that follows a count of steps."""
+        if self.period:
+            clock = Clock.of(self.period, dt).within_period(clock)
+        return (clock + share) * dt if self.clock_rows else float(self.time)
 
     @abstractmethod
     def observe(self, states: np.ndarray) -> np.ndarray:
@@ -72,6 +131,10 @@ class Process(ABC):
     @abstractmethod
     def _lies_in(self, name: str, states: np.ndarray) -> np.ndarray:
         """By the user's `in_a` or `in_b`."""
+
+    def terms_at(self, states: np.ndarray) -> dict[str, np.ndarray]:
+        """By name, what decides the future of some states."""
+        return {"in_b": self._lies_in("in_b", states)}
 
     def lies_in_a(self, states: np.ndarray) -> np.ndarray:
         return np.zeros(states.shape[:-1], bool) if self.exit else self._lies_in("in_a", states)
@@ -118,6 +181,10 @@ class Process(ABC):
             posed.start = posed.cores.states[way.source]
         return posed
 
+    def staying(self) -> Self:
+        """With no exit posed, so that only the user's B ends a path."""
+        return self._retimed(exit=None)
+
     def features(self, chosen: Discretisation) -> tuple[np.ndarray, np.ndarray]:
         """The centre and the basis of all that a kernel computes: the score's, then the cores'."""
         centre, basis = chosen.score.centre, chosen.score.basis
@@ -131,16 +198,25 @@ class Process(ABC):
     ) -> list[Any]:
         """As formulas. `scored` has the features, the time and the model's own score."""
         (features, time, given), count, elsewhere = scored, len(chosen.score.basis), 0.0
-        if self.exit is not None:
+        place, cores = None, self.cores if self.exit else None
+        if (tracks := chosen.tracks) is not None:
+            place = time / self.period - np.floor(time / self.period)
+            here = Place(place, tracks.places)
+            moved = {name: here.of(table) for name, table in tracks.sets.items()}
+            chosen = replace(chosen, sets=chosen.sets and replace(chosen.sets, **moved))
+            if cores is not None:
+                shifted = zip(cores.middles, tracks.core_shifts, strict=True)
+                cores = replace(cores, middles=objects([here.of(m + s) for m, s in shifted]))
+        if self.exit is not None and cores is not None:
             shifts = self.cores.basis @ (self.features(chosen)[0] - self.cores.centre)
             of_cores = [
                 f + shift for f, shift in zip(features[count:], shifts.tolist(), strict=True)
             ]
-            arrives, soon, elsewhere = self.exit.endings(self.cores, of_cores, now[1], ahead[1])
+            arrives, soon, elsewhere = self.exit.endings(cores, of_cores, now[1], ahead[1])
             now, ahead = (0.0, arrives), (0.0, soon)
         score = chosen.score.traced(features[:count], time, given)
         now = now[0], chosen.score.arrived(features[:count], now[1])
-        return status_rows(chosen, seen, score, now, ahead, fault, elsewhere)
+        return status_rows(chosen, seen, score, now, ahead, fault, elsewhere, place)
 
     def in_words(self, state: np.ndarray) -> str:
         return faults.in_words(state, self.x is not None)
@@ -180,7 +256,7 @@ class Process(ABC):
         """A kernel's integers, for a state of so many rows without its clock."""
         stride, timed = chosen.sets.cycle_stride if chosen.sets else 1, bool(self.horizon)
         cost += _COST_OF_STEP + _COST_OF_DEADLINE * timed
-        sizes = [rows + timed, extra, stride, math.ceil(cost), *own]
+        sizes = [rows + self.clock_rows, extra, stride, math.ceil(cost), *own]
         return np.array(sizes + [0] * (shared.ADDRESSES - len(sizes)), np.int64)
 
     def untimed_setup(self, chosen: Discretisation, **parts: Any) -> Setup:
@@ -192,9 +268,20 @@ class Process(ABC):
     def _setup(self, chosen: Discretisation) -> Setup:
         """With any clock in the kernel's rows, but not yet in the start."""
 
+    def _with_clock(self, chosen: Discretisation, period: float) -> Setup:
+        if not chosen.is_given and period < _MOST_FITTED * chosen.dt:
+            chosen = replace(chosen, dt=period / math.ceil(period / chosen.dt - _SLACK))
+        setup, clock = self._setup(chosen), Clock.of(period, chosen.dt, self.is_strobed)
+        return replace(
+            setup,
+            choices=replace(setup.choices, period_time=period),
+            start=np.r_[setup.start, clock.digits(0)],
+            tables={**setup.tables, **clock.as_tables()},
+        )
+
     def setup(self, chosen: Discretisation) -> Setup:
         if self.horizon is None:
-            setup = self._setup(chosen)
+            setup = self._with_clock(chosen, self.period) if self.period else self._setup(chosen)
             marks = (
                 {EXIT: np.array(self.exit.source == NO_WELL and not chosen.sets)}
                 if self.exit

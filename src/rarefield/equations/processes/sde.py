@@ -5,7 +5,7 @@ from typing import Any, cast
 
 import numpy as np
 
-from rarefield.equations.functions import calling, coordinates
+from rarefield.equations.functions import calling
 from rarefield.equations.functions.calling import Function
 from rarefield.equations.functions.coefficients import Coefficient
 from rarefield.equations.functions.given import is_one_number
@@ -24,13 +24,12 @@ MAX_DIMENSION = 1000
 
 class SDEProcess(Diffusion):
     def __init__(self, model: SDESpec, p: Any) -> None:
-        horizon = model.horizon_at(p)
-        start = calling.value_of("start", model.start, coordinates.at_time(p, horizon and 0.0))
+        at_start, at_end = model.at_ends(p)
+        start = calling.value_of("start", model.start, at_start)
         if start.ndim > 1 or not 0 < start.size <= MAX_DIMENSION:
             raise InputError(f"the model's start must be 1 to {MAX_DIMENSION:,} numbers in a row")
         size = start.size
         if model.target is not None:
-            at_end = coordinates.at_time(p, horizon)
             self.target = calling.value_of("target", model.target, at_end).ravel()
             if self.target.size != size:
                 raise InputError(
@@ -96,7 +95,8 @@ class SDEProcess(Diffusion):
             sde_steps.check_given(self._drift.plain, self.start, strength, dt, scheme)
 
     def drift(self, states: np.ndarray) -> np.ndarray:
-        return self._drift.evaluate(states, self.time).reshape(states.shape)
+        drifts = [self._drift.evaluate(states, time) for time in self.blurred_time]
+        return sum(drifts[1:], drifts[0]).reshape(states.shape) / len(drifts)
 
     def _amplitudes(self, states: np.ndarray) -> np.ndarray:
         """Of a flat array of states; of one alone if they are all the same."""

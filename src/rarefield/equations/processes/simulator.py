@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from rarefield.equations.functions import calling, coordinates
+from rarefield.equations.functions import calling
 from rarefield.equations.processes.discretisation import Discretisation
 from rarefield.equations.processes.process import Process
 from rarefield.equations.processes.repeatability import batching_of
@@ -60,20 +60,19 @@ class SimulatorProcess(Process):
         calling.require_form("step", model.step, "states", "noise", "p")
         for name in "score", "in_b", *["in_a"] * (model.in_a is not None):
             calling.require_form(name, getattr(model, name), "states", "p")
-        horizon = model.horizon_at(p)
-        self.template = template = _template(model, coordinates.at_time(p, horizon and 0.0))
+        self.template = template = _template(model, model.at_ends(p)[0])
         super().__init__(model, p, template.ravel().view(float))
         shape = template.shape if model.noise_shape is None else _noise_shape(model.noise_shape, p)
         dt = calling.positive("dt", model.dt, p)
-        self.calls = Calls(model, p, template, shape, dt, bool(horizon))
+        self.calls = Calls(model, p, template, shape, dt, bool(self.horizon or self.period))
         # A batch whose length matches no other axis, to catch a function that forgets the batch.
         self._few = np.tile(self.start, (min({2, 3, 4, 5, 6, 7, 8} - {*template.shape, *shape}), 1))
-        if horizon and not model.stops_at_a(lambda: self._at_start("in_a")):
+        if self.horizon and not model.stops_at_a(lambda: self._at_start("in_a")):
             self.calls = replace(self.calls, stops_at_a=False)
 
     @cached_property
     def _repeatable_calls(self) -> Calls:
-        last_clock = int((self.horizon or 0) / self.calls.dt)
+        last_clock = int(min((self.model.span_at(self.p) or 0) / self.calls.dt, 1e15))
         return replace(self.calls, batching=batching_of(self.calls, self.start, last_clock))
 
     def _at_start(self, name: str) -> bool:
@@ -96,7 +95,9 @@ class SimulatorProcess(Process):
     def _asked(self, name: str, states: np.ndarray) -> np.ndarray:
         flat = states.reshape(-1, self.size)
         groups = np.array_split(flat, -(-len(flat) // kernel.LANES))
-        answers = [self.calls.ask(name, one) for one in groups]
+        clocks = np.broadcast_to(self.time / self.calls.dt, states.shape[:-1]).ravel()
+        pairs = zip(groups, np.array_split(clocks, len(groups)), strict=True)
+        answers = [self.calls.ask(name, *pair) for pair in pairs]
         return np.concatenate(answers).reshape(states.shape[:-1])
 
     def given_scores(self, states: np.ndarray) -> np.ndarray:
@@ -108,21 +109,29 @@ class SimulatorProcess(Process):
     def _lies_in(self, name: str, states: np.ndarray) -> np.ndarray:
         return self._asked(name, states) != 0
 
+    def terms_at(self, states: np.ndarray) -> dict[str, np.ndarray]:
+        normals = np.ones((len(states), math.prod(self.calls.noise_shape)))
+        clocks = np.full(len(states), self.time / self.calls.dt)
+        stepped = self.calls.advanced(states.copy(), normals, clocks)[0][:, :_MOST_SEEN]
+        return {"step": stepped.copy()} | super().terms_at(states)
+
     def thinned(self, basis: np.ndarray) -> np.ndarray:
         ranks = np.argsort(np.argsort(-np.abs(basis).max(axis=0), kind="stable"))
         return basis * (ranks < _MOST_SEEN)
 
-    def _features(self, chosen: Discretisation) -> list[Any]:
-        """As formulas. The program of the sets reads the notes, and the state lies before them."""
+    def _features(self, chosen: Discretisation, first: int) -> list[Any]:
+        """As formulas, of a state that begins at a row."""
         centre, basis = self.features(chosen)
-        first = STATE - kernel.layout([2 * self.size + bool(self.horizon), 0]).notes
         read = np.flatnonzero(basis.any(axis=0))
         state = as_traced([program.load_doubles(first + 2 * n, 1)[0] for n in read.tolist()])
         return [*(basis[:, read] @ (state - centre[read]))] if len(basis) else []
 
     def _setup(self, chosen: Discretisation) -> Setup:
         score, in_a, in_b, fault = program.load_doubles(0, kernel.NOTED)
-        scored = self._features(chosen), 0.0, score
+        # The program of the sets reads the notes, and the state lies before them.
+        first = STATE - kernel.layout([2 * self.size + self.clock_rows, 0]).notes
+        time = self.time_of(self.clock_in(first + 2 * self.size), chosen.dt, 1)
+        scored = self._features(chosen, first), time, score
         found = self._status_rows(chosen, [score], scored, (in_a, in_b), (0.0, 0.0), fault)
         calls = replace(self._repeatable_calls, noise_scale=chosen.noise_scale)
         sets = Program.of([program.store(row, value) for row, value in enumerate(found)])

@@ -35,8 +35,8 @@ class WholeStep:
         """`like` takes the same steps."""
         self._process = process
         self._steps: dict[tuple, tuple[Program, int]] = like._steps if like else {}
-        self._rows = kernel.layout([2 * process.size + bool(process.horizon), 0])
-        self._clock = program.load(STATE + 2 * process.size)
+        self._rows = kernel.layout([2 * process.size + process.clock_rows, 0])
+        self._clock = process.clock_in(STATE + 2 * process.size)
 
     def _doubles(self, row: int) -> Any:
         return as_traced(program.load_doubles(row, self._process.size))

@@ -14,11 +14,14 @@ from rarefield.equations.runtime.channel_map import ChannelMap
 from rarefield.equations.runtime.kernels import field, shared, simulator, whole_step
 from rarefield.equations.runtime.verification import Verifier
 from rarefield.errors import StorageError
+from rarefield.kernels import clock as endless
 from rarefield.kernels import lanes
 from rarefield.kernels.compilation import address_of
+from rarefield.models.clock import Clock
 from rarefield.models.deadline import Deadline
 from rarefield.models.dynamics import Dynamics
 from rarefield.models.setup import CHECKED, EXIT, Setup
+from rarefield.models.stratum import Seeds
 from rarefield.programs.machine import compile_program
 from rarefield.programs.program import Program
 
@@ -40,7 +43,8 @@ def bind(setup: Setup, model: Callable[[], Any]) -> Dynamics:
         kept.append((stored, called, code))
     sizes, channels = setup.integers.tolist(), ChannelMap.among(setup.tables)
     scratch_rows += kernel.layout(sizes).scratch - lanes.STATE - len(setup.start)
-    double, rows_before = kernel is not field, kernel.rows_before(sizes, len(setup.start) // 2 * 2)
+    double, clock = kernel is not field, Clock.among(setup.tables)
+    rows_before = kernel.rows_before(sizes, len(setup.start) // 2 * 2 - endless.ROWS * bool(clock))
     verifier = Verifier(setup, model) if f"{CHECKED}forms" in setup.tables else None
     examine = verifier.examine if verifier else lambda *_: None
     dynamics = replace(
@@ -54,13 +58,16 @@ def bind(setup: Setup, model: Callable[[], Any]) -> Dynamics:
         is_compiled=not in_python,
         verify=verifier.check_paths if verifier else None,
         checks=tuple((check, bind(check.setup, model)) for check in setup.checks),
-        exits=tuple((one, bind(one.setup, model) if one.setup else None) for one in setup.exits),
+        seeds=Seeds.among(setup.tables),
         is_exit=EXIT in setup.tables,
         from_start=bool(setup.tables.get(EXIT, False)),
         channel_shares=channels.shares if channels else None,
         kept_alive=kept,
     )
     if kernel is simulator:
-        dynamics = Calls.of(model(), setup).behind(dynamics)
-    deadline = Deadline.among(setup.tables)
-    return dynamics.until(deadline) if deadline else dynamics
+        dynamics = Calls.of(model(), setup).behind(dynamics, clock)
+    if clock:
+        dynamics = dynamics.with_clock(clock)
+    if deadline := Deadline.among(setup.tables):
+        dynamics = dynamics.until(deadline)
+    return dynamics.with_exits(setup.exits, partial(bind, model=model)) if setup.exits else dynamics

@@ -15,6 +15,7 @@ from rarefield.equations.runtime.kernels import simulator as kernel
 from rarefield.equations.specs import SimulatorSpec
 from rarefield.errors import InputError, SimulationError
 from rarefield.kernels.simd import LANES
+from rarefield.models.clock import Clock
 from rarefield.models.dynamics import Dynamics
 from rarefield.models.setup import Setup
 
@@ -123,11 +124,12 @@ class Calls:
             return tuple(part[:count] for part in self.advanced(*filled))
         return self.advanced(*batch)
 
-    def behind(self, dynamics: Dynamics) -> Dynamics:
+    def behind(self, dynamics: Dynamics, clock: Clock | None) -> Dynamics:
         """The dynamics, with their kernel calling these functions."""
         integers, errors = dynamics.integers, list[BaseException]()
         rows, size = kernel.layout(integers.tolist()), int(integers[kernel.WORDS]) // 2
         memory, normals = ctypes.c_float * (rows.scratch * LANES), math.prod(self.noise_shape)
+        widths = size, normals, dynamics.rows - 2 * size
 
         @lru_cache(4)
         def block_at(address: int) -> np.ndarray:
@@ -137,12 +139,14 @@ class Calls:
         def on_batch(address: int, active: int) -> None:
             try:
                 block, count = block_at(address), active.bit_count()
-                states, noise, clocks = (np.empty((count, width)) for width in (size, normals, 1))
-                kernel.take_out(block, integers, active, (states, noise, clocks))
+                states, noise, digits = (np.empty((count, width)) for width in widths)
+                kernel.take_out(block, integers, active, (states, noise, digits))
+                # With no row for it, the time stands at 0.
+                clocks = clock.counts(digits) if clock else digits.sum(axis=1)
                 if self.noise_scale != 1:
                     noise *= self.noise_scale
                 with ONE_AT_A_TIME:
-                    found = self.in_batches(states, noise, clocks[:, 0])
+                    found = self.in_batches(states, noise, clocks)
                     kernel.put_back(block, integers, active, found)
                 integers[kernel.FAILED] = 0
             except BaseException as error:  # it cannot pass through compiled code

@@ -8,6 +8,7 @@ from rarefield.equations.runtime.kernels import shared
 from rarefield.errors import BlowUpError, RarefieldError, SimulationError
 from rarefield.formatting import numbers_in_words
 from rarefield.kernels.lanes import STATE, Floats
+from rarefield.models.clock import Clock
 from rarefield.models.setup import CHECKED, Setup
 from rarefield.programs.program import from_rows
 
@@ -49,7 +50,8 @@ def explain(
         fault = DRIFT
     time, when = 0.0, ""
     if count < len(setup.start):
-        time = float(block[STATE + count, lane] - 1) * dt
+        rows, clock = block[STATE : STATE + len(setup.start), lane], Clock.among(setup.tables)
+        time = float((clock.counts(rows) if clock else rows[-1]) - 1) * dt
         when = f" and t = {time:g}"
     if fault == STEP:
         return SimulationError(

@@ -77,7 +77,9 @@ class Verifier:
     def check_paths(self, paths: list[ReactivePath]) -> None:
         visited = np.concatenate([np.arange(len(path.time))[::-1] > 0 for path in paths])
         states = np.concatenate([path.field for path in paths]).astype(float)
-        self.check(states, np.concatenate([path.time for path in paths]), visited, _IN_A_RUN)
+        times = np.concatenate([path.time + (path.start_time or 0.0) for path in paths])
+        period = self._setup.choices.period_time
+        self.check(states, times % period if period > 0 else times, visited, _IN_A_RUN)
 
     def examine(self, name: str, state: np.ndarray, time: float) -> None:
         """Raise what Python has to say, where a function gave no number."""

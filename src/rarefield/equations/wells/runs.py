@@ -6,22 +6,20 @@ from dataclasses import replace
 
 import numpy as np
 
+from rarefield.equations.pilots.runs import NO_SCORE
 from rarefield.equations.pilots.well import WellSamples, widths_of
 from rarefield.equations.processes.diffusion import Diffusion
 from rarefield.equations.processes.discretisation import BlowUpBounds
 from rarefield.equations.processes.process import Process
-from rarefield.equations.processes.score import FeatureScore
 from rarefield.equations.runtime import faults
 from rarefield.equations.runtime.kernels import shared
 from rarefield.models.dynamics import Dynamics
-from rarefield.programs.tracing import Formula
 from rarefield.sampling.free_paths import IN_B, FreePaths, run_free
 from rarefield.sampling.pilots import Stream
 
 BLOW_UPS = faults.BLOW_UP, faults.STEP
 # A step blows up if it overshoots by this many times the well's width, at that noise.
 _MARGIN = 200
-_NO_SCORE = FeatureScore(np.zeros(0), np.zeros((0, 0)), Formula(0.0))
 
 
 class Runs:
@@ -36,7 +34,7 @@ class Runs:
         """A step that is the model's own is never changed."""
         dt = self.well.chosen.dt if self.is_stepless else dt
         if (dt, gain) not in self._compiled:
-            chosen = replace(self.well.chosen, dt=dt, noise_scale=gain, score=_NO_SCORE)
+            chosen = replace(self.well.chosen, dt=dt, noise_scale=gain, score=NO_SCORE)
             if isinstance(process := self.process, Diffusion):
                 states = self.well.states
                 spread = np.where(process.noise(states).any(axis=0), np.ptp(states, axis=0), np.inf)
@@ -50,7 +48,7 @@ class Runs:
         """So many frames, a time apart."""
         stride = max(1, math.ceil(time / dynamics.dt - 1e-6))
         key = Stream.WELLS.key(next(self._streams))
-        paths = run_free(dynamics, states, count, stride, key, shared.FAULT)
+        paths = run_free(dynamics, dynamics.encode(states), count, stride, key, shared.FAULT)
         if self.in_b is None and (arrived := (paths.events == IN_B).any(axis=0)).any():
             self.in_b = paths.arrivals[arrived.argmax()]
         return paths

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import interpolate
 
-from rarefield.equations.functions import calling, coordinates
+from rarefield.equations.functions import calling
 from rarefield.equations.functions.state_function import StateFunction
 from rarefield.equations.numerics.boundary import Boundary
 from rarefield.equations.numerics.grid import Grid
@@ -37,18 +37,18 @@ class FieldProcess(Diffusion):
         self, model: FieldSpec, p: Any, cells: int, end_weight: int, first_x: Any = None
     ) -> None:
         """`first_x` is the model's own grid, for which a profile may be written out."""
-        horizon, length = model.horizon_at(p), calling.positive("length", model.length, p)
-        self.grid = grid = Grid(Boundary(model.boundary, p, horizon), length, cells)
+        span, length = model.span_at(p), calling.positive("length", model.length, p)
+        self.grid = grid = Grid(Boundary(model.boundary, p, span), length, cells)
         self.x, self.dx, self.end_weight = grid.x, grid.dx, end_weight * grid.boundary.all_held
         self._first_x = grid.x if first_x is None else first_x
-        grids = grid.x, self._first_x
-        start = profiles_of("start", model.start, *grids, coordinates.at_time(p, horizon and 0.0))
-        self.terms = Terms(model, p, grid, start, horizon)
+        grids, (at_start, at_end) = (grid.x, self._first_x), model.at_ends(p)
+        start = profiles_of("start", model.start, *grids, at_start)
+        self.terms = Terms(model, p, grid, start, span)
         self.template = start if len(start) > 1 else None
         self.noise_varies = model.noise_varies
         self.scheme = SCHEMES["rk4" if model.noise_varies else "lm"]
         if model.target is not None:
-            target = profiles_of("target", model.target, *grids, coordinates.at_time(p, horizon))
+            target = profiles_of("target", model.target, *grids, at_end)
             if target.shape != start.shape:
                 raise InputError(
                     f"the model's target must have as many components as its start, {len(start)}"
@@ -72,9 +72,8 @@ class FieldProcess(Diffusion):
 
     def regridded(self, cells: int, end_weight: int) -> "FieldProcess":
         other = FieldProcess(self.model, self.p, cells, end_weight, self._first_x)
-        return (
-            other.leaving(self.exit) if self.exit else other if self.horizon else other.timeless()
-        )
+        other = other.timed_like(self)
+        return other.leaving(self.exit) if self.exit else other
 
     def nudges(self, dt: float) -> np.ndarray:
         """A small change of each number of the state, when nothing is known of the well."""
@@ -137,10 +136,13 @@ class FieldProcess(Diffusion):
     def _diffusion(self, fields: np.ndarray, couplings: Any, held: Any) -> np.ndarray:
         return np.diff(couplings * np.diff(self.grid.padded(fields, self.terms.held, held)))
 
+    def _drift_at(self, fields: np.ndarray, time: Any) -> np.ndarray:
+        spread = self._diffusion(fields, self.terms.couplings_at(time), self.terms.ends_at(time))
+        return self.terms.at_sites(self.terms.reaction, fields, time) + spread
+
     def drift(self, states: np.ndarray) -> np.ndarray:
-        terms, fields = self.terms, self.grid.split(states)
-        spread = self._diffusion(fields, terms.couplings_at(self.time), terms.ends_at(self.time))
-        return self.grid.joined(terms.at_sites(terms.reaction, fields, self.time) + spread)
+        drifts = [self._drift_at(self.grid.split(states), time) for time in self.blurred_time]
+        return self.grid.joined(sum(drifts[1:], drifts[0])) / len(drifts)
 
     def reaction_slopes(self, states: np.ndarray, widths: np.ndarray) -> np.ndarray:
         """By state and site, a matrix over the components, in their own units."""

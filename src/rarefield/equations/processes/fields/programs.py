@@ -10,6 +10,7 @@ from rarefield.equations.numerics.look_ahead import AHEAD_BY_DRIFT, AHEAD_BY_NOI
 from rarefield.equations.processes.discretisation import Discretisation
 from rarefield.equations.runtime import faults
 from rarefield.equations.runtime.kernels import field as kernel
+from rarefield.kernels.lanes import STATE
 from rarefield.models.setup import Setup
 from rarefield.programs import elementary, program, tracing, values
 from rarefield.programs.arrays import objects
@@ -67,8 +68,8 @@ def _storing(results: Iterable[Any]) -> list[values.Value]:
 
 def _along_records(
     process: "FieldProcess", chosen: Discretisation, zeros: np.ndarray, units: np.ndarray
-) -> tuple[dict[str, Program], np.ndarray, int]:
-    """The programs but that of the sets; the profiles, by site; and the rows of the forcing."""
+) -> tuple[dict[str, Program], np.ndarray, Formula]:
+    """Their programs; the profiles, by site; and what depends on the clock alone."""
     terms, count, (clock,) = process.terms, process.terms.components, tracing.inputs(1)
     first, results, tables = count * (1 + terms.transformed), [], []
     now = process.time_of(clock, chosen.dt, chosen.scheme.probe or 0.0)
@@ -82,21 +83,29 @@ def _along_records(
     scaled = [*(results[0] * chosen.dt), *((results[1] - zeros) * (1 / units))]
     found, parts = hoisted(scaled, 0, lambda n: program.load_doubles(first + 2 * n, 1)[0])
     beyond = terms.ends_as_formulas(now) * process.grid.mirroring(terms.held)[1]
-    forcing = Formula([*beyond.flat, *parts])([program.load(kernel.CLOCK)])
-    stores = {
-        "reaction": _storing(found[:count]),
-        "observable": _storing(found[count:]),
-        "forcing": _storing(forcing[: 2 * count])
-        + program.store_doubles(2 * count, [*forcing[2 * count :]]),
-    }
+    stores = {"reaction": _storing(found[:count]), "observable": _storing(found[count:])}
     programs = {name: Program.of(its) for name, its in stores.items()}
-    return programs, np.concatenate(tables, axis=1), 2 * len(parts)
+    return programs, np.concatenate(tables, axis=1), Formula([*beyond.flat, *parts])
+
+
+def _forcing(forcing: np.ndarray, ends: int) -> Program:
+    return Program.of(_storing(forcing[:ends]) + program.store_doubles(ends, [*forcing[ends:]]))
+
+
+def _clock(process: "FieldProcess", integers: np.ndarray) -> Any:
+    """The kernel hands over one row. A clock of two is read where it lies, behind the state."""
+    rows = kernel.layout(integers.tolist())
+    return process.clock_in(STATE + process.size - rows.sums if process.period else kernel.CLOCK)
 
 
 def _sets(
-    process: "FieldProcess", chosen: Discretisation, zeros: np.ndarray, units: np.ndarray
+    process: "FieldProcess",
+    chosen: Discretisation,
+    clock: Any,
+    zeros: np.ndarray,
+    units: np.ndarray,
 ) -> Program:
-    clock, count, (centre, basis) = program.load(kernel.CLOCK), len(zeros), process.features(chosen)
+    count, (centre, basis) = len(zeros), process.features(chosen)
     at_ends = process.seen_at_ends(process.time_of(clock, chosen.dt, 1))
     sums = objects([*map(program.load, range(kernel.SUMS, kernel.SUMS + 2 * count))])
     seen, ahead = process.mean(sums.reshape(2, count) * units + zeros * len(process.x), at_ends)
@@ -125,10 +134,15 @@ def _parts(process: "FieldProcess", chosen: Discretisation, increments: np.ndarr
 def in_single_precision(process: "FieldProcess", chosen: Discretisation) -> Setup:
     terms, increments, sites = process.terms, _increments(process, chosen), len(process.x)
     zeros, units = _observable_scales(process, increments)
-    programs, profiles, forcing_rows = _along_records(process, chosen, zeros, units)
-    programs["sets"] = _sets(process, chosen, zeros, units)
+    programs, profiles, forcing = _along_records(process, chosen, zeros, units)
     basis = process.features(chosen)[1].reshape(-1, process.size)
     basis = np.pad(basis, [(0, -len(basis) % kernel.GROUP), (0, 0)])
+    counts = sites, terms.components, len(zeros), terms.components * terms.transformed
+    switches, ends = (process.grid.boundary.is_ring, chosen.continuous), 2 * terms.components
+    own = *counts, 2 * profiles.shape[1], 2 * (len(forcing.results) - ends), *switches
+    clock = _clock(process, process.sizes(chosen, process.size, len(basis), 0, *own))
+    programs["forcing"] = _forcing(forcing([clock]), ends)
+    programs["sets"] = _sets(process, chosen, clock, zeros, units)
     observing = 2 * cost_of(programs["observable"]) * terms.transformed
     per_site = cost_of(programs["reaction"]) + observing
     cost = sites * per_site + process.size * (1 + 0.02 * len(basis)) + cost_of(programs["sets"])
@@ -139,9 +153,6 @@ def in_single_precision(process: "FieldProcess", chosen: Discretisation) -> Setu
         _parts(process, chosen, increments).ravel(),
         basis.reshape(-1, kernel.GROUP, process.size).transpose(0, 2, 1).ravel(),
     ]
-    counts = sites, terms.components, len(zeros), terms.components * terms.transformed
-    switches = process.grid.boundary.is_ring, chosen.continuous
-    own = *counts, 2 * profiles.shape[1], forcing_rows, *switches
     return process.untimed_setup(
         chosen,
         kernel=kernel.NAME,

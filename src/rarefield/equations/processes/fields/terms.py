@@ -28,10 +28,10 @@ def _stacked(coefficients: Sequence[Coefficient], time: Any) -> np.ndarray:
 
 class Terms:
     def __init__(
-        self, model: FieldSpec, p: Any, grid: Grid, start: np.ndarray, horizon: float | None
+        self, model: FieldSpec, p: Any, grid: Grid, start: np.ndarray, span: float | None
     ) -> None:
         self._model, self._p, self._grid, self._start = model, p, grid, start
-        self._horizon = horizon
+        self._span = span
         self.components = count = len(start)
         self._profiled: dict[str, tuple[Formula, np.ndarray]] = {}
         each = f"{count} numbers, one a component" if count > 1 else "one number"
@@ -52,16 +52,16 @@ class Terms:
 
     def _local(self, name: str, function: Function, fits: Any, wanted: str) -> StateFunction:
         middle = len(self._grid.x) // 2
-        coords = {"x": float(self._grid.x[middle])} | ({"t": 0.0} if self._horizon else {})
+        coords = {"x": float(self._grid.x[middle])} | ({"t": 0.0} if self._span else {})
         u = self._start[:, middle] if self.components > 1 else np.array(self._start[0, middle])
-        spans = {"t": self._horizon or 0.0, "x": self._grid.length}
+        spans = {"t": self._span or 0.0, "x": self._grid.length}
         return StateFunction(name, function, self._p, u, fits, wanted, coords, spans, None, True)
 
     def coefficients(self, name: str, x: np.ndarray) -> list[Coefficient]:
         """The diffusion, or a noise that does not depend on u: an item a component."""
-        given, p, timed = getattr(self._model, name), self._p, bool(self._horizon)
+        given, p, timed = getattr(self._model, name), self._p, bool(self._span)
         parts = each_of(name, parts_of(name, given, p, timed, x[0]), self.components)
-        found = [Coefficient(name, part, p, self._horizon, x) for part in parts]
+        found = [Coefficient(name, part, p, self._span, x) for part in parts]
         if any(one.at_start.ndim > 1 for one in found):
             raise InputError(f"the model's {name} must be one positive number, or one a component")
         lowest, highest = (extreme(_stacked(found, 0.0)) for extreme in (np.min, np.max))
