@@ -8,18 +8,22 @@ import math
 
 import numpy as np
 
-from rarefield.kernels.lanes import Floats
+from rarefield.kernels.lanes import SNAPSHOT_STATE, Floats
 from rarefield.models.deadline import TimedCommittor
 from rarefield.models.dynamics import Dynamics
 from rarefield.sampling.bursts import Bursts, run_bursts
 from rarefield.sampling.chain import periodic_committor_of
-from rarefield.sampling.pilots import Stream
+from rarefield.sampling.pilots import Stream, branch_points, run_ams
+from rarefield.sampling.realisation import Sampler
+from rarefield.sampling.settings import Sampling
 
 _BURSTS, _BURSTS_IN_PYTHON, _TRIED = 2048, 1024, 512
 # A period needs the first number of bursts for its phase to matter, and has at most the second.
 _FEWEST_SLICES, _MOST_SLICES = 6, 24
 # A burst is as long as leaves this share of them rising anywhere.
 _LEAST_RISING = 0.2
+# Two scores are compared by so many pilots, whose mean ln α may differ by this much by chance.
+_REPLICAS, _PILOTS, _LEEWAY = 64, 4, 1.0
 
 
 def _at(dynamics: Dynamics, states: Floats, counts: np.ndarray, lag: int) -> Bursts:
@@ -42,14 +46,39 @@ def _lag(dynamics: Dynamics, states: Floats, counts: np.ndarray, longest: float)
     return lag
 
 
+def _of_every_level(
+    dynamics: Dynamics, on_paths: np.ndarray, count: int, most_steps: float
+) -> Floats:
+    """Paths linger at the top of a barrier, whereas AMS branches all the way up."""
+    generator, key = np.random.default_rng(0), Stream.COMMITTOR.key(1)
+    starts = Sampler(dynamics, Sampling("ams", "mfpt", _REPLICAS, 1), key).starts()[
+        :, SNAPSHOT_STATE:
+    ]
+    branched = branch_points(dynamics, starts, key, most_steps)[1]
+    parts = (starts, 1), (branched, 5), (dynamics.encode(on_paths), 2)
+    drawn = [one[np.resize(generator.permutation(len(one)), n * count // 8)] for one, n in parts]
+    return generator.permutation(np.concatenate(drawn))
+
+
+def is_no_worse(dynamics: Dynamics, other: Dynamics, most_steps: float) -> bool:
+    """Both give α on average, so the one whose ln α is the higher on average scatters the less."""
+
+    def typical(one: Dynamics) -> float:
+        keys = (Stream.COMMITTOR.key(2, number) for number in range(_PILOTS))
+        found = [run_ams(one, "mfpt", _REPLICAS, key, most_steps)[1] for key in keys]
+        return float(np.mean([one.log_alpha if one else -math.inf for one in found]))
+
+    return typical(dynamics) > typical(other) - _LEEWAY
+
+
 def fit_phased_committor(
-    dynamics: Dynamics, states: np.ndarray, longest: float
+    dynamics: Dynamics, on_paths: np.ndarray, longest: float, most_steps: float
 ) -> TimedCommittor | None:
-    """From states of every level, in bursts of up to `longest` steps."""
+    """`dynamics` spans the whole period. Bursts last `longest` steps at most."""
     assert dynamics.clock is not None
     generator, steps = np.random.default_rng(0), dynamics.clock.steps
     count = _BURSTS if dynamics.is_compiled else _BURSTS_IN_PYTHON
-    rows = dynamics.encode(states[np.resize(generator.permutation(len(states)), count)])
+    rows = _of_every_level(dynamics, on_paths, count, most_steps)
     within, longest = generator.random(count), min(longest, steps / _FEWEST_SLICES)
     if longest < 1:
         return None

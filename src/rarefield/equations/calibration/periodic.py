@@ -36,16 +36,17 @@ from rarefield.models import effort
 from rarefield.models.setup import NO_WELL, ExitSetup, Setup
 from rarefield.statistics.exits import exit_in_words
 
-# A period is short up to this many relaxation times. From the second, channels may change with it.
-_SHORT, _CHANGING = 20, 6
-_QUARTERS = np.arange(4) / 4
+# A period is short up to this many relaxation times, and steps: paths that leave the well make it
+# seem to relax slowly.
+_SHORT, _MOST_STEPS = 8, 2000
+_QUARTERS = np.arange(1, 4) / 4
 # The most by which a rate is allowed to change with the phase, when ways are chosen: in logarithms.
 _MOST_SLACK = 15.0
 
 
 def stand_in(process: Process, well: WellSamples) -> Process:
     assert process.period is not None
-    is_short = process.period < _SHORT * well.relaxation_time
+    is_short = process.period < min(_SHORT * well.relaxation_time, _MOST_STEPS * well.chosen.dt)
     return process.strobed() if is_short else process.frozen(0.0)
 
 
@@ -55,7 +56,7 @@ class Periodic:
     def __init__(self, network: Network) -> None:
         self._network, process = network, network.process
         self._period: float = process.model.period_at(process.p)  # type: ignore[assignment]
-        times = [network.well.relaxation_time, *(basin.time for basin in network.search.basins)]
+        times = [basin.time for basin in network.search.basins] or [network.well.relaxation_time]
         self._thaw = Thaw(process, network.well, max(times))
         self._trials: dict[Way, Trial] = {}
         self._found: dict[Way, Calibration[Any]] = {}
@@ -117,10 +118,9 @@ class Periodic:
                     builder.perfect()
                 found = measure(frozen, requested, builder, well)
         builder = found.builder
-        is_slow = self._period > _CHANGING * self._thaw.time or not process.is_strobed
-        if not (is_slow and builder.instantons and found.chosen.score.is_built):
+        if process.is_strobed or not (builder.instantons and found.chosen.score.is_built):
             return found
-        places = (place + _QUARTERS[not process.is_strobed :]) % 1
+        places = (place + _QUARTERS) % 1
         others = [one for at in places for one in self._instantons_at(first, at)]
         score, builder.instantons = builder.instantons.score, merged(builder.instantons, others)
         is_same = builder.instantons.score is score

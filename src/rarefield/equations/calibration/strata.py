@@ -29,7 +29,7 @@ _DEEPER = 40.0
 # third of T is cut at these multiples of T.
 _STEEP, _LONGEST, _CUTS, _MOST_ROUNDS = 3.5, 1 / 3, np.array([0.3, 0.6, 1, 1.6, 2.5, 4, 8]), 6
 # Strata are left out while they could not change ln T by this, were their rates this far too low.
-_MOST_LOST, _TOO_LOW = 0.03, 2.5
+_MOST_LOST, _TOO_LOW = 0.05, 2.5
 # The fewest replicas of a stratum, and of one that carries T alone: in all, and a unit of depth.
 _FEWEST, _FEWEST_BY_DEPTH = (32, 160), (2.0, 5.0)
 
@@ -44,6 +44,8 @@ class Piloted:
     depth: float
     # The work of one replica.
     cost: float
+    # Whether its pilot failed, so that its rate is that without the forcing.
+    is_guess: bool = False
     share: float = 1.0
 
 
@@ -72,11 +74,13 @@ class RunningWay:
         sampler, outcome = run_ams(dynamics, "mfpt", _REPLICAS, key, most, deepest)
         cost = sampler.steps * LANES / _REPLICAS * dynamics.cost
         if outcome and outcome.reactive_paths:
-            depth, cycle = -outcome.log_alpha, outcome.cycle_time
-        else:  # it is at least as deep as the pilot came
-            depth = -float(sampler.splitting.clock[0]["log_weight"]) if sampler.splitting else 0.0
-        log_rate = -math.inf if depth >= deepest else -depth - math.log(cycle)
-        return Piloted(way, replace(stratum, cycle=cycle), log_rate, max(depth, 1.0), cost)
+            depth, stratum = -outcome.log_alpha, replace(stratum, cycle=outcome.cycle_time)
+            return Piloted(way, stratum, -depth - math.log(stratum.cycle), max(depth, 1.0), cost)
+        depth = -float(sampler.splitting.clock[0]["log_weight"]) if sampler.splitting else 0.0
+        if depth >= deepest:
+            return Piloted(way, stratum, -math.inf, depth, cost)
+        depth = max(depth, self.pilot.depth, 1.0)
+        return Piloted(way, stratum, -depth - math.log(cycle), depth, cost, is_guess=True)
 
 
 def chain_among(rows: list[Piloted], period: float) -> PeriodChain:
@@ -128,16 +132,18 @@ def piloted_strata(ways: Mapping[Way, RunningWay], period: float) -> list[Pilote
 def needed(rows: list[Piloted], period: float) -> np.ndarray:
     """Which strata T rests on. The least important are left out one by one."""
     chain, kept = chain_among(rows, period), np.isfinite([row.log_rate for row in rows])
+    lost = 0.0
     for index in np.argsort(weights_in(chain), kind="stable"):
-        without = kept & (np.arange(len(rows)) != index)
-        changes = np.where(without, 0.0, np.c_[[-np.inf, _TOO_LOW]])
-        if np.ptp(replace(chain, log_rates=chain.log_rates + changes).log_mfpt) < _MOST_LOST:
-            kept = without
+        log_rates = np.tile(np.where(kept, chain.log_rates, -np.inf), (2, 1))
+        log_rates[:, index] += -np.inf, _TOO_LOW
+        change = np.ptp(replace(chain, log_rates=log_rates).log_mfpt)
+        if lost + change < _MOST_LOST and not rows[index].is_guess:
+            kept[index], lost = False, lost + change
     return kept
 
 
 def with_shares(rows: list[Piloted], period: float, main: Way) -> list[Piloted]:
-    """The strata to sample, the main one first. The rest of the main way's are kept if cheap."""
+    """The strata to sample, the main one first. Others are kept too, as far as is cheap."""
     weights, kept = weights_in(chain_among(rows, period)), needed(rows, period)
     depths, costs = np.array([(row.depth, row.cost) for row in rows]).T
     least, most = (
@@ -147,8 +153,8 @@ def with_shares(rows: list[Piloted], period: float, main: Way) -> list[Piloted]:
     fewest = np.maximum(least, most * np.sqrt(np.minimum(weights, 1)))
     shares = np.array(shares_of(weights * kept, depths, costs, fewest))
     works, is_main = shares * REPLICAS * costs / LANES, np.array([row.way == main for row in rows])
-    spare = [n for n in np.argsort(-weights, kind="stable") if is_main[n] and not kept[n]]
-    spare = [n for n in spare if rows[n].log_rate > -math.inf]
+    ranked = np.lexsort([-weights, ~is_main])
+    spare = [n for n in ranked if not kept[n] and rows[n].log_rate > -math.inf]
     kept[spare] = np.cumsum(works[spare]) <= max(works[kept].sum(), 2 * CHEAP)
     first = int(np.where(is_main & kept, weights, -1).argmax())
     order = [first, *(n for n in np.flatnonzero(kept).tolist() if n != first)]

@@ -8,16 +8,18 @@ import numpy as np
 
 from rarefield.equations.calibration.findings import Calibration
 from rarefield.equations.pilots import sets
-from rarefield.equations.pilots.following import Followed, follow
+from rarefield.equations.pilots.following import FORGETTING, Followed, follow
 from rarefield.equations.pilots.well import WellSamples
 from rarefield.equations.processes.discretisation import Discretisation
 from rarefield.equations.processes.process import Process
 from rarefield.equations.processes.tracks import Tracks
+from rarefield.equations.runtime import binding
 from rarefield.models import effort
 from rarefield.models.deadline import TimedCommittor
+from rarefield.models.dynamics import Dynamics
 from rarefield.models.setup import NO_WELL, Setup
-from rarefield.models.stratum import Seeds
-from rarefield.sampling.phased_committor import fit_phased_committor
+from rarefield.models.stratum import Seeds, Stratum
+from rarefield.sampling.phased_committor import fit_phased_committor, is_no_worse
 
 # Past this many durations of a transition, a period's phase hardly changes during one.
 _SLOWEST_TO_LEARN = 100
@@ -25,6 +27,8 @@ _SLOWEST_TO_LEARN = 100
 _LONGEST_BURST = 1 / 8
 # A core counts as moving from this many of its well's fluctuations.
 _MOVING = 0.4
+# A pilot with the forcing running may take this many times the steps of a replica without.
+_OVERRUN = 100
 
 
 def _source(process: Process) -> int:
@@ -104,10 +108,16 @@ class Thaw:
         is_slow = period > _SLOWEST_TO_LEARN * pilot.steps_to_b * found.chosen.dt
         if is_slow or not (pilot.arrived and found.chosen.sets):
             return self.setup
-        running, chosen = self._running(found.process, found.chosen)
         effort.doing("learning how the phase changes the chance to reach B")
-        wells = np.concatenate(self.followed(found.process, chosen).states[:, _source(running)])
-        states = np.r_[pilot.states, wells[:: 4 * len(wells) // len(pilot.states) + 1]]
-        longest = _LONGEST_BURST * pilot.steps_to_b
-        committor = fit_phased_committor(running.dynamics(chosen), states, longest)
+        burn_in, longest = FORGETTING * self.time, _LONGEST_BURST * pilot.steps_to_b
+        whole = Stratum(0.0, 1.0, burn_in, pilot.cycle_time)
+
+        def dynamics(committor: TimedCommittor | None) -> Dynamics:
+            setup = self.setup(found.process, found.chosen, committor)
+            return replace(binding.bind(setup, lambda: found.process.model), stratum=whole)
+
+        most_steps = _OVERRUN * pilot.steps_a_replica
+        committor = fit_phased_committor(dynamics(None), pilot.states, longest, most_steps)
+        if committor is None or not is_no_worse(dynamics(committor), dynamics(None), most_steps):
+            return self.setup
         return partial(self.setup, committor=committor)

@@ -98,8 +98,7 @@ def settle(process: Process, chosen: Discretisation) -> WellSamples:
     """Sample the well ever more thinly, until all that fluctuates decorrelates between frames."""
     run = FreeRun(dynamics := process.dynamics(chosen))
     most = steps_for(dynamics, _WORK) if dynamics.is_compiled else _STEPS_IN_PYTHON
-    stride = slowest = first = dynamics.stride(4)
-    most_settled = 0
+    stride, slowest, most_settled = 4, 4, 0
     while True:
         frames = run.frames(_FRAMES, stride)
         seen = process.observe(frames)
@@ -109,9 +108,9 @@ def settle(process: Process, chosen: Discretisation) -> WellSamples:
         settled = memory < SETTLED
         # A free phase never settles, so the time is that of the last part that did.
         if settled.sum() > most_settled or not most_settled:
-            slowest, most_settled = stride, settled.sum()
-        done = not (memory >= SETTLED).any() and stride > first
-        if done or len(run.arrivals) > 4 * LANES or stride > max(most // _FRAMES, 4 * first):
+            slowest, most_settled = dynamics.stride(stride), settled.sum()
+        done = not (memory >= SETTLED).any() and stride > 4
+        if done or len(run.arrivals) > 4 * LANES or stride > max(most // _FRAMES, 16):
             return WellSamples(chosen, np.concatenate(frames), slowest * chosen.dt, settled)
         stride *= 3
 

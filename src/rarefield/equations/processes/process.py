@@ -27,8 +27,8 @@ from rarefield.models.setup import EXIT, NO_WELL, Choices, Setup
 from rarefield.programs import program
 from rarefield.programs.arrays import objects
 
-# What a step costs besides its sites, in site updates; and what a deadline adds.
-_COST_OF_STEP, _COST_OF_DEADLINE = 3, 8
+# What a step costs besides its sites, in site updates; and what a deadline and tracks add.
+_COST_OF_STEP, _COST_OF_DEADLINE, _COST_OF_TRACKS = 3, 8, 20
 # A step is fitted to a period of up to so many.
 _MOST_FITTED = 1e6
 # In steps. It lets a horizon of 0.3 hold three steps of 0.1, in spite of rounding.
@@ -255,7 +255,7 @@ class Process(ABC):
     ) -> np.ndarray:
         """A kernel's integers, for a state of so many rows without its clock."""
         stride, timed = chosen.sets.cycle_stride if chosen.sets else 1, bool(self.horizon)
-        cost += _COST_OF_STEP + _COST_OF_DEADLINE * timed
+        cost += _COST_OF_STEP + _COST_OF_DEADLINE * timed + _COST_OF_TRACKS * bool(chosen.tracks)
         sizes = [rows + self.clock_rows, extra, stride, math.ceil(cost), *own]
         return np.array(sizes + [0] * (shared.ADDRESSES - len(sizes)), np.int64)
 

@@ -60,30 +60,29 @@ class Look:
     def __call__(self, state: np.ndarray, dt: float, shortenings: int = 0) -> Basin | int:
         dynamics, states = self.runs.dynamics(dt), np.tile(state, (LANES, 1))
         most = _WORK / dynamics.cost if dynamics.is_compiled else _STEPS_IN_PYTHON
-        first = dynamics.stride(_FIRST_STRIDE)
-        stride, dt, is_regrouped, distance = first, dynamics.dt, False, 0.0
+        stride, dt, is_regrouped, distance = _FIRST_STRIDE, dynamics.dt, False, 0.0
         may_shorten = shortenings < _MOST_SHORTENINGS and not self.runs.is_stepless
         while True:
-            paths = self.runs.run(dynamics, states, FRAMES, time := stride * dt)
+            paths = self.runs.run(dynamics, states, FRAMES, time := dynamics.stride(stride) * dt)
             events, frames, states = paths.first_events, paths.frames, paths.frames[-1]
             if np.isin(events, BLOW_UPS).sum() > MOST_STRAYS:
                 return self(state, dt / 8, shortenings + 1) if may_shorten else GONE
             if (events != 0).sum() > MOST_STRAYS:
                 return B if (events == IN_B).any() else LOST
-            is_new = stride == first and may_shorten and self.enough is None
+            is_new = stride == _FIRST_STRIDE and may_shorten and self.enough is None
             if is_new and (shorter := self.runs.step_for(np.concatenate(frames), dt)) < dt / 2:
                 return self(state, shorter, shortenings + 1)
             if self.known and ((fates := self.known(frames, time)) >= 0).sum() > LANES // 2:
                 return int(np.bincount(fates[fates >= 0]).argmax())
             seen = self.runs.seen(frames)
-            if stride > first:
+            if stride > _FIRST_STRIDE:
                 if basin := self._basin(frames, events == 0, time, dt):
                     return basin
                 if not is_regrouped and resting.each_at_rest(seen, self.needed):
                     usual = resting.by_likeness(seen, self.needed)[0]
                     states, is_regrouped = frames[:: FRAMES // LANES, usual], True
                     continue
-            is_last = 3 * stride * FRAMES > most and stride > first
+            is_last = dynamics.stride(3 * stride) * FRAMES > most and stride > _FIRST_STRIDE
             if self.enough is not None and (time > self.enough or is_last):
                 settled = memory_of(seen) < SETTLED
                 return Basin(frames, seen, settled, time, dt) if settled.any() else UNSETTLED
