@@ -41,3 +41,11 @@ def numbers_in_words(numbers: Any) -> str:
 
 def where_in_words(parameters: Mapping[str, float]) -> str:
     return ", ".join(f"{'β' if n == 'beta' else n} = {value:g}" for n, value in parameters.items())
+
+
+def variables_in_words(rows: Any, name: str = "x") -> str:
+    """The numbers of a state that weigh most in some rows, as in "x[1] and x[2]"."""
+    weights = (rows**2).sum(axis=0)
+    names = [f"{name}[{n}]" for n, weight in enumerate(weights) if weight > 0.05 * weights.max()]
+    listed = " and ".join(names) if len(names) < 5 else f"{', '.join(names[:3])} and others"
+    return f"a mixture of {listed}" if len(names) > len(rows) else listed

@@ -147,8 +147,8 @@ def test_a_parameter_named_t_wins_and_p_still_unpacks():
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
-        ({"horizon": None, "in_a": lambda x, p: x <= 0, "drift": lambda x, p: p.t}, "a horizon or a period"),
-        ({"horizon": None, "in_a": lambda x, p: x <= 0, "noise": lambda p: p.t}, "a horizon or a period"),
+        ({"horizon": None, "in_a": lambda x, p: x <= 0, "drift": lambda x, p: p.t}, "or a period"),
+        ({"horizon": None, "in_a": lambda x, p: x <= 0, "noise": lambda p: p.t}, "or a period"),
         ({"horizon": None}, "needs in_a"),
         ({"horizon": -1}, "horizon is -1"),
         ({"horizon": 0.001}, "under one step"),

@@ -42,7 +42,7 @@ def _rows(dataset: xr.Dataset) -> Iterator[tuple[datasets.Index, dict[str, float
 def sampled_points(ams: xr.Dataset, knowledge: Knowledge) -> Iterator[SampledPoint]:
     variables = {field.name: field.name for field in fields(Realisations)}
     variables |= {"checks": "step_check", "channels": "channel_share", "exits": "exit_run"}
-    variables["strata"] = "stratum_run"
+    variables |= {"strata": "stratum_run", "slow_rates": "slow_log_rate"}
     arrays = {field: ams[name].values for field, name in variables.items() if name in ams}
     for index, where, row in _rows(ams):
         present = ~np.isnan(arrays["log_alpha"][index])

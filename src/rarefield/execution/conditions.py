@@ -23,6 +23,6 @@ def conditions_of(
         method=point.sampling.method,
         replicas=point.sampling.replicas,
         killed=point.sampling.killed,
-        scheme=point.numerics.scheme,
+        scheme=(choices and choices.scheme) or point.numerics.scheme,
         site_updates=sum(outcome.site_updates for outcome in outcomes),
     )

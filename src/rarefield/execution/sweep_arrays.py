@@ -62,6 +62,7 @@ class SweepArrays:
         self._lists: dict[str, dict[tuple, list]] = {name: {} for name in _LISTS}
         self._exits: dict[tuple, np.ndarray] = {}
         self._strata: dict[tuple, np.ndarray] = {}
+        self._slow_rates: dict[tuple, np.ndarray] = {}
         self._wells: dict[tuple, np.ndarray] = {}
         self.paths = PathArrays(sweep, paths)
 
@@ -86,6 +87,8 @@ class SweepArrays:
                 self._exits[(*index, number)] = np.array(record.outcome.exits, float)
             if record.outcome.strata:
                 self._strata[(*index, number)] = np.array(record.outcome.strata, float)
+            if record.outcome.slow_rates:
+                self._slow_rates[(*index, number)] = np.array(record.outcome.slow_rates)
             for name, lists in self._lists.items():
                 if items := getattr(record.outcome, name):
                     lists[(*index, number)] = items
@@ -111,6 +114,9 @@ class SweepArrays:
     def _of_wells(self) -> xr.Dataset:
         found = self._of_runs("exit", self._exits, EXIT_ITEMS)
         found = found.merge(self._of_runs("stratum", self._strata, STRATUM_ITEMS))
+        if self._slow_rates:
+            dims = [*self.dims, "realisation", "slow_well", "slow_side", "slow_link"]
+            found["slow_log_rate"] = dims, _on_grid(self.outcomes.shape[1:], self._slow_rates)
         if self._wells:
             states = _on_grid(self.shape, self._wells)
             found["well_state"] = [*self.dims, "well_number", "state_item"], states

@@ -48,6 +48,14 @@ class Clock:
         """Along a new last axis."""
         return np.stack(np.divmod(np.floor(counts), BASE), axis=-1).astype(np.float32)
 
+    def shares_by_phase(self, counts: np.ndarray) -> list[float]:
+        """Of some arrivals, round each of `PHASES`. Their last step may span several."""
+        places = (
+            self.within_period(counts - (np.arange(len(counts)) + 0.5) / len(counts)) / self.steps
+        )
+        parts = np.bincount((places * len(PHASES)).astype(int) % len(PHASES), minlength=len(PHASES))
+        return (parts / max(len(counts), 1)).tolist()
+
     def stride(self, steps: int) -> int:
         """At least so many steps, between two looks of a pilot."""
         if not self.is_strobed:

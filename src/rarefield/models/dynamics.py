@@ -16,7 +16,7 @@ from rarefield.models.clock import Clock
 from rarefield.models.deadline import Deadline
 from rarefield.models.reactive_path import ReactivePath
 from rarefield.models.setup import Check, ExitSetup, Leg, Setup
-from rarefield.models.stratum import Seeds, Stratum
+from rarefield.models.stratum import Seeds, SlowCells, Stratum
 from rarefield.programs import program
 
 # A step costs as much as this many more sites would.
@@ -74,9 +74,10 @@ class Dynamics:
     # Whether these are an exit's, and whether its paths begin at the start and not at C.
     is_exit: bool = False
     from_start: bool = False
-    # With a period: the stretch of it in which paths leave C, and the states that walkers begin at.
+    # With a period or a slow variable: where in it paths leave C, and where walkers begin.
     stratum: Stratum | None = None
     seeds: Seeds | None = None
+    slow: SlowCells | None = None
     # What the addresses point into.
     kept_alive: Any = None
 

@@ -45,6 +45,8 @@ class Choices:
     setup_doubt: str = ""
     horizon_time: float = math.nan
     period_time: float = math.nan
+    # The one that set-up took in place of the point's own, if any.
+    scheme: str = ""
 
 
 @dataclass(frozen=True, eq=False)

@@ -23,13 +23,14 @@ WELL_NAMES = {
     "passage_note": "says so if passage times are far from exponential",
 }
 
-# Those of a period.
-PERIOD_NAMES = {
+# Those of a period or a slow variable.
+STRATUM_NAMES = {
     "period_time": "the model's period; NaN if it has none",
     "period_share": "a time, over the period",
-    "stratum_number": "an exit, within a stretch of the period",
+    "stratum_number": "an exit, within a stretch of the period or of the slow variable",
     "stratum_run": "the run of a stratum in a realisation",
     "stratum_item": "a result of that run, or of a check beside it",
+    "slow_log_rate": "ln of the rate at which the slow variable moves up or down a cell",
     "log_rate_by_phase": "ln of the rate of arrivals round a phase; NaN where that was not sampled",
     "log_rate_by_phase_error": "standard error of that logarithm",
 }
@@ -45,7 +46,7 @@ LONG_NAMES = {
     "method": "ams or direct",
     "replicas": "replicas N a realisation, or their equivalent in legs; or direct passages",
     "killed": "least number of replicas killed an iteration, k",
-    "scheme": "time stepping: lm, euler or rk4",
+    "scheme": "time stepping: lm, euler, rk4 or implicit",
     "score": "score used",
     "dx": "grid spacing",
     "dt": "time step",
@@ -94,7 +95,7 @@ LONG_NAMES = {
     "extinctions": "realisations in which no path reached B",
     "realisations": "realisations used",
     **WELL_NAMES,
-    **PERIOD_NAMES,
+    **STRATUM_NAMES,
     # Durations
     "duration_mean": "mean duration τ of reactive paths",
     "duration_mean_error": "standard error of the mean duration",
@@ -134,5 +135,5 @@ RESERVED_FOR_AXES = {
     "least_action", "leg_log_alpha", "leg_number", "leg_replicas", "log_alpha_by_time",
     "log_alpha_by_time_error", "log_reference", "main_channels", "path_label", "regime_name",
     "regime_share", "setup_doubt", "step_check", "step_check_item", "step_check_kind", "step_error",
-    "step_error_uncertainty", *WELL_NAMES, *PERIOD_NAMES,
+    "step_error_uncertainty", *WELL_NAMES, *STRATUM_NAMES,
 }  # fmt: skip

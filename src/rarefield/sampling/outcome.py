@@ -31,9 +31,10 @@ EXIT_ITEMS = (
     *("source", "target", "replicas", *_ESTIMATES),
     *(f"{kind}_{item}" for kind in CHECK_KINDS for item in CHECK_ITEMS),
 )
-# A stratum's: an exit's, its ends, and the share of its paths that arrive round each of `PHASES`.
+# A stratum's: an exit's; the period, or the slow variable's first cell; its ends; and the share of
+# its paths that arrive round each of `PHASES`.
 STRATUM_ITEMS = (
-    *(*EXIT_ITEMS, "period", "low", "high"),
+    *(*EXIT_ITEMS, "period", "start", "low", "high"),
     *(f"arrived_{number}" for number in range(len(PHASES))),
 )
 
@@ -63,8 +64,10 @@ class Outcome:
     arrived_shares: list[float] = field(default_factory=list)
     # With several wells, a row of `EXIT_ITEMS` an exit. The estimates above are the first one's.
     exits: list[list[float]] = field(default_factory=list)
-    # With a period, a row of `STRATUM_ITEMS` for each stratum of each exit instead.
+    # With a period or a slow variable, a row of `STRATUM_ITEMS` for each stratum instead.
     strata: list[list[float]] = field(default_factory=list)
+    # The `log_rates` of the slow variable's cells.
+    slow_rates: list[list[list[float]]] = field(default_factory=list)
 
     @property
     def estimates(self) -> list[float]:

@@ -5,12 +5,14 @@ B before A is worked out backwards in time, until it repeats from one period to 
 """
 
 import math
+from dataclasses import dataclass
 
 import numpy as np
 
-from rarefield.kernels.lanes import SNAPSHOT_STATE, Floats
+from rarefield.kernels.lanes import SNAPSHOT_STATE
 from rarefield.models.deadline import TimedCommittor
 from rarefield.models.dynamics import Dynamics
+from rarefield.models.stratum import Seeds
 from rarefield.sampling.bursts import Bursts, run_bursts
 from rarefield.sampling.chain import periodic_committor_of
 from rarefield.sampling.pilots import Stream, branch_points, run_ams
@@ -22,68 +24,79 @@ _BURSTS, _BURSTS_IN_PYTHON, _TRIED = 2048, 1024, 512
 _FEWEST_SLICES, _MOST_SLICES = 6, 24
 # A burst is as long as leaves this share of them rising anywhere.
 _LEAST_RISING = 0.2
-# Two scores are compared by so many pilots, whose mean ln α may differ by this much by chance.
-_REPLICAS, _PILOTS, _LEEWAY = 64, 4, 1.0
+# Two scores are compared by so many pilots.
+_REPLICAS, _PILOTS = 64, 10
 
 
-def _at(dynamics: Dynamics, states: Floats, counts: np.ndarray, lag: int) -> Bursts:
-    assert dynamics.clock is not None
-    states = states.copy()
-    states[:, -dynamics.clock_rows :] = dynamics.clock.digits(counts)
-    found = run_bursts(dynamics, states, lag, Stream.COMMITTOR.key())
-    return Bursts(found.first_scores, found.last_scores, states[:0])
+@dataclass(frozen=True)
+class _Pool:
+    """States of every level, as they would lie if their well stood still."""
+
+    dynamics: Dynamics
+    # How far the well is carried by each phase.
+    track: Seeds
+    period: float
+    states: np.ndarray
+
+    def bursts(self, counts: np.ndarray, lag: int) -> Bursts:
+        states = self.states[: len(counts)] + self.track.at(counts / self.period % 1)
+        rows = self.dynamics.encode(states, counts)
+        found = run_bursts(self.dynamics, rows, lag, Stream.COMMITTOR.key())
+        return Bursts(found.first_scores, found.last_scores, rows[:0])
+
+    def lag(self, counts: np.ndarray, longest: float) -> int:
+        """Long enough to forget what the score does not see, if the climb allows."""
+        lag = 1
+        while 2 * lag <= longest:
+            bursts = self.bursts(counts, 2 * lag)
+            order = np.argsort(bursts.first_scores, kind="stable")
+            rose = (bursts.last_scores >= bursts.first_scores)[order]
+            if rose.reshape(4, -1).mean(axis=1).min() < _LEAST_RISING:
+                break
+            lag *= 2
+        return lag
 
 
-def _lag(dynamics: Dynamics, states: Floats, counts: np.ndarray, longest: float) -> int:
-    """Long enough to forget what the score does not see, if the climb allows."""
-    lag = 1
-    while 2 * lag <= longest:
-        bursts = _at(dynamics, states, counts, 2 * lag)
-        rose = (bursts.last_scores >= bursts.first_scores)[np.argsort(bursts.first_scores)]
-        if rose.reshape(4, -1).mean(axis=1).min() < _LEAST_RISING:
-            break
-        lag *= 2
-    return lag
-
-
-def _of_every_level(
-    dynamics: Dynamics, on_paths: np.ndarray, count: int, most_steps: float
-) -> Floats:
+def _pool(dynamics: Dynamics, track: Seeds, on_paths: np.ndarray, most_steps: float) -> _Pool:
     """Paths linger at the top of a barrier, whereas AMS branches all the way up."""
+    clock = dynamics.clock
+    assert clock is not None
     generator, key = np.random.default_rng(0), Stream.COMMITTOR.key(1)
-    starts = Sampler(dynamics, Sampling("ams", "mfpt", _REPLICAS, 1), key).starts()[
-        :, SNAPSHOT_STATE:
-    ]
-    branched = branch_points(dynamics, starts, key, most_steps)[1]
-    parts = (starts, 1), (branched, 5), (dynamics.encode(on_paths), 2)
+    sampler = Sampler(dynamics, Sampling("ams", "mfpt", _REPLICAS, 1), key)
+    starts = sampler.starts()[:, SNAPSHOT_STATE:]
+    low, branched = (
+        dynamics.decode(rows) - track.at(clock.counts(rows) / clock.steps)
+        for rows in (starts, branch_points(dynamics, starts, key, most_steps)[1])
+    )
+    count = _BURSTS if dynamics.is_compiled else _BURSTS_IN_PYTHON
+    parts = (low, 1), (branched, 5), (on_paths, 2)
     drawn = [one[np.resize(generator.permutation(len(one)), n * count // 8)] for one, n in parts]
-    return generator.permutation(np.concatenate(drawn))
+    return _Pool(dynamics, track, clock.steps, generator.permutation(np.concatenate(drawn)))
 
 
-def is_no_worse(dynamics: Dynamics, other: Dynamics, most_steps: float) -> bool:
-    """Both give α on average, so the one whose ln α is the higher on average scatters the less."""
+def is_better(dynamics: Dynamics, other: Dynamics, most_steps: float) -> bool:
+    """Both give α on average, so the one whose ln α is seldom low scatters the less."""
 
-    def typical(one: Dynamics) -> float:
-        keys = (Stream.COMMITTOR.key(2, number) for number in range(_PILOTS))
+    def merit(one: Dynamics) -> float:
+        keys = (Stream.COMMITTOR.key(2, n) for n in range(_PILOTS // (1 if one.is_compiled else 2)))
         found = [run_ams(one, "mfpt", _REPLICAS, key, most_steps)[1] for key in keys]
-        return float(np.mean([one.log_alpha if one else -math.inf for one in found]))
+        logs = [max(outcome.log_alpha, -1e6) if outcome else -1e6 for outcome in found]
+        return float(np.mean(logs) - np.std(logs))
 
-    return typical(dynamics) > typical(other) - _LEEWAY
+    return merit(dynamics) > merit(other)
 
 
 def fit_phased_committor(
-    dynamics: Dynamics, on_paths: np.ndarray, longest: float, most_steps: float
+    dynamics: Dynamics, track: Seeds, on_paths: np.ndarray, longest: float, most_steps: float
 ) -> TimedCommittor | None:
     """`dynamics` spans the whole period. Bursts last `longest` steps at most."""
     assert dynamics.clock is not None
-    generator, steps = np.random.default_rng(0), dynamics.clock.steps
-    count = _BURSTS if dynamics.is_compiled else _BURSTS_IN_PYTHON
-    rows = _of_every_level(dynamics, on_paths, count, most_steps)
-    within, longest = generator.random(count), min(longest, steps / _FEWEST_SLICES)
-    if longest < 1:
+    if (longest := min(longest, (steps := dynamics.clock.steps) / _FEWEST_SLICES)) < 1:
         return None
-    lag = _lag(dynamics, rows[:_TRIED], within[:_TRIED] * steps, longest)
+    pool = _pool(dynamics, track, on_paths, most_steps)
+    within = np.random.default_rng(1).random(len(pool.states))
+    lag = pool.lag(within[:_TRIED] * steps, longest)
     slices = min(math.floor(steps / lag), _MOST_SLICES)
     # Every slice has the same states and noise, so that only the phase tells them apart.
     firsts = np.arange(slices)[:, None] * steps / slices + within * (steps / slices - lag) - 0.5
-    return periodic_committor_of([_at(dynamics, rows, row, lag) for row in firsts], steps / lag)
+    return periodic_committor_of([pool.bursts(row, lag) for row in firsts], steps / lag)

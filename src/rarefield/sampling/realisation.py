@@ -192,14 +192,14 @@ class Sampler:
 
     def _stratum_items(self, lineages: genealogy.Genealogy | None) -> list[float]:
         """Those of `STRATUM_ITEMS` that an exit lacks."""
-        if (clock := self.dynamics.clock) is None or lineages is None:
+        clock, slow, stratum = self.dynamics.clock, self.dynamics.slow, self.dynamics.stratum
+        span = (stratum.low, stratum.high) if stratum else (0.0, 1.0)
+        if slow:
+            return [math.nan, slow.start, *span, *[math.nan] * len(PHASES)]
+        if clock is None or lineages is None:
             return []
-        ends = clock.counts(self.starts())[lineages.roots] + lineages.total_steps
-        ends = ends - (np.arange(len(ends)) + 0.5) / len(ends)  # a step may span several phases
-        bins = (clock.within_period(ends) * len(PHASES) / clock.steps).astype(int) % len(PHASES)
-        shares = np.bincount(bins, minlength=len(PHASES)) / max(len(bins), 1)
-        span = (one.low, one.high) if (one := self.dynamics.stratum) else (0.0, 1.0)
-        return [clock.period, *span, *shares.tolist()]
+        arrivals = clock.counts(self.starts())[lineages.roots] + lineages.total_steps
+        return [clock.period, math.nan, *span, *clock.shares_by_phase(arrivals)]
 
     def _with_other_exits(self, main: Outcome, items: list[float], index: int) -> Outcome:
         rows, updates = [], 0
@@ -214,6 +214,8 @@ class Sampler:
                 items = sampler._stratum_items(sampler.genealogy)
             rows.append(found.as_exit(way.source, way.target, replicas) + items)
             updates += found.site_updates
+        if slow := self.dynamics.slow:
+            main = replace(main, slow_rates=slow.log_rates.tolist())
         main = replace(main, strata=rows) if items else replace(main, exits=rows)
         return replace(main, site_updates=updates, cpu_seconds=self.cpu_seconds)
 

@@ -1,12 +1,11 @@
 """The starting states of one stratum: every crossing of C by walkers that pass through it.
 
 In each pass, sixteen walkers are spread over the stratum. They first forget their seeds, and are
-then watched for a fixed time: a fixed number of crossings would favour the phases of short cycles.
-A walker that meets B or another well starts again from its seed, while its clock runs on.
+then watched for a fixed time: a fixed number of crossings would favour the places of short cycles.
+A walker that meets B or another well starts again from its seed, while any clock runs on.
 """
 
-import math
-from typing import NamedTuple, cast
+from typing import NamedTuple
 
 import numpy as np
 
@@ -23,11 +22,10 @@ from rarefield.kernels.lanes import (
     Floats,
 )
 from rarefield.kernels.simd import LANES
-from rarefield.models.clock import Clock
 from rarefield.models.dynamics import Dynamics
-from rarefield.models.stratum import Seeds, Stratum
 from rarefield.sampling import driver
 from rarefield.sampling.driver import Table
+from rarefield.sampling.watches import next_watch
 
 # A pass is to give this many crossings a replica, and to last at least so many cycles.
 _SPARE, _FEWEST_CYCLES = 1.3, 4
@@ -61,8 +59,6 @@ class WalkerState(NamedTuple):
 class WalkerRun:
     def __init__(self, dynamics: Dynamics, replicas: int, key: noise.Key) -> None:
         self.dynamics, self._replicas, self._key = dynamics, replicas, key
-        self._stratum, self._seeds = cast(Stratum, dynamics.stratum), cast(Seeds, dynamics.seeds)
-        self._period = cast(Clock, dynamics.clock)
         self.state = WalkerState(
             np.zeros(1, _CLOCK),
             dynamics.new_block(key),
@@ -77,32 +73,16 @@ class WalkerRun:
     def _word(self, number: int) -> int:
         return int(noise.make_key(*map(int, self._key), number)[0])
 
-    def _watches(self, jitter: float) -> tuple[np.ndarray, int]:
-        """The step at which each lane's watch begins, and its length. They tile a short stratum."""
-        dynamics, stratum = self.dynamics, self._stratum
-        cycles = max(_SPARE * self._replicas / LANES, _FEWEST_CYCLES)
-        wanted, period = cycles * stratum.cycle / dynamics.dt, self._period.steps
-        width, tiles = (stratum.high - stratum.low) * period, LANES
-        while tiles > 1 and width < tiles * wanted:
-            tiles //= 2
-        length = min(width / tiles, wanted) if tiles == LANES else width / tiles
-        if width == period:
-            length *= math.ceil(wanted / length)
-        free = max(width / tiles - length, 0.0)
-        begins = stratum.low * period + np.arange(LANES) % tiles * (width / tiles) + jitter * free
-        return np.rint(begins), max(round(length), 1)
-
     def _begin_pass(self) -> None:
         dynamics, state, clock = self.dynamics, self.state, self.state.clock[0]
         clock["passes"] += 1
-        begins, length = self._watches(self._word(int(clock["passes"])) / 2**64)
-        burn_in = math.ceil(self._stratum.burn_in / dynamics.dt)
-        counts = self._period.within_period(begins - burn_in)
-        rows = dynamics.encode(self._seeds.before(counts / self._period.steps), counts)
-        dynamics.states_in(state.block)[:], state.seeds[:] = rows.T, rows[:, : state.seeds.shape[1]]
+        cycles = max(_SPARE * self._replicas / LANES, _FEWEST_CYCLES)
+        watch = next_watch(dynamics, cycles, self._word(int(clock["passes"])) / 2**64)
+        dynamics.states_in(state.block)[:] = watch.rows.T
+        state.seeds[:] = watch.rows[:, : state.seeds.shape[1]]
         state.block[STOP_ABOVE], state.block[STOP_BELOW] = 1, self._elsewhere
-        clock["opens"] = clock["now"] + burn_in
-        clock["closes"] = clock["opens"] + length
+        clock["opens"] = clock["now"] + watch.burn_in
+        clock["closes"] = clock["opens"] + watch.length
 
     def advance(self, steps: int) -> bool:
         """Take a number of steps, at most. Returns whether the run is over."""

@@ -35,8 +35,9 @@ class Realisations:
     arrived_share: Array | None = None
     # By realisation, exit and item, where there are several wells.
     exits: Array | None = None
-    # By realisation, stratum and item, with a period.
+    # By realisation, stratum and item, with a period or a slow variable; and the latter's moves.
     strata: Array | None = None
+    slow_rates: Array | None = None
 
     @classmethod
     def of(cls, outcomes: Sequence[Outcome]) -> "Realisations":
@@ -56,6 +57,8 @@ class Realisations:
             sample = replace(sample, exits=np.array([o.exits for o in outcomes], float))
         if any(o.strata for o in outcomes):
             sample = replace(sample, strata=np.array([o.strata for o in outcomes], float))
+        if any(o.slow_rates for o in outcomes):
+            sample = replace(sample, slow_rates=np.array([o.slow_rates for o in outcomes], float))
         return replace(sample, checks=checks)
 
     @property

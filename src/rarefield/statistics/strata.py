@@ -1,4 +1,4 @@
-"""The answer at a point with a period, from the runs of each exit in each stratum of the phase."""
+"""The answer at a point with a period or a slow variable, from each exit's runs in each stratum."""
 
 import math
 from dataclasses import dataclass, replace
@@ -14,7 +14,9 @@ from rarefield.statistics.curve import FEWEST_CONTRIBUTORS, contributors
 from rarefield.statistics.estimate import Array, Estimate, Realisations
 from rarefield.statistics.exits import SampledExit, SampledExits, chain_of
 from rarefield.statistics.period_chain import PeriodChain
+from rarefield.statistics.slow_chain import SlowChain, moves_by_node
 from rarefield.statistics.step_error import StepError
+from rarefield.statistics.stratified import StratifiedChain
 from rarefield.statistics.well_chain import ENDLESS
 
 # An exit's doubts count from this effect on T, and a stratum's extinctions from this share of that.
@@ -33,9 +35,10 @@ class PhaseCurve:
 
 
 class SampledStrata(SampledExits):
-    """Its `exits` and their `chain` have the mean rates over the period. T rests on the strata."""
+    """Its `exits` and their `chain` have the mean rates in the long run. T rests on the strata."""
 
-    def __init__(self, table: Array) -> None:
+    def __init__(self, table: Array, slow_rates: Array | None) -> None:
+        self._slow_rates = None if slow_rates is None else slow_rates[0]
         # A dataset has room for the most strata of any point.
         self._table = table[:, np.isfinite(table[0, :, 0])]
         by_stratum = self._table[..., : len(EXIT_ITEMS)].swapaxes(0, 1)
@@ -47,7 +50,7 @@ class SampledStrata(SampledExits):
     @classmethod
     def among(cls, sample: Realisations) -> "SampledStrata | None":
         has_strata = sample.strata is not None and np.isfinite(sample.strata).any()
-        return cls(sample.strata) if has_strata else None  # type: ignore[arg-type]
+        return cls(sample.strata, sample.slow_rates) if has_strata else None  # type: ignore[arg-type]
 
     def _item(self, name: str) -> Array:
         """By realisation and stratum."""
@@ -69,22 +72,26 @@ class SampledStrata(SampledExits):
         return self._parts[..., None] * self._table[..., -len(PHASES) :]
 
     @cached_property
-    def by_phase(self) -> PeriodChain:
-        period, lows, highs = (self._item(name)[0] for name in ("period", "low", "high"))
+    def in_strata(self) -> StratifiedChain:
+        period, start, lows, highs = (self._item(n)[0] for n in ("period", "start", "low", "high"))
         sources, targets = np.array([(one.source, one.target) for one in self._strata]).T
         chain = chain_of(sources, targets, np.array([one.raw_log_rate for one in self._strata]))
-        found = PeriodChain.of(chain, period[0], lows * period, highs * period)
+        if self._slow_rates is not None and np.isnan(period[0]):
+            by_well = self._slow_rates[~np.isnan(self._slow_rates[:, 0, 0])]
+            moves = moves_by_node(by_well, (sources < 0).any())
+            return SlowChain.of(chain, lows, highs, start=int(start[0]), moves=moves)
         # Paths from a start outside the wells have no phase but their own.
-        return replace(found, profiles=self._arrivals.sum(axis=0) * np.c_[sources >= 0])
+        profiles = self._arrivals.sum(axis=0) * np.c_[sources >= 0]
+        return PeriodChain.of(chain, lows, highs, period=period[0], profiles=profiles)
 
     @cached_property
     def _log_fluxes(self) -> Array:
         """What each stratum adds to its exit's mean rate."""
-        return self.by_phase.log_rates + np.log(self._item("high") - self._item("low"))[0]
+        return self.in_strata.log_rates + self.in_strata.log_masses
 
     @cached_property
     def _effects(self) -> Array:
-        return self.by_phase.weights if self.is_whole else np.ones(len(self._strata))
+        return self.in_strata.weights if self.is_whole else np.ones(len(self._strata))
 
     def _pooled(self, own: np.ndarray) -> SampledExit:
         """Its scatter is that of its strata, by the effect on T that each may have."""
@@ -112,7 +119,7 @@ class SampledStrata(SampledExits):
 
     @cached_property
     def _log_mfpt(self) -> float:
-        return float(self.by_phase.log_mfpt)
+        return float(self.in_strata.log_mfpt)
 
     @property
     def is_whole(self) -> bool:
@@ -144,11 +151,11 @@ class SampledStrata(SampledExits):
         )
         if abs(self._effects[np.isnan(values)]).sum() > abs(self._effects).sum() / 2:
             return replace(first, value=math.nan, uncertainty=math.nan)
-        other = self.by_phase.log_rates + np.nan_to_num(values) / first.weight
+        other = self.in_strata.log_rates + np.nan_to_num(values) / first.weight
         errors = self._of_strata("log_mfpt_error")
         return replace(
             first,
-            value=first.weight * (raw - float(replace(self.by_phase, log_rates=other).log_mfpt)),
+            value=first.weight * (raw - float(replace(self.in_strata, log_rates=other).log_mfpt)),
             uncertainty=self._error(np.nan_to_num(uncertainties)),
             error_if_corrected=self._error(np.where(np.isnan(values), errors, if_corrected)),
         )
@@ -162,26 +169,25 @@ class SampledStrata(SampledExits):
         errors = filter(None, (self._step_error(kind, self._log_mfpt) for kind in CHECK_KINDS))
         return replace(main, log_mfpt=self._log_mfpt, log_mfpt_error=error), list(errors)
 
-    def _is_covered(self, own: np.ndarray) -> np.ndarray:
+    def _is_covered(self, own: np.ndarray, period: float) -> np.ndarray:
         """For each phase: whether all the strata from which paths arrive then were sampled."""
-        chain, bin_ = self.by_phase, self.by_phase.period / len(PHASES)
-        longest = min(
-            _DURATIONS * np.nan_to_num(self._strata[0].result.duration_mean), chain.period
-        )
-        back = np.linspace(-0.49 * bin_, max(longest, 0.01 * bin_) + 0.49 * bin_, 4 * len(PHASES))
-        times = ((PHASES * chain.period)[:, None] - back)[..., None] % chain.period
+        chain, half = self.in_strata, 0.49 / len(PHASES)
+        longest = min(_DURATIONS * np.nan_to_num(self._strata[0].result.duration_mean) / period, 1)
+        times = (PHASES[:, None] - np.linspace(-half, longest + half, 4 * len(PHASES)))[
+            ..., None
+        ] % 1
         inside = (times >= chain.lows[own]) & (times <= chain.highs[own])
         return np.asarray(inside.any(axis=2).all(axis=1))
 
     def curve(self, shift: float) -> PhaseCurve:
         """Of the main exit, by when its paths arrive. `shift` has been added to ln T."""
-        own = self._way_of == 0
-        if (highest := self._log_fluxes[own].max()) == -math.inf:
+        own, period = self._way_of == 0, self._item("period")[0, 0]
+        if (highest := self._log_fluxes[own].max()) == -math.inf or np.isnan(period):
             return PhaseCurve()
         terms = np.exp(self._log_fluxes[own] - highest) @ self._arrivals[:, own] * len(PHASES)
         with np.errstate(divide="ignore", invalid="ignore"):
             values = np.log(sums := terms.sum(axis=0)) + highest - shift
             errors = terms.std(axis=0) * len(terms) / np.sqrt(len(terms) - 1) / sums
             enough = contributors(terms) >= min(FEWEST_CONTRIBUTORS, len(terms) / 2)
-        found = np.where(enough & self._is_covered(own), [values, errors], np.nan)
-        return PhaseCurve(*(tuple(row.tolist()) for row in (PHASES * self.by_phase.period, *found)))
+        found = np.where(enough & self._is_covered(own, period), [values, errors], np.nan)
+        return PhaseCurve(*(tuple(row.tolist()) for row in (PHASES * period, *found)))

@@ -21,15 +21,20 @@ _FIRST_TIME, _BITS = 1e-3, 9
 _total = np.logaddexp.reduce
 
 
-def _gathered(rates: Array, gains: Array) -> Array:
+def without_last(rates: Array, gains: Array) -> tuple[Array, Array, Array]:
+    """The same with the last node taken out, and what a stay there gathers."""
+    onward = np.concatenate([rates[..., -1, :-2], rates[..., -1, -1:]], axis=-1)
+    leaving = np.maximum(_total(onward, axis=-1), _NEVER)[..., None]
+    gain, entering = gains[..., -1, :] - leaving, rates[..., :-1, -2, None]
+    kept = np.concatenate([rates[..., :-1, :-2], rates[..., :-1, -1:]], axis=-1)
+    rates = np.logaddexp(kept, entering + (onward - leaving)[..., None, :])
+    return rates, np.logaddexp(gains[..., :-1, :], entering + gain[..., None, :]), gain
+
+
+def gathered(rates: Array, gains: Array) -> Array:
     """ln of the mean that a passage gathers. Both have a row a node, and `rates` a column for B."""
-    for last in reversed(range(rates.shape[-2])):
-        onward = np.concatenate([rates[..., last, :last], rates[..., last, -1:]], axis=-1)
-        leaving = np.maximum(_total(onward, axis=-1), _NEVER)[..., None]
-        gain, entering = gains[..., last, :] - leaving, rates[..., :last, last, None]
-        kept = np.concatenate([rates[..., :last, :last], rates[..., :last, -1:]], axis=-1)
-        rates = np.logaddexp(kept, entering + (onward - leaving)[..., None, :])
-        gains = np.logaddexp(gains[..., :last, :], entering + gain[..., None, :])
+    for _ in range(rates.shape[-2]):
+        rates, gains, gain = without_last(rates, gains)
     return gain
 
 
@@ -81,12 +86,12 @@ class WellChain(RateChain):
 
     @property
     def log_mfpt(self) -> Array:
-        return _gathered(self._matrix, np.zeros((self.count, 1)))[..., 0]
+        return gathered(self._matrix, np.zeros((self.count, 1)))[..., 0]
 
     @cached_property
     def log_times(self) -> Array:
         """Of the mean time that a passage spends at each node."""
-        return _gathered(self._matrix, np.where(np.eye(self.count), 0.0, -np.inf))
+        return gathered(self._matrix, np.where(np.eye(self.count), 0.0, -np.inf))
 
     @property
     def log_uses(self) -> Array:
@@ -106,7 +111,7 @@ class WellChain(RateChain):
         )
         gains = _total(taken, axis=-1)
         others[..., -1] = np.logaddexp(others[..., -1], gains)
-        return np.exp(np.minimum(_gathered(others, gains[..., None])[..., 0], 0))
+        return np.exp(np.minimum(gathered(others, gains[..., None])[..., 0], 0))
 
     @property
     def node_shares(self) -> Array:

@@ -8,7 +8,7 @@ import numpy as np
 
 from rarefield.equations.calibration import grids
 from rarefield.equations.calibration.findings import RequestedNumerics
-from rarefield.equations.calibration.measurement import measure
+from rarefield.equations.calibration.measurement import explored, measure
 from rarefield.equations.calibration.network import Network, NewWellError
 from rarefield.equations.calibration.pipeline import has_wells
 from rarefield.equations.numerics.schemes import SCHEMES
@@ -104,7 +104,7 @@ def what_was_missed(process: Process, requested: RequestedNumerics) -> str:
     try:
         process, well = grids.on_first_grid(process, requested), None
         if has_wells(process, requested):
-            network = Network(process, requested)
+            network = Network(process, requested, explored(process, requested))
             if len(network.exits()) > 1 or network.doubt or network.doubt_of_step():
                 return wells
             requested, well = network.requested, network.well

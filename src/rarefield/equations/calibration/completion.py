@@ -37,9 +37,9 @@ def _with_doubts(setup: Setup, found: Calibration[Diffusion]) -> Setup:
 
 
 def _with_theory(setup: Setup, found: Calibration[Diffusion]) -> Setup:
-    if (instantons := found.builder.instantons) is None or found.process.model.span_at(
-        found.process.p
-    ):
+    process = found.process
+    is_modulated = process.model.span_at(process.p) or getattr(process, "pin", None)
+    if (instantons := found.builder.instantons) is None or is_modulated:
         return setup
     theory = instantons.theory_on(found.process)
     # An exit's path may cross a pass whose flux mostly goes to another well. Actions miss that.

@@ -131,6 +131,10 @@ def first_choice(process: Any, requested: RequestedNumerics) -> Discretisation:
     return Discretisation(max(min(first_step(process), longest), least), process.scheme)
 
 
+def explored(process: Process, requested: RequestedNumerics) -> WellSamples:
+    return explore(process, first_choice(process, requested), least_step(process, requested))
+
+
 def measure(
     process: Process,
     requested: RequestedNumerics,
@@ -139,7 +143,7 @@ def measure(
 ) -> Calibration[Any]:
     """`builder` may be that of the same field on another grid."""
     least = least_step(process, requested)
-    well = well or explore(process, first_choice(process, requested), least)
+    well = well or explored(process, requested)
     builder = builder or builder_for(process, well)
     chosen = sets.with_score(process, well, builder.score_on(process))
     if process.quantity == "mfpt":

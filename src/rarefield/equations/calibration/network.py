@@ -8,10 +8,10 @@ import numpy as np
 from rarefield.equations.calibration import selection
 from rarefield.equations.calibration.findings import RequestedNumerics
 from rarefield.equations.calibration.landscape import Landscape
-from rarefield.equations.calibration.measurement import first_choice, least_step
+from rarefield.equations.calibration.measurement import least_step
 from rarefield.equations.calibration.trial import Trial
 from rarefield.equations.pilots.way_to_b import Pilot
-from rarefield.equations.pilots.well import explore
+from rarefield.equations.pilots.well import WellSamples
 from rarefield.equations.processes.process import Process
 from rarefield.equations.wells.atlas import MOST_WELLS
 from rarefield.equations.wells.basin import NEAR
@@ -64,9 +64,8 @@ class NewWellError(Exception):
 
 
 class Network:
-    def __init__(self, process: Process, requested: RequestedNumerics) -> None:
-        self._least_step = least_step(process, requested)
-        self.well = explore(process, first_choice(process, requested), self._least_step)
+    def __init__(self, process: Process, requested: RequestedNumerics, well: WellSamples) -> None:
+        self._least_step, self.well = least_step(process, requested), well
         self.process, self.search = process, WellSearch(process, self.well)
         self.requested, self.doubt = replace(requested, examine=self._examine), ""
         # A well whose core holds states that do not come to rest there.
@@ -184,6 +183,18 @@ class Network:
         trials = {way: one for way, one in self._refined(slack).items() if way[1] >= B}
         pairs = zip(trials.items(), selection.could_matter(trials, slack), strict=True)
         return {way: one for (way, one), matters in pairs if matters and isinstance(one, Trial)}
+
+    def exits_of(self, well: int) -> dict[Way, Trial]:
+        """After `exits`: all that no other well bars, whether or not they seem to matter."""
+        landscape, tried, barred = self._tried
+        ways = [way for way in self._candidates(landscape) if way[0] == well and way[1] >= B]
+        for way in ways:
+            trial = tried[way] = tried.get(way) or landscape.trial(way)
+            if trial.builder.is_barred:
+                barred.add(way)
+            elif not trial.is_piloted:
+                trial.pilot(self.requested)
+        return {way: tried[way] for way in ways if way not in barred}
 
     def doubt_of_step(self) -> str:
         """A step that throws paths out of a well may do so at half its length too, unnoticed."""

@@ -1,17 +1,24 @@
 """The one way from any user's process to its stored set-up."""
 
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
-from rarefield.equations.calibration import grids, periodic
+from rarefield.equations.calibration import grids
 from rarefield.equations.calibration.completion import completed
 from rarefield.equations.calibration.findings import RequestedNumerics
 from rarefield.equations.calibration.joining import joined
-from rarefield.equations.calibration.measurement import first_choice, least_step, measure
+from rarefield.equations.calibration.measurement import explored, measure
+from rarefield.equations.calibration.modes import Modes
+from rarefield.equations.calibration.modulated import Modulated, Modulating, MoreWellsError
 from rarefield.equations.calibration.network import Network, NewWellError
-from rarefield.equations.calibration.repeating import require_period
-from rarefield.equations.pilots.well import WellSamples, explore
+from rarefield.equations.calibration.slow_mode import slow_mode
+from rarefield.equations.calibration.step import NotStiffError
+from rarefield.equations.calibration.stiffness import implicit_scheme
+from rarefield.equations.modulation.period import Period
+from rarefield.equations.modulation.repeating import require_period
+from rarefield.equations.pilots.well import WellSamples
 from rarefield.equations.processes.process import Process
 from rarefield.errors import BlowUpError, GaveUpError
 from rarefield.models.setup import SEARCHED, Setup
@@ -22,19 +29,16 @@ def has_wells(process: Process, requested: RequestedNumerics) -> bool:
     return process.quantity == "mfpt" and requested.method == "ams"
 
 
-def _of_one_well(
-    process: Process, requested: RequestedNumerics, well: WellSamples | None = None
-) -> Setup:
-    return completed(
-        grids.on_own_grid(measure(process, requested, well=well), requested), requested
-    )
+def _of_one_well(process: Process, requested: RequestedNumerics, well: WellSamples) -> Setup:
+    found = grids.on_own_grid(measure(process, requested, well=well), requested)
+    return completed(found, requested)
 
 
-def _of_network(network: Network) -> Setup:
+def _of_network(network: Network, modulating: Modulating | None, may_move: bool) -> Setup:
     while True:
         try:
-            if network.process.model.period_at(network.process.p):
-                return periodic.Periodic(network).setup()
+            if modulating:
+                return Modulated(network, modulating).setup(may_move)
             if trials := network.exits():
                 return joined(trials, network.search, network.requested)
             return _of_one_well(network.process, network.requested, network.well)
@@ -46,17 +50,59 @@ def _of_network(network: Network) -> Setup:
             raise
 
 
-def calibrate(process: Process, requested: RequestedNumerics) -> Setup:
-    process, doubt = grids.on_first_grid(process, requested), ""
+def _with_wells(
+    process: Process, requested: RequestedNumerics, well: WellSamples, modulating: Modulating | None
+) -> tuple[Setup, str]:
+    try:
+        setup = _of_network(network := Network(process, requested, well), modulating, True)
+    except MoreWellsError as error:
+        network = Network(error.stand_in, requested, explored(error.stand_in, requested))
+        setup = _of_network(network, modulating, False)
+    return setup, network.doubt_of_step() or network.doubt
+
+
+def _calibrated(
+    process: Process, requested: RequestedNumerics, well: WellSamples | None, modes: Modes | None
+) -> tuple[Setup, str]:
+    """With any doubt of its wells."""
+    if (
+        has_wells(process, requested)
+        and modes
+        and not process.period
+        and (slow := slow_mode(process, modes))
+    ):
+        return _with_wells(
+            slow.stand_in, requested, explored(slow.stand_in, requested), slow.modulation
+        )
+    well = well or explored(process, requested)
     if process.period:
-        well = explore(process, first_choice(process, requested), least_step(process, requested))
         require_period(process, well.states)
-        process = periodic.stand_in(process, well) if has_wells(process, requested) else process
-    if has_wells(process, requested):
-        setup = _of_network(network := Network(process, requested))
-        doubt = network.doubt_of_step() or network.doubt
-    else:
-        setup = _of_one_well(process, requested)
+    if not has_wells(process, requested):
+        return _of_one_well(process, requested, well), ""
+    if process.period:
+        stand_in = (period := Period(process.period)).stand_in(process, well)
+        return _with_wells(stand_in, requested, explored(stand_in, requested), lambda *_: period)
+    return _with_wells(process, requested, well, None)
+
+
+def _by_best_scheme(process: Process, requested: RequestedNumerics) -> tuple[Setup, str]:
+    # A stiff drift's own step may be too short for a horizon, or for a period to be seen.
+    well = None if process.clock_rows else explored(process, requested)
+    modes = None
+    if Modes.suit(process):
+        seen = process if well else process.untimed()
+        modes = Modes(seen, well or explored(seen, requested))
+    is_free = requested.dt is None and requested.scheme is process.scheme
+    if modes and is_free and (scheme := implicit_scheme(modes)):
+        with suppress(NotStiffError):
+            return _calibrated(
+                process.stepped_by(scheme), replace(requested, scheme=scheme), None, modes
+            )
+    return _calibrated(process, requested, well, modes)
+
+
+def calibrate(process: Process, requested: RequestedNumerics) -> Setup:
+    setup, doubt = _by_best_scheme(grids.on_first_grid(process, requested), requested)
     doubt = ". ".join(filter(None, [doubt, setup.choices.setup_doubt]))
     tables = {**setup.tables, SEARCHED: np.array(True)}
     return replace(setup, choices=replace(setup.choices, setup_doubt=doubt), tables=tables)

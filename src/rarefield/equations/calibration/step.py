@@ -12,6 +12,7 @@ import numpy as np
 
 from rarefield.equations.calibration import findings
 from rarefield.equations.calibration.findings import Calibration, RequestedNumerics, longest_step
+from rarefield.equations.numerics.trapezoid import Trapezoid
 from rarefield.equations.processes.diffusion import Diffusion
 from rarefield.equations.processes.discretisation import Discretisation
 from rarefield.equations.runtime.kernels import shared
@@ -46,6 +47,13 @@ _MOST_HALVINGS = 5
 _FEW_MISSED = 0.04
 # The way between two states is cut into this many parts, to look for a jump in the drift.
 _PARTS, _MOST_NUMBERS = 32, 4_000_000
+# The fast modes shake a component if they move it by this share of its spread in a step; and they
+# decide where B is met if they take this share of the arrivals out of it again.
+_SHAKEN, _MOST_JITTERED_OUT = 0.005, 0.1
+
+
+class NotStiffError(Exception):
+    """The implicit scheme leaves modes unresolved that the answer depends on."""
 
 
 def _answer(
@@ -74,6 +82,28 @@ def _answer(
             return value, error
 
 
+def _is_shaken(found: Calibration[Diffusion], scheme: Trapezoid) -> bool:
+    process, states = found.process, found.states[:: len(found.states) // len(scheme.jitters) + 1]
+    jitters = scheme.jitters[: len(states)]
+    bends = (
+        process.drift(states + jitters)
+        + process.drift(states - jitters)
+        - 2 * process.drift(states)
+    )
+    spread = found.well.states.std(axis=0)
+    return bool((np.abs(bends).mean(axis=0) * found.chosen.dt > _SHAKEN * spread).any())
+
+
+def _require_slow_b(found: Calibration[Diffusion], scheme: Trapezoid) -> None:
+    """Fast modes that can reach B by themselves try far more often than once a step."""
+    if not (found.b_is_uphill and found.pilot.arrived):
+        return
+    lies_in_b, ends = found.process.timeless().lies_in_b, found.pilot.ends
+    is_out = lies_in_b(ends)[:, None] & ~lies_in_b(ends[:, None] + scheme.jitters)
+    if is_out.mean() > _MOST_JITTERED_OUT:
+        raise NotStiffError
+
+
 def _order(found: Calibration[Diffusion]) -> int:
     """The scheme's, unless the drift jumps somewhere on the way, or B is hard to meet exactly."""
     process, states = found.process, found.states
@@ -88,7 +118,9 @@ def _order(found: Calibration[Diffusion]) -> int:
     dies_out, differs = not (at_b >= 0.3 * at_a).all(), not np.allclose(at_b, at_a, 0.1, 0)
     # Looking ahead allows neither for a curved edge of B, nor for noise that changes across it.
     is_sharp = found.b_is_uphill and not (process.quantity == "mfpt" and found.missed < _FEW_MISSED)
-    is_rough = spikes.any() or dies_out or (is_sharp and (differs or process.size > 1))
+    # One draw of the fast modes a step stands for their mean, and shakes the rest by its error.
+    is_shaken = isinstance(process.scheme, Trapezoid) and _is_shaken(found, process.scheme)
+    is_rough = is_shaken or spikes.any() or dies_out or (is_sharp and (differs or process.size > 1))
     return 1 if is_rough else process.scheme.weak_order
 
 
@@ -171,6 +203,8 @@ def check_of_given(
 def checked_setup(found: Calibration[Diffusion], requested: RequestedNumerics) -> Setup:
     """Of an equation without a grid."""
     process, chosen = found.process, proposed(found, requested)
+    if isinstance(chosen.scheme, Trapezoid):
+        _require_slow_b(found, chosen.scheme)
     if requested.dt is not None:
         main = requested.compile(process, chosen)
         if process.model.discrete:

@@ -1,6 +1,7 @@
 """Schemes for one time step of dx = drift(x) dt + noise(x) dW, as a formula."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 
 import numpy as np
 
@@ -21,6 +22,12 @@ class Scheme(ABC):
     probe: float | None = None
     # Every scheme takes noise in Itô's sense.
     takes_stratonovich = False
+    # A name is for one that set-up may take in place of the user's. Its fastest modes only follow.
+    name, is_implicit = "", False
+
+    def resolved(self, rates: np.ndarray) -> np.ndarray:
+        """The rates of a drift along the last axis, with 0 for those that set no limit on dt."""
+        return rates
 
     def stable_steps(self, rates: np.ndarray) -> np.ndarray:
         """For each complex rate of decay, a dt below which the step damps that mode too."""
@@ -72,11 +79,11 @@ class SplitRungeKutta(Scheme):
 
     def step(self, terms: StepTerms, x: Row, dt: float) -> tuple[Row, Row]:
         normals = terms.normals(), terms.normals()
-        noise_alone = stratonovich.noise_alone if terms.is_stratonovich else _noise_alone
+        by_noise = stratonovich.noise_alone if terms.is_stratonovich else noise_alone
         drift_alone = stratonovich.drift_alone if terms.may_conserve else _drift_alone
-        first = noise_alone(terms, x, dt / 2, 0, normals[0])
+        first = by_noise(terms, x, dt / 2, 0, normals[0])
         flowed = drift_alone(terms, x + first, dt)
-        second = noise_alone(terms, flowed, dt / 2, 1, normals[1])
+        second = by_noise(terms, flowed, dt / 2, 1, normals[1])
         state, increment = flowed + second, first + second
         if not (terms.drift.may_be_nan or terms.noise.may_be_nan):
             return state, increment
@@ -95,19 +102,28 @@ def _drift_alone(terms: StepTerms, x: Row, dt: float) -> Row:
     return (x + (first + (second + third) * 2) * (dt / 6)) + fourth * (dt / 6)
 
 
-def _noise_alone(terms: StepTerms, x: Row, dt: float, when: float, normals: Row) -> Row:
+def noise_alone(
+    terms: StepTerms,
+    x: Row,
+    dt: float,
+    when: float,
+    normals: Row,
+    felt: Callable[[Row], Row] = lambda kick: kick,
+) -> Row:
     """The change of Itô's dx = noise(x) dW, with the noise's slope and curvature by differences.
 
     Random signs stand in for the sums over all pairs of Wiener processes, so five evaluations do
-    for any number. Only the area between processes that do not commute is left out.
+    for any number. Only the area between processes that do not commute is left out. `felt`
+    tells how far a kick moves the state, if a stiff drift takes some of it back.
     """
     here = terms.noise_at(x, dt, when)
     increment, is_used = here(normals), terms.is_used
     if terms.noise.reads <= {len(x)}:
         return increment
     signs = is_used * 1.0 if is_used.sum() == 1 else np.where(terms.normals() < 0, -1.0, 1.0)
-    ahead, behind = (terms.noise_at(x + side * increment, dt, when) for side in (1, -1))
-    left, right = (terms.noise_at(x + side * here(signs), dt, when) for side in (1, -1))
+    moved, aside = felt(increment), felt(here(signs))
+    ahead, behind = (terms.noise_at(x + side * moved, dt, when) for side in (1, -1))
+    left, right = (terms.noise_at(x + side * aside, dt, when) for side in (1, -1))
     slope = (ahead(normals) - behind(normals)) - (left(signs) - right(signs))
     return increment * 0.5 + (left(normals) + right(normals) + slope) * 0.25
 

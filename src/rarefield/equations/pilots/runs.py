@@ -9,7 +9,7 @@ from threadpoolctl import threadpool_limits
 
 from rarefield.equations.processes.score import FeatureScore
 from rarefield.kernels import lanes, noise, simd
-from rarefield.kernels.lanes import ARRIVAL, ELSEWHERE, STOP_BELOW
+from rarefield.kernels.lanes import ARRIVAL, ELSEWHERE, ESCAPE, STOP_BELOW
 from rarefield.kernels.simd import LANES
 from rarefield.models import effort
 from rarefield.models.dynamics import Dynamics
@@ -78,15 +78,17 @@ class FirstHits:
     in_a: np.ndarray
     steps: np.ndarray
     ends: np.ndarray
+    # Those that count as in A, but have met another well or an exit's B.
+    elsewhere: np.ndarray
 
 
-def first_hits(dynamics: Dynamics, states: np.ndarray, work: float) -> FirstHits:
+def first_hits(dynamics: Dynamics, states: np.ndarray, work: float, clock: float = 0) -> FirstHits:
     """Run from each state, of a multiple of 16, until A or B."""
     block, found = dynamics.new_block(Stream.FIRST_HITS.key()), []
     block[STOP_BELOW], most = 0, steps_for(dynamics, work * LANES / len(states))
     for group in states.reshape(-1, LANES, states.shape[-1]):
-        dynamics.states_in(block)[:] = dynamics.encode(group).T
-        in_b, in_a = np.zeros((2, LANES), bool)
+        dynamics.states_in(block)[:] = dynamics.encode(group, clock).T
+        in_b, in_a, elsewhere = np.zeros((3, LANES), bool)
         steps, ends = np.full(LANES, most), group.copy()
         active, now = lanes.ALL_LANES, 0
         while active and now < most:
@@ -94,8 +96,9 @@ def first_hits(dynamics: Dynamics, states: np.ndarray, work: float) -> FirstHits
             now, active, ended = now + taken, active & ~events, simd.lanes_in(events)
             in_b |= ended & (block[ARRIVAL] >= 0)
             in_a |= ended & (block[ARRIVAL] < 0)
+            elsewhere |= ended & (block[ARRIVAL] < 0) & (block[ESCAPE] <= ELSEWHERE)
             moved = ended | simd.lanes_in(active)
             steps[moved], ends[moved] = now, dynamics.decode(dynamics.states_in(block).T)[moved]
         effort.spend(now * dynamics.work)
-        found.append((in_b, in_a, steps, ends))
+        found.append((in_b, in_a, steps, ends, elsewhere))
     return FirstHits(*map(np.concatenate, zip(*found, strict=True)))

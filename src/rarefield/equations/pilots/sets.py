@@ -59,11 +59,9 @@ def place_sets(process: Process, score: Score, well: WellSamples) -> SetsAC:
 
 
 def moving_sets(
-    nodes: list[tuple[Process, np.ndarray]], score: Score, settled: np.ndarray
+    seen: np.ndarray, scores: np.ndarray, settled: np.ndarray
 ) -> tuple[SetsAC, dict[str, np.ndarray]]:
-    """The core of a well that is sampled at several phases; and by phase, the fields that move."""
-    seen = np.array([process.observe(states) for process, states in nodes])
-    scores = [score.evaluate(process, states) for process, states in nodes]
+    """The core of a well that is sampled at several places; and by place, the fields that move."""
     low, centres, high = np.quantile(seen, [0.16, 0.5, 0.84], axis=1)
     widths = np.median(high - low, axis=0)
     widths = np.where(settled & (widths > 0), widths, np.inf)

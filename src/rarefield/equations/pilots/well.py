@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from rarefield.equations.numerics.trapezoid import Trapezoid
 from rarefield.equations.pilots.runs import FreeRun, steps_for
 from rarefield.equations.processes.diffusion import Diffusion
 from rarefield.equations.processes.discretisation import Discretisation
@@ -21,6 +22,7 @@ _FRAMES, _MOST_ROUNDS = 48, 7
 _WORK, _STEPS_IN_PYTHON = 0.4 * SECOND, 20_000
 # Frames count as independent below this correlation, which is that of one relaxation time.
 SETTLED = 0.45
+_OF_SPREAD_IF_STIFF = 1e-3
 
 
 def _are_felt(process: Diffusion, steps: np.ndarray, or_a: bool) -> np.ndarray:
@@ -44,6 +46,8 @@ def _are_felt(process: Diffusion, steps: np.ndarray, or_a: bool) -> np.ndarray:
 
 def first_step(process: Diffusion) -> float:
     """The longest dt that is not felt. A drift that never changes leaves only the sets to feel."""
+    if isinstance(process.scheme, Trapezoid):
+        return process.scheme.first_step
     # A function with a loop may never return from the absurd states that far longer steps give.
     is_wary = any(function.compiled.native for function in process.functions)
     for or_a in False, True:
@@ -62,6 +66,8 @@ def widths_of(process: Diffusion, states: np.ndarray, dt: float) -> np.ndarray:
         increments = np.nan_to_num(np.median(process.noise(states), axis=0)) * math.sqrt(dt)
         moves = np.nan_to_num(np.abs(process.drift(states)), posinf=0).mean(axis=0) * dt
     widths = np.where(increments > 0, increments, np.maximum(moves, 0.01 * states.std(axis=0)))
+    if process.scheme.is_implicit:  # a stiff slope would swamp the rest over a step's width
+        widths = _OF_SPREAD_IF_STIFF * np.where(states.std(axis=0) > 0, states.std(axis=0), widths)
     widths = np.maximum(widths, 1e-11 * np.abs(states).max(axis=0))
     # A component that has not moved has no scale at all, and any small one will do.
     return np.where(widths > 0, widths, 1e-6 * (widths[widths > 0].min(initial=1.0)))

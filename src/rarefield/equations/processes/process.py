@@ -12,7 +12,6 @@ from rarefield.equations.functions.state_function import StateFunction
 from rarefield.equations.numerics.schemes import SCHEMES, Scheme
 from rarefield.equations.processes.discretisation import Discretisation, status_rows
 from rarefield.equations.processes.exit import Cores, Exit
-from rarefield.equations.processes.tracks import Place
 from rarefield.equations.runtime import binding, faults
 from rarefield.equations.runtime.kernels import shared
 from rarefield.equations.specs import ModelSpec
@@ -181,6 +180,13 @@ class Process(ABC):
             posed.start = posed.cores.states[way.source]
         return posed
 
+    def stepped_by(self, scheme: Scheme) -> Self:
+        return self._retimed(scheme=scheme)
+
+    def untimed(self) -> Self:
+        """As it stands at its start, to be looked at for a few steps."""
+        return self._retimed(horizon=None, period=None, quantity="probability")
+
     def staying(self) -> Self:
         """With no exit posed, so that only the user's B ends a path."""
         return self._retimed(exit=None)
@@ -200,8 +206,9 @@ class Process(ABC):
         (features, time, given), count, elsewhere = scored, len(chosen.score.basis), 0.0
         place, cores = None, self.cores if self.exit else None
         if (tracks := chosen.tracks) is not None:
-            place = time / self.period - np.floor(time / self.period)
-            here = Place(place, tracks.places)
+            place = (here := tracks.here(seen, time, self.period)).place
+            own = zip(features, here.of(tracks.carried), strict=False)
+            features = [*(feature - shift for feature, shift in own), *features[count:]]
             moved = {name: here.of(table) for name, table in tracks.sets.items()}
             chosen = replace(chosen, sets=chosen.sets and replace(chosen.sets, **moved))
             if cores is not None:
@@ -260,7 +267,12 @@ class Process(ABC):
         return np.array(sizes + [0] * (shared.ADDRESSES - len(sizes)), np.int64)
 
     def untimed_setup(self, chosen: Discretisation, **parts: Any) -> Setup:
-        choices = Choices(chosen.dt, self.dx, "automatic" if chosen.score.is_built else "")
+        choices = Choices(
+            chosen.dt,
+            self.dx,
+            "automatic" if chosen.score.is_built else "",
+            scheme=chosen.scheme.name,
+        )
         fixed = {"max_steps": self.model.max_steps, "x": self.x, "template": self.template}
         return Setup(choices=choices, **fixed, **parts)  # type: ignore[arg-type]
 

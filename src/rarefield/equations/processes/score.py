@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -31,6 +31,10 @@ class Score(ABC):
     def traced(self, features: Any, time: Any, given: Any) -> Any:
         """As a formula. `given` is that of the model's own score."""
 
+    def carried(self, shifts: np.ndarray) -> "Score":
+        """With its features measured from so much further on."""
+        return self
+
     def arrived(self, features: Any, in_b: Any) -> Any:
         """As a formula: whether the path ends as if in B."""
         return in_b
@@ -56,17 +60,23 @@ class FeatureScore(Score):
     formula: Formula
     # Of the features: states at which a pilot may stop short of B.
     near_b: Formula | None = None
+    shifts: Any = 0.0
 
     @cached_property
     def _compiled(self) -> Callable[[Any], np.ndarray]:
         return evaluator(self.formula, len(self.basis) + 1)
 
     def evaluate(self, process: "Process", states: np.ndarray) -> np.ndarray:
-        features = (states - self.centre) @ self.basis.T
+        features = (states - self.centre) @ self.basis.T - self.shifts
         return self._compiled(np.insert(features, len(self.basis), process.time, axis=-1))
 
     def traced(self, features: Any, time: Any, given: Any) -> Any:
         return self.formula([*features, time]).item()
+
+    def carried(self, shifts: np.ndarray) -> "FeatureScore":
+        found = replace(self, shifts=shifts)
+        vars(found)["_compiled"] = self._compiled
+        return found
 
     def arrived(self, features: Any, in_b: Any) -> Any:
         return where(in_b, 1.0, self.near_b(features).item()) if self.near_b else in_b

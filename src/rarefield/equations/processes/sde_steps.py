@@ -54,7 +54,9 @@ def rates_at(process: Diffusion, states: np.ndarray, widths: np.ndarray) -> np.n
     count = int(np.clip(_EIGENVALUE_WORK / process.size**3, _FEWEST_STATES, _MOST_STATES))
     picked = states[np.unique(np.linspace(0, len(states) - 1, count).astype(int))]
     jacobians = process.jacobians(picked, widths)
-    return np.linalg.eigvals(jacobians[np.isfinite(jacobians).all(axis=(1, 2))])
+    return process.scheme.resolved(
+        np.linalg.eigvals(jacobians[np.isfinite(jacobians).all(axis=(1, 2))])
+    )
 
 
 def longest(rates: np.ndarray, scheme: Scheme, depth: float, uphill: bool) -> float:
@@ -129,6 +131,8 @@ def longest_over_ridges(
 
 def survives(process: Diffusion, states: np.ndarray, widths: np.ndarray, dt: float) -> bool:
     """The noise may throw a state up a steep wall, where the drift is far stiffer."""
+    if process.scheme.is_implicit:
+        return True
     normals = np.random.default_rng(0).normal(size=states.shape)
     normals *= _LARGEST_NORMAL / np.maximum(np.linalg.norm(normals, axis=1, keepdims=True), 1e-9)
     with np.errstate(all="ignore"):

@@ -21,7 +21,7 @@ from rarefield.models.clock import Clock
 from rarefield.models.deadline import Deadline
 from rarefield.models.dynamics import Dynamics
 from rarefield.models.setup import CHECKED, EXIT, Setup
-from rarefield.models.stratum import Seeds
+from rarefield.models.stratum import Seeds, SlowCells
 from rarefield.programs.machine import compile_program
 from rarefield.programs.program import Program
 
@@ -59,6 +59,7 @@ def bind(setup: Setup, model: Callable[[], Any]) -> Dynamics:
         verify=verifier.check_paths if verifier else None,
         checks=tuple((check, bind(check.setup, model)) for check in setup.checks),
         seeds=Seeds.among(setup.tables),
+        slow=SlowCells.among(setup.tables),
         is_exit=EXIT in setup.tables,
         from_start=bool(setup.tables.get(EXIT, False)),
         channel_shares=channels.shares if channels else None,

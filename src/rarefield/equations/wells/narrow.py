@@ -17,6 +17,9 @@ _ITERATIONS, _NUDGE = 4, 0.01
 
 def _fastest_rates(process: Diffusion, states: np.ndarray, widths: np.ndarray) -> np.ndarray:
     """Of each state, by power iteration: eigenvalues would cost more than the search itself."""
+    if process.scheme.is_implicit:  # but the fastest modes do not count
+        slopes = np.nan_to_num(process.jacobians(states, widths), posinf=0, neginf=0)
+        return np.abs(process.scheme.resolved(np.linalg.eigvals(slopes))).max(axis=1)
     directions, growths = np.random.default_rng(0).normal(size=states.shape), []
     directions /= np.linalg.norm(directions, axis=1, keepdims=True)
     with np.errstate(all="ignore"):

@@ -1,0 +1,211 @@
+"""The set-up of a mean time under a periodic forcing, or with a slow variable.
+
+Wells, scores and the step are found on a stand-in, in which that is held still. Each exit is then
+sampled on the model's own process, in strata.
+"""
+
+import math
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from rarefield.equations.calibration import grids, strata
+from rarefield.equations.calibration.completion import completed
+from rarefield.equations.calibration.findings import Calibration
+from rarefield.equations.calibration.joining import well_numbers, with_wells
+from rarefield.equations.calibration.leaks import other_ends
+from rarefield.equations.calibration.measurement import measure
+from rarefield.equations.calibration.network import Network
+from rarefield.equations.calibration.rescoring import at_best_place
+from rarefield.equations.calibration.shares import MAJOR, weights_in
+from rarefield.equations.calibration.strata import RunningWay
+from rarefield.equations.calibration.thawing import Thaw
+from rarefield.equations.calibration.trial import Trial
+from rarefield.equations.modulation.base import Modulation, Piloted
+from rarefield.equations.processes.diffusion import Diffusion
+from rarefield.equations.processes.process import Process
+from rarefield.equations.runtime import binding
+from rarefield.equations.wells.looking import B
+from rarefield.equations.wells.search import WellSearch
+from rarefield.equations.wells.tally import Way
+from rarefield.errors import SimulationError
+from rarefield.models import effort
+from rarefield.models.setup import NO_WELL, ExitSetup, Setup
+from rarefield.statistics.exits import exit_in_words
+
+# The most by which a rate is allowed to change from place to place, when ways are chosen: its ln.
+_MOST_SLACK = 15.0
+# A well that lasts for only part of the modulation's time is sought if that is this share of T.
+_LASTING = 0.01
+
+# From the stand-in's wells, and about −ln of its rate in their own time.
+Modulating = Callable[[list[np.ndarray], float], Modulation]
+
+
+class MoreWellsError(Exception):
+    """Paths linger in a well that the stand-in lacks. Another stand-in has it."""
+
+    def __init__(self, stand_in: Process) -> None:
+        self.stand_in = stand_in
+
+
+class Modulated:
+    """It is of the wells that were known when it was made."""
+
+    def __init__(self, network: Network, modulating: Modulating) -> None:
+        self._network, basins = network, network.search.basins
+        self._trials = network.exits()
+        # For each way, its calibration; or that of another from the same well, whose score it uses.
+        self._found = {way: self._measured(trial) for way, trial in self._trials.items()}
+        if not self._trials:
+            self._found[0, B] = measure(network.process, network.requested, well=network.well)
+        wells = (
+            [np.concatenate(basin.states) for basin in basins]
+            if self._trials
+            else [network.well.states]
+        )
+        modulation = modulating(wells, sum(found.pilot.depth for found in self._found.values()))
+        time = max([basin.time for basin in basins] or [network.well.relaxation_time])
+        self._thaw = Thaw(modulation, network.process, network.well, time)
+
+    def _measured(self, trial: Trial) -> Calibration[Any]:
+        return trial.found or trial.perfected(self._network.requested, False)
+
+    def _running(self, found: Calibration[Any], setup: Setup) -> RunningWay:
+        dynamics = binding.bind(replace(setup, checks=()), lambda: found.process.model)
+        return RunningWay(dynamics, found.pilot, found.chosen.dt, self._thaw.burn_in)
+
+    def _rough_strata(self, ways: list[Way], known: list[Piloted]) -> list[Piloted]:
+        running = {}
+        for way, found in self._found.items():
+            running[way] = self._running(
+                found, self._thaw.aimed(way[1]).setup(found.process, found.chosen)
+            )
+        first = [
+            row
+            for way in ways
+            for row in strata.first_strata(self._thaw.modulation, way, running[way])
+        ]
+        return strata.refined(self._thaw.modulation, known + first, running)
+
+    def _add(self, trials: dict[Way, Trial]) -> None:
+        for way, trial in trials.items():
+            if way not in self._found and trial.found:
+                self._trials[way], self._found[way] = trial, trial.found
+
+    def _close(self) -> None:
+        """Add the ends that paths meet at other places, and a way on from every well."""
+        examined: set[Way] = set()
+        while waiting := [way for way in self._found if way not in examined]:
+            examined.add(way := waiting[0])
+            if way[1] != B and all(source != way[1] for source, _ in self._found):
+                self._add(self._network.exits_of(way[1]))
+            for end in (
+                sorted(other_ends(self._thaw, self._found[way])) if way in self._trials else ()
+            ):
+                self._found.setdefault((way[0], end), self._found[way])
+
+    def _rough(self) -> list[Piloted]:
+        """A way that does not matter to the stand-in may at another place, so more are tried."""
+        first = [*self._found]
+        rows = self._rough_strata(first, [])
+        if not self._trials:
+            return rows
+        if not self._network.process.is_strobed:
+            swings = [abs(row.log_rate - self._trials[row.way].log_rate) for row in rows]
+            self._add(self._network.more_exits(min(max(swings), _MOST_SLACK)))
+        self._close()
+        more = [way for way in self._found if way not in first]
+        return self._rough_strata(more, rows) if more else rows
+
+    def _with_more_wells(self, place: float) -> tuple[Process, np.ndarray] | None:
+        """The stand-in at a place, and a state of the last well there, if it has more than ours."""
+        found = next((one for way, one in self._found.items() if way[0] == 0), None)
+        if found is None or not isinstance(found.process, Diffusion) or found.process.is_strobed:
+            return None
+        whole = replace(found, process=self._network.process) if not found.process.exit else found
+        held, well = self._thaw.held_at(whole, place)
+        held = held.staying()
+        held.target = self._network.process.target
+        with suppress(SimulationError):
+            if len(basins := WellSearch(held, well).basins) > len(self._network.search.basins):
+                return held, basins[-1].centre
+        return None
+
+    def _doubt_of_wells(self, rows: list[Piloted], weights: np.ndarray, may_move: bool) -> str:
+        modulation = self._thaw.modulation
+        middles = [(row.stratum.low + row.stratum.high) / 2 for row in rows]
+        lingering = weights * [row.is_guess for row in rows]
+        if (
+            may_move
+            and lingering.max() > 0
+            and (more := self._with_more_wells(middles[lingering.argmax()]))
+        ):
+            raise MoreWellsError(more[0])
+        lasting = math.log(modulation.time) - float(modulation.chain(rows).log_mfpt)
+        best = middles[weights.argmax()]
+        places = [best, *modulation.places_besides(best) * (lasting < -math.log(_LASTING))]
+        for place in places if lasting > math.log(_LASTING) else ():
+            if more := self._with_more_wells(place):
+                if may_move:
+                    raise MoreWellsError(more[0])
+                return (
+                    f"a well, as at {more[0].in_words(more[1])}, comes and goes as "
+                    f"{modulation.name} changes, and T may leave its time out; make it part of B, "
+                    "or use method: direct"
+                )
+        return ""
+
+    def _set_up(self, way: Way, place: float, weight: float) -> tuple[Setup, RunningWay]:
+        found, requested, thaw = self._found[way], self._network.requested, self._thaw.aimed(way[1])
+        is_major = weight > MAJOR and way[0] != NO_WELL
+        if trial := self._trials.get(way):
+            found = trial.perfected(requested, False)
+        if is_major and (trial or not found.process.exit):
+            found = at_best_place(thaw, found, place, requested, trial)
+        requested = replace(requested, care=weight)
+        found = grids.on_own_grid(found, requested)
+        setup = completed(found, replace(requested, compile=thaw.compiler(found)))
+        return setup, self._running(found, setup)
+
+    def _joined(self, rows: list[Piloted], setups: dict[Way, Setup], doubts: list[str]) -> Setup:
+        ways = [*dict.fromkeys(row.way for row in rows)]
+        numbers, firsts, exits = well_numbers(ways), dict[Way, int](), []
+        for number, row in enumerate(rows):
+            first = firsts.setdefault(row.way, number)
+            own = setups[row.way] if first == number and number else None
+            stratum = None if row.way[0] == NO_WELL else row.stratum
+            source, target = (numbers[end] for end in row.way)
+            exits.append(ExitSetup(source, target, own, row.share, stratum, 0 if own else first))
+        main = setups[ways[0]]
+        setup = replace(
+            main,
+            choices=replace(main.choices, setup_doubt=". ".join(filter(None, doubts))),
+            exits=tuple(exits),
+            tables={**main.tables, **self._thaw.modulation.tables([n for n in numbers if n >= 0])},
+        )
+        return with_wells(setup, self._network.search, ways) if len(ways) > 1 else setup
+
+    def setup(self, may_move: bool) -> Setup:
+        """Unless it `may_move`, it keeps to its stand-in."""
+        rough, modulation = self._rough(), self._thaw.modulation
+        weights, kept = weights_in(modulation.chain(rough)), strata.needed(modulation, rough)
+        doubts, setups, running = [self._doubt_of_wells(rough, weights, may_move)], {}, {}
+        for way in dict.fromkeys(rough[number].way for number in np.flatnonzero(kept)):
+            own = weights * [row.way == way for row in rough]
+            best, weight = rough[own.argmax()].stratum, float(own.sum() / weights.sum())
+            place = modulation.place_of(self._network.process)
+            place = (best.low + best.high) / 2 if best.high - best.low < 1 else place
+            with effort.about(name := exit_in_words(*way) if self._trials else ""):
+                setups[way], running[way] = self._set_up(way, place, weight)
+            if weight > MAJOR and (doubt := setups[way].choices.setup_doubt):
+                doubts.append(f"{name}, {doubt}" if name else doubt)
+        rows = [
+            row for way, one in running.items() for row in strata.first_strata(modulation, way, one)
+        ]
+        rows = strata.refined(modulation, rows, running)
+        doubts.append(modulation.doubt(rows, np.abs(modulation.chain(rows).weights)))
+        return self._joined(strata.with_shares(modulation, rows), setups, doubts)
