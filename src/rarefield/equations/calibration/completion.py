@@ -13,6 +13,8 @@ from rarefield.models.setup import Setup
 
 # Sampled paths must take every channel to which theory gives this share of the rate.
 _MAIN_SHARE = 0.2
+# An action this many times a pilot's depth is no true one.
+_OVERSTATED = 1.5
 
 
 def completed(found: Calibration, requested: RequestedNumerics) -> Setup:
@@ -32,13 +34,23 @@ def _with_doubts(setup: Setup, found: Calibration[Diffusion]) -> Setup:
     doubts = [setup.choices.setup_doubt]
     if found.builder.instantons and found.chosen.score.is_built:
         doubts.append(found.builder.instantons.doubt)
+        action, depth = found.builder.instantons.paths[0].action, found.pilot.depth
+        if (
+            found.process.scheme.is_implicit
+            and found.pilot.arrived
+            and action > _OVERSTATED * (depth + 5)
+        ):
+            doubts.append(
+                "the stiff drift keeps the most probable paths from being found, so a channel may "
+                "be missed; compare with a score of your own"
+            )
     doubt = ". ".join(filter(None, doubts))
     return replace(setup, choices=replace(setup.choices, setup_doubt=doubt))
 
 
 def _with_theory(setup: Setup, found: Calibration[Diffusion]) -> Setup:
     process = found.process
-    is_modulated = process.model.span_at(process.p) or getattr(process, "pin", None)
+    is_modulated = process.model.span_at(process.p) or process.pins
     if (instantons := found.builder.instantons) is None or is_modulated:
         return setup
     theory = instantons.theory_on(found.process)

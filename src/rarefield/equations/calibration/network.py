@@ -1,6 +1,7 @@
 """From a search for wells to the exits that must be sampled, and what is left in doubt."""
 
 import logging
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -67,6 +68,12 @@ class Network:
     def __init__(self, process: Process, requested: RequestedNumerics, well: WellSamples) -> None:
         self._least_step, self.well = least_step(process, requested), well
         self.process, self.search = process, WellSearch(process, self.well)
+        unrelaxed, process.idle = self.search.unrelaxed, self.search.unrelaxed.pins
+        # A number that means nothing is not worth building a score for.
+        if unrelaxed.time == math.inf and process.model.score is None:
+            raise GaveUpError(unrelaxed.doubt)
+        if well.relaxation_time < unrelaxed.time < math.inf:
+            self.well = replace(well, relaxation_time=unrelaxed.time)
         self.requested, self.doubt = replace(requested, examine=self._examine), ""
         # A well whose core holds states that do not come to rest there.
         self._leaky: int | None = None
@@ -79,6 +86,8 @@ class Network:
         # A number in doubt is not worth waiting for.
         if self.doubt not in ("", _AWAITS_B) and pilot.out_of_work:
             raise GaveUpError(self.doubt)
+        if self.search.unrelaxed.doubt:
+            return
         states, count = pilot.states, len(self.search.basins)
         states = states[np.isfinite(states).all(axis=1)]
         if len(states):
@@ -152,7 +161,9 @@ class Network:
 
     def exits(self) -> dict[Way, Trial]:
         """With none, the start's well is to be taken for the only one."""
-        self.doubt, self._leaky = "", None
+        self.doubt, self._leaky = self.search.unrelaxed.doubt, None
+        if self.doubt:
+            return {}
         search, fates = self.search, self.search.first_fates
         is_alone = len(search.basins) == 1 and (fates != 0).sum() <= _STRAYING * len(fates)
         is_alone &= search.first_wait < _LINGERING

@@ -20,7 +20,7 @@ from rarefield.equations.modulation.period import Period
 from rarefield.equations.modulation.repeating import require_period
 from rarefield.equations.pilots.well import WellSamples
 from rarefield.equations.processes.process import Process
-from rarefield.errors import BlowUpError, GaveUpError
+from rarefield.errors import BlowUpError, GaveUpError, SimulationError
 from rarefield.models.setup import SEARCHED, Setup
 
 
@@ -44,8 +44,8 @@ def _of_network(network: Network, modulating: Modulating | None, may_move: bool)
             return _of_one_well(network.process, network.requested, network.well)
         except NewWellError:
             continue
-        except BlowUpError as error:
-            if network.doubt:
+        except SimulationError as error:
+            if network.search.unrelaxed.doubt or (network.doubt and isinstance(error, BlowUpError)):
                 raise GaveUpError(network.doubt) from error
             raise
 

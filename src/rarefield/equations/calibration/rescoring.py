@@ -4,6 +4,8 @@ from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from rarefield.equations.calibration.findings import Calibration, RequestedNumerics
 from rarefield.equations.calibration.measurement import measure
 from rarefield.equations.calibration.thawing import Thaw
@@ -32,10 +34,15 @@ def _measured_at(
     return None
 
 
-def _instantons_at(thaw: Thaw, found: Calibration[Any], place: float) -> list[Instantons]:
+def _instantons_at(
+    thaw: Thaw, found: Calibration[Any], place: float
+) -> list[tuple[Instantons, Any]]:
+    """With how far their well has been carried, on their own grid."""
     with suppress(SimulationError, InputError):
         held, well = thaw.held_at(found, place)
-        return [InstantonSearch(held, well, held.target).thorough(for_score=False)]
+        instantons = InstantonSearch(held, well, held.target).thorough(for_score=False)
+        (shift,) = thaw.track(found).at(np.array([thaw.modulation.place_of(held)]))
+        return [(instantons, held.carried(shift, instantons.scaled.process, as_change=True))]
     return []
 
 
@@ -46,7 +53,7 @@ def at_best_place(
     requested: RequestedNumerics,
     trial: Trial | None,
 ) -> Calibration[Any]:
-    first, process = found, found.process
+    process = found.process
     can_be_held = isinstance(process, Diffusion) and not process.is_strobed
     # Wells are known at the stand-in's place alone.
     blind = replace(requested, examine=lambda process, pilot: None)
@@ -57,7 +64,7 @@ def at_best_place(
     if not (can_be_held and builder.instantons and found.chosen.score.is_built):
         return found
     places, score = thaw.modulation.places_besides(place), builder.instantons.score
-    others = [one for other in places for one in _instantons_at(thaw, first, other)]
+    others = [one for other in places for one in _instantons_at(thaw, found, other)]
     builder.instantons = merged(builder.instantons, others)
     is_same = builder.instantons.score is score
     return found if is_same else measure(found.process, blind, builder, found.well)

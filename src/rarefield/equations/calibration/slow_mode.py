@@ -8,8 +8,9 @@ import numpy as np
 from rarefield.equations.calibration.modes import FAR_APART, Modes
 from rarefield.equations.modulation.slow_range import range_of
 from rarefield.equations.modulation.slow_variable import SlowVariable, own_equation
+from rarefield.equations.processes.pin import Pin
 from rarefield.equations.processes.process import Process
-from rarefield.equations.processes.sde import Pin, SDEProcess
+from rarefield.equations.processes.sde import SDEProcess
 from rarefield.formatting import variables_in_words
 
 # It is sampled until ln of its density has fallen this much more than any rate's can rise; and by

@@ -119,6 +119,13 @@ class Thaw:
             self._shifts(followed, well, process) @ rows.T, widths, self.modulation.carries_from
         )
 
+    def track(self, found: Calibration[Any]) -> Seeds:
+        """How far the state is carried along with its well, from where a stand-in has it."""
+        followed, well = self.followed(found.process, found.chosen), source_of(found.process)
+        widths = np.median(followed.states[:, well].std(axis=1), axis=0)
+        shifts = self._shifts(followed, well, found.process)
+        return Seeds(followed.places, _where_moving(shifts, widths, self.modulation.carries_from))
+
     def _running(self, process: Process, chosen: Discretisation) -> tuple[Process, Discretisation]:
         followed, modulation = self.followed(process, chosen), self.modulation
         running, score = modulation.released(process), chosen.score
@@ -161,23 +168,13 @@ class Thaw:
 
     def _learnt(self, found: Calibration[Any]) -> TimedCommittor | None:
         effort.doing("learning how the phase changes the chance to reach B")
-        process, pilot = found.process, found.pilot
-        followed, whole = (
-            self.followed(process, found.chosen),
-            Stratum(0.0, 1.0, self.burn_in, pilot.cycle_time),
-        )
+        pilot = found.pilot
+        whole = Stratum(0.0, 1.0, self.burn_in, pilot.cycle_time)
         plain, most_steps = (
             replace(self.dynamics(found), stratum=whole),
             _OVERRUN * pilot.steps_a_replica,
         )
-        well = source_of(process)
-        widths = np.median(followed.states[:, well].std(axis=1), axis=0)
-        track = Seeds(
-            followed.places,
-            _where_moving(
-                self._shifts(followed, well, process), widths, self.modulation.carries_from
-            ),
-        )
+        track = self.track(found)
         committor = fit_phased_committor(
             plain, track, pilot.states, _LONGEST_BURST * pilot.steps_to_b, most_steps
         )

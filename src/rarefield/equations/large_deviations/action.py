@@ -203,6 +203,18 @@ def _has_settled(actions: list[float]) -> bool:
     return bool(is_level or (len(before) and np.ptp(recent) < tolerance))
 
 
+def _polished(
+    now: _Segments, wall: np.ndarray | None, obstacle: Obstacle | None, work: float
+) -> ActionPath:
+    """With no spreading of the nodes, which takes them off the floor of a bent, stiff valley."""
+    damping, actions = 0.1, [now.action]
+    while len(actions) < _MOST_STEPS and not _has_settled(actions):
+        nodes, damping = _improved(now, min(damping, 1e3), wall, obstacle)
+        actions.append((now := _Segments(now.scaled, nodes, now.lent)).action)
+        effort.spend(work)
+    return now.path()
+
+
 def relax(
     scaled: ScaledSystem,
     nodes: np.ndarray,
@@ -226,4 +238,4 @@ def relax(
                 nodes, costs = now.nodes, now.costs
                 break
             (nodes, damping), costs = _improved(now, min(damping, 1e3), wall, obstacle), now.costs
-    return now.path()
+    return _polished(now, wall, obstacle, work) if scaled.process.scheme.is_implicit else now.path()

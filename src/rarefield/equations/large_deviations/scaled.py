@@ -33,7 +33,8 @@ class ScaledSystem:
         found = self.rest_point(np.zeros(self.size))
         rates = np.linalg.eigvals(self.jacobian(np.zeros(self.size) if found is None else found))
         # A conserved quantity has a rate of 0, which tells nothing.
-        self.rates = rates = rates[np.abs(rates) > 1e-9 * np.abs(rates).max()]
+        resolved = np.abs(process.scheme.resolved(rates)).max() or np.abs(rates).max()
+        self.rates = rates = rates[np.abs(rates) > 1e-9 * resolved]
         if not len(rates):  # free diffusion, whose only time is that of the noise
             squares = np.diag(self.diffusion(np.zeros((1, self.size)))[0])
             self.rates = rates = -squares.max(keepdims=True)

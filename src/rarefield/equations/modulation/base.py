@@ -35,10 +35,10 @@ class Piloted:
     least_depth: float = 0.0
     share: float = 1.0
 
-    def is_steep_among(self, rows: list["Piloted"]) -> bool:
+    def is_steep_among(self, rows: list["Piloted"], gap: float = _STEEP) -> bool:
         low, high = self.stratum.low, self.stratum.high
         beside = (r for r in rows if r.stratum.low == high % 1 or r.stratum.high % 1 == low)
-        return any(r.way == self.way and abs(r.log_rate - self.log_rate) > _STEEP for r in beside)
+        return any(r.way == self.way and abs(r.log_rate - self.log_rate) > gap for r in beside)
 
 
 def parts_of(rows: list[Piloted]) -> tuple[WellChain, np.ndarray, np.ndarray]:

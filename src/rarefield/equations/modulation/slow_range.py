@@ -5,7 +5,8 @@ import math
 import numpy as np
 
 from rarefield.equations.modulation.slow_variable import own_equation
-from rarefield.equations.processes.sde import Pin, SDEProcess
+from rarefield.equations.processes.pin import Pin
+from rarefield.equations.processes.sde import SDEProcess
 
 _MOST_STEPS, _STATES = 1500, 16
 # A step changes ln of the density by this at most, and the diffusion by this factor.

@@ -20,15 +20,17 @@ from rarefield.equations.modulation.following import (
     unscored,
 )
 from rarefield.equations.processes.discretisation import Discretisation
+from rarefield.equations.processes.pin import Pin
 from rarefield.equations.processes.process import Process
-from rarefield.equations.processes.sde import Pin, SDEProcess
+from rarefield.equations.processes.sde import SDEProcess
 from rarefield.models.stratum import SlowCells, Stratum
 from rarefield.statistics.slow_chain import SlowChain, moves_by_node
 
 CELLS, _CELLS_A_STRATUM, _POINTS_A_CELL, _QUANTILES = 96, 4, 8, 64
 _WALKERS = 512
 # A stratum that carries more of T than this is halved: T may rest on the start's place alone.
-_HEAVIEST = 0.35
+# If even one cell does, ln of its neighbours' rates may be only the second off.
+_HEAVIEST, _STEEP_IF_HEAVY = 0.35, 3.0
 # Walkers are watched for this share of its time at most, or they would leave their strata.
 _LONGEST_WATCH = 0.01
 # The error of ln T that averaging may bring, and the share of T that an end of the range may carry.
@@ -41,7 +43,8 @@ def own_equation(
     """The drift of `row @ state`, and its diffusion constant."""
     noise = row @ process.noise_matrices(states.reshape(-1, process.size))
     diffusion = np.broadcast_to((noise**2).sum(axis=-1) / 2, math.prod(states.shape[:-1]))
-    return process.drift(states) @ row, diffusion.reshape(states.shape[:-1])
+    drift = process.drift(states)[..., row != 0] @ row[row != 0]
+    return drift, diffusion.reshape(states.shape[:-1])
 
 
 class SlowVariable(Modulation):
@@ -66,19 +69,17 @@ class SlowVariable(Modulation):
         return process.pinned(self._pin._replace(value=self._low + place * self._span))
 
     def released(self, process: Any) -> Process:
-        return process.pinned(None)
+        return process.pinned()
 
     def place_of(self, stand_in: Any) -> float:
-        return float((stand_in.pin.value - self._low) / self._span)
+        return float((stand_in.pins[0].value - self._low) / self._span)
 
     def _moved(self, states: np.ndarray, place: Any) -> np.ndarray:
         gaps = self._low + place * self._span - states @ self._pin.row
         return states + gaps[..., None] * self._pin.direction
 
     def follow(self, stand_in: Process, chosen: Discretisation, wells: Wells) -> Followed:
-        # Its own movement tells no wells apart.
-        rows = wells.rows - np.outer(wells.rows @ self._pin.direction, self._pin.row)
-        home, carrier, nodes = self.place_of(stand_in), Carrier(rows), {}
+        home, carrier, nodes = self.place_of(stand_in), Carrier(self._pin.blinded(wells.rows)), {}
         steps = math.ceil(FORGETTING * wells.time / chosen.dt)
         for side in 1, -1:
             states = wells.crowd(_WALKERS)
@@ -169,6 +170,12 @@ class SlowVariable(Modulation):
             return (
                 f"{self.name} is slow, but the others shake it too much for its equation to be "
                 "averaged; give it more noise of its own, or use method: direct"
+            )
+        heaviest = rows[int(weights.argmax())]
+        if weights.max() > _HEAVIEST and heaviest.is_steep_among(rows, _STEEP_IF_HEAVY):
+            return (
+                f"T rests on too narrow a range of {self.name}, beside the range that it has; sweep "
+                "that as a parameter"
             )
         # An end where its noise dies out is a true one.
         is_open = self._log_diffusion[0, [0, -1]] > self._log_diffusion[0].max() - math.log(30)

@@ -70,6 +70,18 @@ class FreeRun:
         return np.array(found)
 
 
+def stepped_alike(dynamics: Dynamics, states: np.ndarray) -> np.ndarray:
+    """A multiple of 16 states a step on, each with the very same noise."""
+    block, found = dynamics.new_block(key := Stream.FIRST_HITS.key()), []
+    for group in states.reshape(-1, LANES, states.shape[-1]):
+        dynamics.states_in(block)[:] = dynamics.encode(group).T
+        lanes.start_streams(block, key, np.zeros(LANES, np.int64))
+        dynamics.run(block, 1)
+        found.append(dynamics.decode(dynamics.states_in(block).T))
+    effort.spend(len(found) * dynamics.work)
+    return np.concatenate(found)
+
+
 @dataclass(frozen=True)
 class FirstHits:
     """An item a path. One that ran out of steps has met neither set."""

@@ -119,6 +119,10 @@ class Diffusion(Process):
         change = self.drift(states[:, None] + nudges) - self.drift(states[:, None] - nudges)
         return change.transpose(0, 2, 1) / (2 * widths[:, None])
 
+    def for_paths(self) -> "Diffusion":
+        """With its idle variables held still: a most probable path would put them to use."""
+        return self
+
     def coarsened(self, nearby: np.ndarray, dt: float) -> "Diffusion":
         """On the coarsest grid that still has the same paths."""
         return self

@@ -12,10 +12,12 @@ from rarefield.equations.functions.state_function import StateFunction
 from rarefield.equations.numerics.schemes import SCHEMES, Scheme
 from rarefield.equations.processes.discretisation import Discretisation, status_rows
 from rarefield.equations.processes.exit import Cores, Exit
+from rarefield.equations.processes.pin import Pin
 from rarefield.equations.runtime import binding, faults
 from rarefield.equations.runtime.kernels import shared
 from rarefield.equations.specs import ModelSpec
 from rarefield.errors import InputError
+from rarefield.formatting import variables_in_words
 from rarefield.kernels import clock as endless
 from rarefield.kernels.deadline import MOST_STEPS
 from rarefield.models.clock import Clock, count_of
@@ -55,6 +57,9 @@ class Process(ABC):
     cores: Cores
     # Rows that see all that tells wells apart, if a symmetry makes copies of each.
     invariants: np.ndarray | None = None
+    # What holds variables of an SDE still; and what would hold those that a score is not to see.
+    pins: tuple[Pin, ...] = ()
+    idle: tuple[Pin, ...] = ()
 
     def __init__(self, model: ModelSpec, p: Any, start: np.ndarray) -> None:
         self.model, self.p, self.start = model, p, start.ravel()
@@ -227,6 +232,14 @@ class Process(ABC):
 
     def in_words(self, state: np.ndarray) -> str:
         return faults.in_words(state, self.x is not None)
+
+    def variables_in_words(self, rows: np.ndarray) -> str:
+        """Those that some rows weigh, over the state's numbers or else its invariants."""
+        if self.x is None:
+            return variables_in_words(rows, "x" if self.template is None else "state.flat")
+        count = self.size // len(self.x)
+        weights = np.linalg.norm(rows.reshape(len(rows), count, -1), axis=(0, 2))
+        return variables_in_words(np.diag(weights), "u") if count > 1 else "a part of u"
 
     @abstractmethod
     def check_start(self) -> None:

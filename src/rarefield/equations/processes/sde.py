@@ -1,7 +1,7 @@
 """An SDE at one point."""
 
 from functools import cached_property
-from typing import Any, NamedTuple, Self, cast
+from typing import Any, Self, cast
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from rarefield.equations.functions.state_function import StateFunction
 from rarefield.equations.numerics.schemes import Scheme
 from rarefield.equations.processes import sde_steps
 from rarefield.equations.processes.diffusion import Diffusion
+from rarefield.equations.processes.pin import Pin
 from rarefield.equations.specs import SDESpec
 from rarefield.errors import InputError
 from rarefield.programs import tracing, values
@@ -22,22 +23,7 @@ from rarefield.programs.tracing import Formula
 MAX_DIMENSION = 1000
 
 
-class Pin(NamedTuple):
-    """It holds `row @ state` at a value, by a pull of some rate along a direction."""
-
-    row: np.ndarray
-    direction: np.ndarray
-    value: float
-    rate: float
-
-    def gaps(self, states: Any) -> Any:
-        """What would put some states on it."""
-        return np.asarray(self.value - states @ self.row)[..., None] * self.direction
-
-
 class SDEProcess(Diffusion):
-    pin: Pin | None = None
-
     def __init__(self, model: SDESpec, p: Any) -> None:
         at_start, at_end = model.at_ends(p)
         start = calling.value_of("start", model.start, at_start)
@@ -112,7 +98,7 @@ class SDEProcess(Diffusion):
     def drift(self, states: np.ndarray) -> np.ndarray:
         drifts = [self._drift.evaluate(states, time) for time in self.blurred_time]
         drift = sum(drifts[1:], drifts[0]).reshape(states.shape) / len(drifts)
-        return drift + self.pin.rate * self.pin.gaps(states) if self.pin else drift
+        return sum((pin.rate * pin.gaps(states) for pin in self.pins), drift)
 
     def _amplitudes(self, states: np.ndarray) -> np.ndarray:
         """Of a flat array of states; of one alone if they are all the same."""
@@ -148,21 +134,24 @@ class SDEProcess(Diffusion):
         return Formula(self._drift.formula.results)
 
     def formulas(self) -> tuple[Formula, Formula]:
-        if self.pin is None:
+        if not self.pins:
             return self._drift_formula, self._noise_formula
         *state, time = tracing.inputs(self.size + 1)
-        gap = self.pin.value - values.total(map(values.multiply, self.pin.row.tolist(), state))
-        pulls = (values.multiply(gap, one) for one in (self.pin.rate * self.pin.direction).tolist())
-        drift = map(values.add, self._drift_formula([*state, time]), pulls)
-        return Formula([*drift]), self._noise_formula
+        drift = [*self._drift_formula([*state, time])]
+        for pin in self.pins:
+            drift = [*map(values.add, drift, pin.pulls(state))]
+        return Formula(drift), self._noise_formula
 
-    def pinned(self, pin: Pin | None) -> Self:
-        """With its start and its target on the pin."""
-        found = self._retimed(pin=pin)
-        if pin is not None:
-            found.start = self.start + pin.gaps(self.start)
-            found.target = None if self.target is None else self.target + pin.gaps(self.target)
+    def pinned(self, *pins: Pin) -> Self:
+        """By these alone, with its start and its target on them."""
+        found = self._retimed(pins=pins)
+        for pin in pins:
+            found.start = found.start + pin.gaps(found.start)
+            found.target = None if found.target is None else found.target + pin.gaps(found.target)
         return found
+
+    def for_paths(self) -> Self:
+        return self.pinned(*self.pins, *self.idle) if self.idle else self
 
     def longest_step(
         self, states: np.ndarray, widths: np.ndarray, scheme: Scheme, depth: float, uphill: bool

@@ -99,8 +99,7 @@ class Instantons:
             return Theory(
                 states, actions, [[] for _ in paths], np.full(len(paths), np.nan), self.shares
             )
-        if process is not coarse:
-            assert coarse.grid is not None
+        if process is not coarse and coarse.grid is not None:
             scale = coarse.grid.split(scaled.scale)[:, 0]
             scale = scale.repeat(process.size // len(scale)) * (coarse.dx / process.dx) ** 0.5
             scaled = ScaledSystem(process, coarse.carried(self.score.centre, process), scale)
@@ -121,7 +120,7 @@ class TooLargeError(SimulationError):
 
 class InstantonSearch:
     def __init__(self, process: Diffusion, well: WellSamples, target: np.ndarray) -> None:
-        coarse = process.coarsened(well.states, well.chosen.dt)
+        coarse = process.for_paths().coarsened(well.states, well.chosen.dt)
         if coarse.size > _MOST_COMPONENTS:
             unit = (
                 "components" if process.x is None else "sites and components even on a coarse grid"
@@ -131,7 +130,7 @@ class InstantonSearch:
                 f"among at most {_MOST_COMPONENTS}; write a score"
             )
         if coarse is not process:
-            target = process.carried(target, coarse)
+            target = process.carried(target + sum(pin.gaps(target) for pin in process.idle), coarse)
             well = explore(coarse, replace(well.chosen, dt=first_step(coarse)))
         scale = scales(coarse, well.states, target)
         self._scaled = ScaledSystem(coarse, np.median(well.states, axis=0), scale)

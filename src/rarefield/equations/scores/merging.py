@@ -1,6 +1,7 @@
-"""One score for the channels of a forced equation, which may differ from phase to phase."""
+"""One score for the channels that an equation has as a forcing or a slow variable changes."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -13,23 +14,26 @@ from rarefield.equations.scores.path_score import score_along
 _SAME_SHARE = 0.25
 
 
-def _recast(path: ActionPath, found: Instantons, main: Instantons) -> ActionPath:
+def _recast(path: ActionPath, found: Instantons, shift: Any, main: Instantons) -> ActionPath:
     """In the units of `main`, and as good as its best: at some phase it is."""
     own, other = main.scaled, found.scaled
     gain = main.paths[0].action / max(found.paths[0].action, 1e-9)
-    nodes = own.points(other.states(path.nodes))
+    nodes = own.points(other.states(path.nodes) - shift)
     return ActionPath(nodes, path.momenta * (own.scale / other.scale * gain), path.costs * gain)
 
 
-def merged(main: Instantons, others: list[Instantons]) -> Instantons:
+def merged(main: Instantons, others: list[tuple[Instantons, Any]]) -> Instantons:
+    """Each of the others comes with how far its well has been carried from that of `main`."""
     channels = [*main.channels]
-    for found in (one for one in others if one.scaled.size == main.scaled.size):
+    for found, shift in (one for one in others if one[0].scaled.size == main.scaled.size):
         known = [*channels]
         for channel in found.channels:
-            copies = [_recast(copy, found, main) for copy in channel.copies]
-            if not any(one.holds(copies[0], _SAME_SHARE) for one in known):
-                channels.append(Channel(copies[0], copies, channel.is_sampled))
-    doubt = next(filter(None, (one.doubt for one in (main, *others))), "")
+            copies = [_recast(copy, found, shift, main) for copy in channel.copies]
+            new = Channel(copies[0], copies, channel.is_sampled)
+            pairs = (pair for one in known for pair in ((one, new), (new, one)))
+            if not any(first.holds(second.path, _SAME_SHARE) for first, second in pairs):
+                channels.append(new)
+    doubt = next(filter(None, (one.doubt for one in (main, *dict(others)))), "")
     if len(channels) == len(main.channels):
         return replace(main, doubt=doubt)
     channels.sort(key=lambda channel: np.round(channel.path.action, 1))

@@ -166,6 +166,8 @@ def score_along(
     kept = _apart(places, copy_of, actions[copy_of])
     formula = _score(places[kept], scores[kept], gradients[kept], basis @ metric @ basis.T)
     centre, basis = scaled.states(scaled.bottom), basis / scaled.scale
+    for pin in scaled.process.idle:
+        basis = pin.blinded(basis)
     numbers = np.where(telling, np.array([number for number, _ in paths])[copy_of], -1)
     score = FeatureScore(centre, basis, formula)
     return score, ChannelMap(centre, basis, places[kept], numbers[kept], len(channels))

@@ -16,6 +16,7 @@ from rarefield.equations.wells.basin import Basin
 from rarefield.equations.wells.looking import LOST, B, Look
 from rarefield.equations.wells.runs import Runs
 from rarefield.equations.wells.tally import Tally, Way
+from rarefield.equations.wells.unrelaxed import Unrelaxed, unrelaxed
 from rarefield.errors import SimulationError
 from rarefield.kernels.simd import LANES
 from rarefield.models import effort
@@ -55,9 +56,13 @@ class WellSearch:
         home = Look(self.runs, enough=3 * well.relaxation_time)(process.start, dt)
         if isinstance(home, Basin):
             self.atlas.add(home)
+        self.unrelaxed = unrelaxed(self.runs, home) if isinstance(home, Basin) else Unrelaxed()
         # Of the paths from a start that lies in no well: their fates, and their mean wait.
         self.first_fates, self.first_wait = np.zeros(0, int), 1.0
         self.starts_in_well = self._wells_round_start() == [0]
+        if self.unrelaxed.doubt:  # no state would be seen to come to rest
+            self.starts_in_well, self._heated = True, len(self.basins)
+            return
         if not self.starts_in_well:
             self._leave_the_start()
         self.heat_new_wells()
