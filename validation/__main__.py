@@ -11,6 +11,7 @@ from validation import (
     long_domains,
     own_models,
     shortcuts,
+    time_scales,
 )
 
 CHECKS = {
@@ -25,6 +26,9 @@ CHECKS = {
     "random": landscapes.a_few_at_random,
     "random-150": landscapes.many_at_random,
     "random-narrow": landscapes.narrow_at_random,
+    "time-scales": time_scales.by_hand,
+    "written-out": time_scales.written_out,
+    "random-time-scales": landscapes.time_scales_at_random,
     "step-bias": own_models.step_bias,
     "own-coverage": own_models.own_coverage,
     "horizon": deadlines.against_the_density,
@@ -40,7 +44,7 @@ CHECKS = {
     "fixed-prefactor": fixed_sets.alpha_prefactor,
 }
 DEFAULT = ["reference", "theory", "direct", "verdict", "own-step", "given-step", "own-score"]
-DEFAULT += ["landscapes", "random"]
+DEFAULT += ["landscapes", "random", "time-scales"]
 
 
 def main(names: list[str]) -> int:

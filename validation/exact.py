@@ -68,8 +68,10 @@ def _to_the_edge(rates, points, in_b):
     return links.tocsr()
 
 
-def on_one_grid(drift, noises, box, wells, in_b, nodes):
-    """ln T from the first well. Excursions between a node in each are well conditioned."""
+def between_wells(drift, noises, box, wells, in_b, nodes):
+    """Excursions from a node in each well, which are well conditioned: in proportion, their mean
+    times, and their chances to end in B and in each well.
+    """
     rates, points = _generator(drift, noises, [np.linspace(*side, nodes) for side in box])
     rates = _to_the_edge(rates, points, in_b)
     widths, arrived = np.ptp(points, axis=1, keepdims=True), in_b(points)
@@ -78,9 +80,14 @@ def on_one_grid(drift, noises, box, wells, in_b, nodes):
     inner, leaving = rates[free], rates[homes][:, free]
     solve = linalg.splu((sparse.diags_array(inner.sum(axis=1)) - inner[:, free]).tocsc()).solve
     goals = np.c_[inner @ arrived.astype(float), inner[:, homes].toarray()]
-    times, moves = 1 + leaving @ solve(np.ones(len(free))), leaving @ solve(goals)
+    return 1 + leaving @ solve(np.ones(len(free))), leaving @ solve(goals)
+
+
+def on_one_grid(drift, noises, box, wells, in_b, nodes):
+    """ln T from the first well."""
+    times, moves = between_wells(drift, noises, box, wells, in_b, nodes)
     # Take the wells out from the last, with no subtraction. Column 0 is B's.
-    for last in reversed(range(len(homes))):
+    for last in reversed(range(len(wells))):
         onward, time = moves[last, : last + 1], times[last] / moves[last, : last + 1].sum()
         times = times[:last] + moves[:last, last + 1] * time
         moves = moves[:last, : last + 1] + np.outer(moves[:last, last + 1], onward / onward.sum())

@@ -1,4 +1,4 @@
-"""Mean passage times under a periodic forcing, by methods that share nothing with rarefield's.
+"""Mean passage times with a forcing or a slow variable, by methods of their own.
 
 A process on a grid is a Markov chain. Its rates are held fixed in short cells of time, and all is
 done with positive numbers, so that a chance of e⁻⁹⁰ keeps its digits.
@@ -37,7 +37,7 @@ def _normalised(moves):
     return moves
 
 
-def _mean_times(moves):
+def mean_times(moves):
     """From each node, by elimination with no subtraction."""
     rows, size = moves[:-2].copy(), len(moves) - 2
     for last in reversed(range(size)):
@@ -56,13 +56,27 @@ def log_mfpt_of_chain(rates_at, start, period):
         whole = np.eye(len(start) + 2)
         for first, last in pairwise(edges):
             whole = _normalised(whole @ _over(rates_at((first + last) / 2), last - first))
-        return float(start @ _mean_times(whole))
+        return float(start @ mean_times(whole))
 
     even = np.linspace(0, period, _CELLS + 1)
     if (time := solved(even)) < period:  # the cells must be short beside T too
         for _ in range(2):
             time = solved(np.union1d(even, np.linspace(0, min(8 * time, period), _CELLS + 1)))
     return math.log(time)
+
+
+def log_mfpt_with_slow_variable(rates_at, start, memory, reach=7.0, cells=141):
+    """From node 0. `rates_at(y)` is of an Ornstein–Uhlenbeck y of variance 1, which starts there."""
+    y = np.linspace(-reach, reach, cells)
+    count, step = len(rates_at(0.0)), y[1] - y[0]
+    rises = np.diff(y**2 / 2)
+    hops = np.diag(1 / special.exprel(rises), 1) + np.diag(1 / special.exprel(-rises), -1)
+    moves = np.zeros((cells * count + 2,) * 2)
+    moves[:-2, :-2], moves[:-2, -1] = np.kron(hops, np.eye(count)) / (memory * step**2), 1
+    for cell, rates in enumerate(map(rates_at, y)):
+        own = slice(cell * count, (cell + 1) * count)
+        moves[own, own], moves[own, -2] = rates[:, :-1], rates[:, -1]
+    return float(np.interp(start, y, np.log(mean_times(moves)[::count])))
 
 
 def rates_on_a_line(drift, noise, x):

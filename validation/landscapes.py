@@ -2,10 +2,13 @@
 
 import math
 from collections import Counter
+from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 
 from rarefield import RarefieldError, rate
 from rarefield.formatting import with_error
+from validation import random_time_scales
 from validation.common import Rows
 from validation.own_models import row
 from validation.random_landscapes import problem
@@ -24,9 +27,9 @@ def by_hand() -> Rows:
         yield cells | {"wells": str(max(len(result.wells), 1))}, passed
 
 
-def judged(seed: int, has_narrow: bool = False) -> dict[str, str]:
+def judged(seed: int, draw: Callable = problem) -> dict[str, str]:
     """The outcome is "right", "slow" if it is so only after too long, "flagged" or "WRONG"."""
-    drawn = problem(seed, has_narrow)
+    drawn = draw(seed)
     cells = {"seed": str(seed), "problem": drawn.description, "exact": f"{drawn.log_mfpt:.3f}"}
     try:
         result = rate(model=drawn.model, target_error=0.1, time_budget=2 * _MOST_SECONDS, cores=1)
@@ -43,10 +46,10 @@ def judged(seed: int, has_narrow: bool = False) -> dict[str, str]:
     }
 
 
-def _at_random(seeds: range, least_share: float, has_narrow: bool = False) -> Rows:
+def _at_random(seeds: range, least_share: float, draw: Callable = problem) -> Rows:
     counts: Counter[str] = Counter()
     with ProcessPoolExecutor() as pool:
-        for cells in pool.map(judged, seeds, [has_narrow] * len(seeds)):
+        for cells in pool.map(judged, seeds, [draw] * len(seeds)):
             counts[cells["outcome"]] += 1
             yield cells, cells["outcome"] != "WRONG"
     tally = ", ".join(f"{count} {outcome}" for outcome, count in counts.most_common())
@@ -65,4 +68,8 @@ def many_at_random() -> Rows:
 
 def narrow_at_random() -> Rows:
     """These are stiff, and so may be slow. Only a wrong one fails."""
-    return _at_random(range(5200, 5240), 0, has_narrow=True)
+    return _at_random(range(5200, 5240), 0, partial(problem, has_narrow=True))
+
+
+def time_scales_at_random() -> Rows:
+    return _at_random(range(8000, 8050), _LEAST_SHARE, random_time_scales.problem)

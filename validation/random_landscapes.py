@@ -14,7 +14,7 @@ from scipy import stats
 from rarefield import SDE
 from validation import exact
 
-_BOX, _RADIUS_OF_B, _MOST_DIMENSIONS = 2.9, 0.2, 20
+BOX, RADIUS_OF_B, _MOST_DIMENSIONS = 2.9, 0.2, 20
 _LOG_MFPT_RANGE = 5.0, 90.0
 _NODES, _MOST_ERROR = (111, 221, 441), 0.1
 # How much stiffer than usual the harmonic directions are if they push back, and so must be quick.
@@ -80,6 +80,9 @@ class Problem:
     error: float
     description: str
     landscape: Landscape
+    # The start's first and the target's second; and the rows that see them in the model's state.
+    wells: np.ndarray
+    rows: np.ndarray
 
 
 def _landscape(random, size, added):
@@ -131,28 +134,29 @@ def _model(land, start, target, added, random):
             sum((x - c) ** 2 for x, c in zip(seen(state), centre, strict=True)) < radius**2
         )
 
-    return SDE(
+    model = SDE(
         drift=drift,
         noise=(lambda state, p: land.noise(seen(state))) if land.heating.any() else strength,
         start=turn[:size].T @ start,
         target=turn[:size].T @ target,
-        in_a=near(start, _RADIUS_OF_B),
-        in_b=near(target, _RADIUS_OF_B),
+        in_a=near(start, RADIUS_OF_B),
+        in_b=near(target, RADIUS_OF_B),
     )
+    return model, turn[:size]
 
 
 def _answer(land, start, target, others):
     if len(start) == 1:
         side = math.copysign(1, target[0] - start[0])
         functions = (lambda x: land.mean_force([x])[0]), (lambda x: land.noise([x]))
-        ends = -side * _BOX, start[0], target[0] - side * _RADIUS_OF_B
+        ends = -side * BOX, start[0], target[0] - side * RADIUS_OF_B
         return exact.log_mfpt_on_a_line(*functions, *ends), 0.001
 
     def in_b(points):
-        return ((points - target[:, None]) ** 2).sum(axis=0) < _RADIUS_OF_B**2
+        return ((points - target[:, None]) ** 2).sum(axis=0) < RADIUS_OF_B**2
 
     # Each pair of grids is extrapolated, which leaves an error of fourth order.
-    given = land.mean_force, [land.noise] * 2, [(-_BOX, _BOX)] * 2, [start, *others], in_b
+    given = land.mean_force, [land.noise] * 2, [(-BOX, BOX)] * 2, [start, *others], in_b
     values = []
     for nodes in _NODES:
         values.append(exact.on_one_grid(*given, nodes))
@@ -187,11 +191,15 @@ def problem(seed, has_narrow=False):
             land = _with_narrow_one(land, start, target, random)
             if land.depths[-1] > 0:
                 wells, others = [*wells, land.centres[-1]], [*others, land.centres[-1]]
-        if min(np.linalg.norm(one - target) for one in (start, *others)) < 3 * _RADIUS_OF_B:
+        if min(np.linalg.norm(one - target) for one in (start, *others)) < 3 * RADIUS_OF_B:
             continue
         value, error = _answer(land, start, target, others)
         if _LOG_MFPT_RANGE[0] < value < _LOG_MFPT_RANGE[1] and error < _MOST_ERROR:
             # Averaging the harmonic directions out is exact only if they are infinitely quick.
             error = math.hypot(error, 0.03 * land.widening.any())
-            model = _model(land, start, target, added, random)
-            return Problem(model, value, error, _description(land, wells, added), land)
+            model, rows = _model(land, start, target, added, random)
+            description, wells = (
+                _description(land, wells, added),
+                np.array([start, target, *others]),
+            )
+            return Problem(model, value, error, description, land, wells, rows)

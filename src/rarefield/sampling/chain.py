@@ -8,6 +8,8 @@ from rarefield.sampling.bursts import Bursts
 _KNOTS, _TIMES = 40, 129
 # What a burst's usual stride short of B costs at the deadline, in ln of the chance.
 _SHORTFALL = 5.0
+# What it costs there that B has closed for good.
+_CLOSED = 100.0
 # The chain is given this much more time. Too harsh a table would hide late paths, unnoticed.
 _LENIENCE = 1.15
 _MOST_LAGS_A_TIME, _FEWEST_A_KNOT = 100, 8
@@ -48,11 +50,12 @@ class _Moves:
             origins.append(np.full(len(moves[-1]), knot))
         return _Moves(np.concatenate(origins), np.concatenate(moves))
 
-    def at_the_deadline(self) -> np.ndarray:
+    def at_the_deadline(self, edge: float = np.inf) -> np.ndarray:
+        """B begins at the knot `edge`, or beyond the last."""
         finite = np.isfinite(self.moves)
         squares = np.bincount(self.origins, np.where(finite, self.moves, 1.0) ** 2)
         strides = np.sqrt(squares / np.bincount(self.origins)).clip(0.02)
-        return -_SHORTFALL * np.cumsum(1 / strides[::-1])[::-1]
+        return -_SHORTFALL * np.cumsum(((np.arange(len(strides)) < edge) / strides)[::-1])[::-1]
 
     def earlier(self, values: np.ndarray, lags: int, low: float) -> np.ndarray:
         """A path that falls below `low` counts for less, so that the well itself has a slope."""
@@ -89,16 +92,32 @@ def _rising(knots: np.ndarray, rows: list[np.ndarray]) -> TimedCommittor:
     return TimedCommittor(knots, (rows + np.arange(len(knots)) / len(knots)).astype(np.float32))
 
 
-def committor_of(slices: list[Bursts], lows: np.ndarray, lags: float) -> TimedCommittor | None:
+def committor_of(
+    slices: list[Bursts],
+    lows: np.ndarray,
+    lags: float,
+    openings: np.ndarray | None = None,
+    edge: float = np.inf,
+) -> TimedCommittor | None:
+    """B may be open only between pairs of shares of the horizon, from the score `edge` on."""
     knots, moves = _fitted(slices)
     if not moves:
         return None
     left = np.linspace(0, 1, _TIMES) ** 2
     counts = np.diff(np.ceil(left * lags * _LENIENCE)).astype(int).clip(max=_MOST_LAGS_A_TIME)
-    rows, low = [moves[-1].at_the_deadline()], _places(lows, knots)
+    arrived, low = (
+        moves[-1].at_the_deadline(_places(np.array(edge), knots).item()),
+        _places(lows, knots),
+    )
+    # No burst may end on a brief opening, so B is put in the first row that follows each end.
+    marked = (
+        {0} if openings is None else {*np.searchsorted(left, 1 - openings.ravel() - 1e-9).tolist()}
+    )
+    rows = [arrived - _CLOSED * (0 not in marked)]
     for count, elapsed in zip(counts, 1 - (left[1:] + left[:-1]) / 2, strict=True):
         now = moves[int(elapsed * len(moves))]
-        rows.append(now.earlier(rows[-1], count, low[int(elapsed * len(low))]))
+        row = now.earlier(rows[-1], count, low[int(elapsed * len(low))])
+        rows.append(np.maximum(row, arrived) if len(rows) in marked else row)
     return _rising(knots, rows)
 
 

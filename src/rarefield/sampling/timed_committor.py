@@ -9,7 +9,9 @@ Lucente et al., arXiv:2110.05050.
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -27,6 +29,8 @@ _SLICES = 48
 _LEAST_RISING, _FEWEST_LAGS = 0.2, 32
 # The climb to B gives up after this many rounds with no gain, and ends when this share arrives.
 _PATIENCE, _MOST_ROUNDS, _ARRIVING = 60, 4000, 0.25
+# Where B may be closed: the rounds of a climb that looks for it, and those that go on beyond it.
+_ROUNDS_TO_LOOK, _ROUNDS_BEYOND = 150, 6
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +41,15 @@ class CommittorFit:
     committor: TimedCommittor | None
     states: Floats
     typical_states: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Openings:
+    """Of a B that is closed at other times: pairs of shares of the horizon."""
+
+    shares: np.ndarray
+    # The score of each state that B holds when it is open, and NaN for the rest.
+    levels_in_b: Callable[[Floats], np.ndarray]
 
 
 class _Explorer:
@@ -87,15 +100,25 @@ class _Explorer:
             lag *= 2
         return lag
 
-    def climb(self, states: Floats, lag: int) -> tuple[Floats, bool]:
-        """Go on with the highest until B. Returns the states on the way, and whether it was met."""
+    def climb(
+        self,
+        states: Floats,
+        lag: int,
+        is_there: Callable[[Floats], Any] = lambda rows: False,
+        rounds: int = _MOST_ROUNDS,
+    ) -> tuple[Floats, bool]:
+        """Go on with the highest until B. Returns the states on the way, and whether it was met.
+
+        `is_there` tells the states that B would hold if it were open.
+        """
         found, best, idle, met = [states], -math.inf, 0, False
         states = self.drawn(states, 4 * _WALKERS)
-        for _ in range(_MOST_ROUNDS):
+        for _ in range(rounds):
             bursts = self.at_any_time(states, lag)
             scores, going = bursts.last_scores, np.isfinite(bursts.last_scores)
-            met |= bool((scores == np.inf).any())
-            if not going.any() or (len(found) > 1 and np.mean(scores == np.inf) > _ARRIVING):
+            arrived = (scores == np.inf) | is_there(bursts.ends)
+            met |= bool(arrived.any())
+            if not going.any() or (len(found) > 1 and arrived.mean() > _ARRIVING):
                 break
             order = np.flatnonzero(going)[np.argsort(-scores[going], kind="stable")]
             found.append(bursts.ends[order[: _WALKERS // 3]])
@@ -138,3 +161,31 @@ def fit_committor(dynamics: Dynamics, most_steps: float) -> CommittorFit:
         return CommittorFit(False, None, onward, typical)
     committor = committor_of(explorer.by_slice(states, lag), lows, explorer.steps / lag)
     return CommittorFit(True, committor, np.r_[typical[::4], branched], typical)
+
+
+def states_uphill(dynamics: Dynamics) -> Floats:
+    """Ever higher by the score, through any B that is closed."""
+    explorer = _Explorer(dynamics)
+    lag = max(explorer.steps // (2 * _FEWEST_LAGS), 1)
+    return explorer.climb(explorer.left_alone()[0], lag, rounds=_ROUNDS_TO_LOOK)[0]
+
+
+def fit_gated_committor(dynamics: Dynamics, openings: Openings) -> CommittorFit:
+    """Paths go on through a closed B, so the chain needs states beyond its edge too."""
+    explorer = _Explorer(dynamics)
+    (typical, lows), lag = explorer.left_alone(), max(explorer.steps // (2 * _FEWEST_LAGS), 1)
+    onward, met = explorer.climb(typical, lag, lambda rows: ~np.isnan(openings.levels_in_b(rows)))
+    if not met:
+        return CommittorFit(False, None, onward, typical)
+    lag, top = explorer.lag(onward, len(onward) / (_WALKERS // 3)), onward[-(_WALKERS // 3) :]
+    beyond = [explorer.climb(top, lag, rounds=_ROUNDS_BEYOND)[0]]
+    for share in 32, 16, 8, 4:  # they may also come to rest there
+        bursts = explorer.at_any_time(explorer.drawn(top, _WALKERS // 2), explorer.steps // share)
+        beyond.append(bursts.ends[np.isfinite(bursts.last_scores)])
+    parts = (typical, 1), (onward, 3), (np.concatenate(beyond), 1)
+    states = np.concatenate([explorer.drawn(part, share * _BURSTS // 16) for part, share in parts])
+    levels = openings.levels_in_b(states)
+    edge = float(np.nanquantile(levels, 0.05)) if np.isfinite(levels).any() else np.inf
+    slices, lags = explorer.by_slice(states, lag), explorer.steps / lag
+    committor = committor_of(slices, lows, lags, openings.shares, edge)
+    return CommittorFit(True, committor, np.r_[typical[::4], onward], typical)

@@ -76,7 +76,7 @@ class Calibration(Generic[P]):
     def b_is_uphill(self) -> bool:
         """Whether the answer depends on exactly where a path meets a set."""
         if self.process.horizon:
-            return self.missed > _UPHILL_IF_TIMED
+            return self.missed > _UPHILL_IF_TIMED or self.process.gate is not None
         is_sharp = self.process.quantity != "mfpt" and self.process.exit is None
         return self.missed > _UPHILL or is_sharp
 
@@ -93,7 +93,7 @@ class Calibration(Generic[P]):
 def time_sensitivity(found: Calibration[Diffusion]) -> float:
     """About d ln α / d ln horizon."""
     assert found.process.horizon is not None
-    if found.process.is_forced or not found.pilot.arrived:
+    if found.process.is_forced or found.process.gate or not found.pilot.arrived:
         return max(found.pilot.depth, 1.0)
     late = min(found.pilot.steps_to_b * found.chosen.dt / found.process.horizon, 0.99)
     return max(late / (1 - late) - 1, 0.0)

@@ -8,6 +8,7 @@ import numpy as np
 from rarefield.equations.calibration import grids
 from rarefield.equations.calibration.completion import completed
 from rarefield.equations.calibration.findings import RequestedNumerics
+from rarefield.equations.calibration.gates import with_gate
 from rarefield.equations.calibration.joining import joined
 from rarefield.equations.calibration.measurement import explored, measure
 from rarefield.equations.calibration.modes import Modes
@@ -77,6 +78,8 @@ def _calibrated(
     well = well or explored(process, requested)
     if process.period:
         require_period(process, well.states)
+    if process.horizon:
+        process = with_gate(process, requested, well)
     if not has_wells(process, requested):
         return _of_one_well(process, requested, well), ""
     if process.period:

@@ -120,7 +120,13 @@ def _order(found: Calibration[Diffusion]) -> int:
     is_sharp = found.b_is_uphill and not (process.quantity == "mfpt" and found.missed < _FEW_MISSED)
     # One draw of the fast modes a step stands for their mean, and shakes the rest by its error.
     is_shaken = isinstance(process.scheme, Trapezoid) and _is_shaken(found, process.scheme)
-    is_rough = is_shaken or spikes.any() or dies_out or (is_sharp and (differs or process.size > 1))
+    # The steps meet an instant at which B is open, but not the ends of a longer time.
+    is_sharp = (
+        process.gate.longest_step < math.inf
+        if process.gate
+        else is_sharp and (differs or process.size > 1)
+    )
+    is_rough = is_shaken or spikes.any() or dies_out or is_sharp
     return 1 if is_rough else process.scheme.weak_order
 
 

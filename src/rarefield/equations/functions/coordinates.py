@@ -1,12 +1,16 @@
 """The `p` that users' functions are handed: their parameters, with `p.t` and `p.x` besides."""
 
+import math
 from collections.abc import Mapping
 from functools import cache
 from typing import Any
 
+import numpy as np
+
 # Where a function is called: at a time `t`, and in a field at a place `x`. Either may be lacking.
 Coordinates = Mapping[str, Any]
 NAMES = "t", "x"
+_DIGITS = 12
 _NEEDS = {
     "t": "p.t is the time, which only a model with a horizon or a period has; give one of the two",
     "x": "p.x is the position, which only a field's reaction, noise, diffusion and observable have",
@@ -44,3 +48,9 @@ def with_coordinates(p: Any, coords: Coordinates, read: set[str] | None = None) 
 def at_time(p: Any, time: Any) -> Any:
     """The time is None in a model with neither a horizon nor a period."""
     return with_coordinates(p, {} if time is None else {"t": time})
+
+
+def rounded_time(time: Any, horizon: float) -> Any:
+    """As the sets are handed it, so that `p.t >= 0.9` holds after three steps of 0.3."""
+    scale = 10.0 ** (_DIGITS - math.floor(math.log10(horizon)))
+    return np.where(abs(time - horizon) * scale < 1, horizon, np.rint(time * scale) / scale)

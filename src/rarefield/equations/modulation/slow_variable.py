@@ -174,7 +174,7 @@ class SlowVariable(Modulation):
         heaviest = rows[int(weights.argmax())]
         if weights.max() > _HEAVIEST and heaviest.is_steep_among(rows, _STEEP_IF_HEAVY):
             return (
-                f"T rests on too narrow a range of {self.name}, beside the range that it has; sweep "
+                f"T rests on too narrow a range of {self.name}, beside its whole range; sweep "
                 "that as a parameter"
             )
         # An end where its noise dies out is a true one.

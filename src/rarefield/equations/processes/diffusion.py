@@ -7,6 +7,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from rarefield.equations.functions.coordinates import rounded_time
 from rarefield.equations.functions.given import is_one_number
 from rarefield.equations.functions.state_function import StateFunction
 from rarefield.equations.numerics.grid import Grid
@@ -72,6 +73,10 @@ class Diffusion(Process):
     def functions(self) -> list[StateFunction]:
         found = [self.in_a, self.in_b, self.given_score]
         return [one for one in found if one and one.function is not _nowhere]
+
+    @property
+    def b_changes(self) -> bool:
+        return self.in_b.in_time
 
     def check_at(self, states: np.ndarray) -> None:
         """Refuse a model that states away from the start show to be unsound."""
@@ -177,10 +182,14 @@ class Diffusion(Process):
         self, chosen: Discretisation, clock: Any, seen: Any, ahead: Any, features: Any, fault: Any
     ) -> list[Any]:
         """As formulas. The sets see `seen` after the step, and further on `ahead`."""
-        now = [*seen, self.time_of(clock, chosen.dt, 1)]
+        time = self.time_of(clock, chosen.dt, 1)
+        now = [*seen, rounded_time(time, self.horizon) if self.horizon and self.b_changes else time]
         further = [*ahead, self.time_of(clock, chosen.dt, 1 + AHEAD_BY_DRIFT)]
         (in_a, a_fails), (in_b, b_fails) = (_truth(one, now) for one in (self.in_a, self.in_b))
         met_ahead = [_truth(one, further)[0] for one in (self.in_a, self.in_b)]
+        if self.gate and len(self.gate.instants):  # no visit is missed where B is open for no time
+            stays_open = _truth(self.in_b, [*ahead, now[-1]])[0] * less(further[-1], self.horizon)
+            met_ahead[1] = where(met_ahead[1], stays_open, 0.0)
         of_sets = where(b_fails, faults.IN_B, where(a_fails, where(in_b, 0.0, faults.IN_A), 0.0))
         fault = where(fault, fault, of_sets) if isinstance(of_sets, Value) else fault
         # The well may be explored before there is any score.

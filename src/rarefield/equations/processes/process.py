@@ -12,6 +12,7 @@ from rarefield.equations.functions.state_function import StateFunction
 from rarefield.equations.numerics.schemes import SCHEMES, Scheme
 from rarefield.equations.processes.discretisation import Discretisation, status_rows
 from rarefield.equations.processes.exit import Cores, Exit
+from rarefield.equations.processes.gate import Gate
 from rarefield.equations.processes.pin import Pin
 from rarefield.equations.runtime import binding, faults
 from rarefield.equations.runtime.kernels import shared
@@ -34,7 +35,7 @@ _COST_OF_STEP, _COST_OF_DEADLINE, _COST_OF_TRACKS = 3, 8, 20
 _MOST_FITTED = 1e6
 # In steps. It lets a horizon of 0.3 hold three steps of 0.1, in spite of rounding.
 _SLACK = 1e-6
-_TIMING = "time", "blur", "is_strobed", "horizon", "period", "quantity"
+_TIMING = "time", "blur", "is_strobed", "horizon", "period", "quantity", "gate"
 
 
 class Process(ABC):
@@ -60,6 +61,8 @@ class Process(ABC):
     # What holds variables of an SDE still; and what would hold those that a score is not to see.
     pins: tuple[Pin, ...] = ()
     idle: tuple[Pin, ...] = ()
+    # Where B is closed for part of the time before a horizon.
+    gate: Gate | None = None
 
     def __init__(self, model: ModelSpec, p: Any, start: np.ndarray) -> None:
         self.model, self.p, self.start = model, p, start.ravel()
@@ -75,6 +78,14 @@ class Process(ABC):
         """The user's, of those that are compiled."""
         return []
 
+    @property
+    def b_changes(self) -> bool:
+        """Whether `in_b` reads the time."""
+        return False
+
+    def gated(self, gate: Gate) -> Self:
+        return self._retimed(gate=gate)
+
     def at(self, time: Any) -> Self:
         """For arrays of states alone: kernels keep their own clock."""
         found = copy.copy(self)
@@ -87,10 +98,11 @@ class Process(ABC):
         return found
 
     def timeless(self) -> Self:
-        """The equation frozen as it is at its horizon, and with no deadline."""
+        """The equation frozen as it is at its horizon, or when B last is open; with no deadline."""
         if self.horizon is None:
             return self
-        return self._retimed(time=self.horizon, horizon=None, quantity="mfpt")
+        time = self.gate.last if self.gate else self.horizon
+        return self._retimed(time=time, horizon=None, gate=None, quantity="mfpt")
 
     def frozen(self, time: float) -> Self:
         """A periodic forcing held as it is at some time."""
@@ -314,12 +326,15 @@ class Process(ABC):
             )
             return replace(setup, tables={**setup.tables, **marks})
         # Looking ahead finds the arrivals of the next half step too.
-        lead = 0.5 * chosen.continuous
-        if not chosen.is_given:
+        has_instants = self.gate is not None and len(self.gate.instants) > 0
+        lead = 0.5 * (chosen.continuous and not has_instants)
+        if self.gate and has_instants and not chosen.is_given:
+            chosen = replace(chosen, dt=self.gate.fitted(chosen.dt))
+        elif not chosen.is_given:
             chosen = replace(chosen, dt=self.horizon / (math.ceil(self.horizon / chosen.dt) + lead))
         self.check_horizon(chosen.dt)
         setup, steps = self._setup(chosen), TIME_SHARES * self.horizon / chosen.dt - lead + _SLACK
-        steps = np.floor(steps) if self.model.discrete else steps
+        steps = np.floor(steps) if self.model.discrete or has_instants else steps
         return replace(
             setup,
             choices=replace(setup.choices, horizon_time=self.horizon),

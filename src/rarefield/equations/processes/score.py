@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from rarefield.programs.machine import evaluator
-from rarefield.programs.tracing import Formula
+from rarefield.programs.tracing import Formula, inputs
 from rarefield.programs.values import where
 
 if TYPE_CHECKING:
@@ -80,3 +80,8 @@ class FeatureScore(Score):
 
     def arrived(self, features: Any, in_b: Any) -> Any:
         return where(in_b, 1.0, self.near_b(features).item()) if self.near_b else in_b
+
+
+def straight_to(process: "Process", target: Any) -> FeatureScore:
+    """The progress along the line from the start."""
+    return FeatureScore(process.start, (target - process.start)[None], Formula(inputs(1)[0]))

@@ -67,6 +67,8 @@ class SimulatorProcess(Process):
         self.calls = Calls(model, p, template, shape, dt, bool(self.horizon or self.period))
         # A batch whose length matches no other axis, to catch a function that forgets the batch.
         self._few = np.tile(self.start, (min({2, 3, 4, 5, 6, 7, 8} - {*template.shape, *shape}), 1))
+        if self.horizon:
+            self.calls = replace(self.calls, horizon=self.horizon)
         if self.horizon and not model.stops_at_a(lambda: self._at_start("in_a")):
             self.calls = replace(self.calls, stops_at_a=False)
 
@@ -80,6 +82,10 @@ class SimulatorProcess(Process):
             return bool(calling.require_finite(name, self.calls.ask(name, self._few))[0])
         except SimulationError as error:
             raise InputError(str(error)) from error
+
+    @cached_property
+    def b_changes(self) -> bool:
+        return self.calls.reads_time("in_b", self._few)
 
     def check_start(self) -> None:
         self._at_start("score")

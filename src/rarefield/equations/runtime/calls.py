@@ -38,12 +38,15 @@ class Calls:
     batching: int = AS_THEY_COME
     # Multiplies the noise, for exploring.
     noise_scale: float = 1.0
+    # With one, the times that `in_b` is handed are rounded. Those of release 0.2 were not.
+    horizon: float = 0.0
 
     def as_tables(self) -> dict[str, np.ndarray]:
         switches = [self.timed, self.stops_at_a, self.batching]
         numbers = parameters.numbers_in(self.p)
         tables = {"parameters": numbers, "noise_shape": self.noise_shape, "switches": switches}
         tables |= {"noise_scale": [self.noise_scale]} if self.noise_scale != 1 else {}
+        tables |= {"horizon": [self.horizon]} if self.horizon else {}
         return {name: np.array(values, float) for name, values in tables.items()}
 
     @classmethod
@@ -53,7 +56,8 @@ class Calls:
         p = parameters.with_numbers(model.blank_parameters, tables["parameters"])
         shape, (timed, stops, batching) = (map(int, tables[n]) for n in ("noise_shape", "switches"))
         switches = bool(timed), bool(stops), batching, float(tables.get("noise_scale", [1])[0])
-        return cls(model, p, setup.template, (*shape,), setup.choices.dt, *switches)
+        horizon = float(tables.get("horizon", [0])[0])
+        return cls(model, p, setup.template, (*shape,), setup.choices.dt, *switches, horizon)
 
     @cached_property
     def _timeless(self) -> Any:
@@ -62,7 +66,11 @@ class Calls:
     def _called(self, name: str, arguments: tuple, clocks: Any, shape: tuple[int, ...]) -> Any:
         count, p = len(arguments[0]), self._timeless
         if self.timed:
-            p = coordinates.at_time(self.p, np.full(count, clocks * self.dt))
+            times = np.full(count, clocks * self.dt)
+            is_rounded = self.horizon and name == "in_b"
+            p = coordinates.at_time(
+                self.p, coordinates.rounded_time(times, self.horizon) if is_rounded else times
+            )
         try:
             found = np.asarray(getattr(self.model, name)(*arguments, p))
         except coordinates.CoordinateError as error:
@@ -96,6 +104,11 @@ class Calls:
         copy = self._as_written(np.array(states, float, order="C"))
         with np.errstate(all="ignore"):
             return self._called(name, (copy,), clocks, ())
+
+    def reads_time(self, name: str, states: np.ndarray) -> bool:
+        p = coordinates.at_time(self.p, np.zeros(len(states)))
+        getattr(self.model, name)(self._as_written(states.copy()), p)
+        return "t" in p._read
 
     def advanced(self, states: np.ndarray, normals: np.ndarray, clocks: np.ndarray) -> tuple:
         """The states a step on, and a note of each. The step may keep or change its arrays."""

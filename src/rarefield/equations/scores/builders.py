@@ -9,7 +9,7 @@ from scipy import integrate
 from rarefield.equations.large_deviations.guesses import b_on_other_side
 from rarefield.equations.large_deviations.surfaces import keeps_to_surface
 from rarefield.equations.pilots.well import WellSamples, explore
-from rarefield.equations.processes.score import FeatureScore, GivenScore, Score
+from rarefield.equations.processes.score import FeatureScore, GivenScore, Score, straight_to
 from rarefield.equations.scores.instantons import Instantons, find_instantons
 from rarefield.errors import InputError
 from rarefield.programs import tracing
@@ -57,7 +57,9 @@ class AlongLine(ScoreBuilder):
     def suits(process: Any) -> bool:
         if not process.horizon or process.size > 1:
             return False
-        frozen = map(process.at, np.linspace(0, process.horizon, _LOOKS))
+        frozen = map(
+            process.at, [*np.linspace(0, process.horizon, _LOOKS), process.timeless().time]
+        )
         return all(b_on_other_side(now, process.start, process.target) is None for now in frozen)
 
     def score_on(self, process: Any) -> Score:
@@ -97,8 +99,7 @@ class AlongInstantons(ScoreBuilder):
     def score_on(self, process: Any) -> Score:
         if self.instantons:
             return self.instantons.score_on(process)
-        way = (process.target - process.start)[None]
-        return FeatureScore(process.start, way, Formula(tracing.inputs(1)[0]))
+        return straight_to(process, process.target)
 
 
 BUILDERS: list[type[ScoreBuilder]] = [FromModel, AlongLine, AlongInstantons]
