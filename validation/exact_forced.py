@@ -66,7 +66,7 @@ def log_mfpt_of_chain(rates_at, start, period):
 
 
 def log_mfpt_with_slow_variable(rates_at, start, memory, reach=7.0, cells=141):
-    """From node 0. `rates_at(y)` is of an Ornstein–Uhlenbeck y of variance 1, which starts there."""
+    """From node 0 and y = start. `rates_at` takes an Ornstein–Uhlenbeck y of variance 1."""
     y = np.linspace(-reach, reach, cells)
     count, step = len(rates_at(0.0)), y[1] - y[0]
     rises = np.diff(y**2 / 2)

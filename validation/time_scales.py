@@ -70,8 +70,8 @@ AT_THE_END = SDE(
 )
 _FORCINGS = {(0.001, 0.16): 12.882, (0.01, 0.2): 9.358}
 
-# With the most CPU seconds. All are by the backward equation or by quadrature but the last, which
-# is a long run of AMS on a problem of TimoSchorlepp/sharp-extreme-event.
+# With the most CPU seconds. The times are by the backward equation or by quadrature. The last
+# problem is from TimoSchorlepp/sharp-extreme-event.
 PROBLEMS = {
     **{
         f"forced, ω = {w:g}": (forced(w, s), value, 0.003, 60)
@@ -96,7 +96,7 @@ def by_hand() -> Rows:
 
 
 def written_out() -> Rows:
-    """A forcing that is written as variables must be flagged with its remedy, if it is not right."""
+    """A forcing that is written as variables must be right, or flagged with its remedy."""
     for (frequency, noise), expected in _FORCINGS.items():
         for name, model in (
             ("phase", with_phase(frequency, noise)),

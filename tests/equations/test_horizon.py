@@ -7,11 +7,20 @@ import pytest
 import xarray as xr
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy import special
+from scipy import special, stats
 from support import ROOT, assert_within_errors, dynamics_of, rarefield, run_sweep, tiered
 
 from examples import deadline
-from rarefield import SDE, InputError, SimulationError, instanton, rate, reactive_path
+from rarefield import (
+    SDE,
+    InputError,
+    ReactionDiffusion,
+    SimulationError,
+    Simulator,
+    instanton,
+    rate,
+    reactive_path,
+)
 from rarefield.equations.numerics.schemes import SCHEMES
 from rarefield.equations.processes.discretisation import Discretisation
 from rarefield.equations.processes.sde_steps import longest_over_ridges
@@ -19,6 +28,7 @@ from rarefield.kernels import noise
 from rarefield.models.contract import Numerics
 from rarefield.sampling.realisation import Sampler
 from rarefield.sampling.settings import Sampling
+from validation import time_scales
 from validation.deadlines import LINES, double_well_curve
 
 WALK = SDE(
@@ -191,3 +201,55 @@ def test_the_command_prints_the_curve_as_strict_json():
     result = json.loads(printed, parse_constant=pytest.fail)
     assert result["log_alpha_by_time"][0] is None
     assert result["log_alpha_by_time"][-1] == result["log_alpha"]
+
+
+def ending_above(level, time):
+    """ln of the chance that dx = −x dt + dW from 0 lies above a level at a time."""
+    return stats.norm.logsf(level / math.sqrt(-math.expm1(-2 * time) / 2))
+
+
+AT_THE_END = SDE(
+    drift=lambda x, p: -x, noise=1, start=0.0, target=4.0, horizon=0.9,
+    in_b=lambda x, p: x > 3 and p.t >= 0.9,
+)  # fmt: skip
+INSTANTS = {
+    "at the end": (AT_THE_END, ending_above(3, 0.9), 0),
+    "with a step that rounds short of it": (replace(AT_THE_END, dt=0.03), ending_above(3, 0.9), 0),
+    "half way": (
+        replace(AT_THE_END, horizon=1.7, in_b=lambda x, p: x > 3 and p.t == 0.8),
+        ending_above(3, 0.8), 0,
+    ),
+    "beside a part that is always open": (
+        replace(AT_THE_END, target=6.0, in_b=lambda x, p: x > 5 or (x > 3 and p.t >= 0.9)),
+        ending_above(3, 0.9), 0,
+    ),
+    "on a plane": (time_scales.AT_THE_END, -11.668, 0.007),
+    "of a field's mean": (
+        ReactionDiffusion(
+            reaction=lambda u, p: -u, noise=1, length=1, boundary="periodic", start=0.0,
+            target=4.0, in_b=lambda m, p: m > 2.5 and p.t >= 2, horizon=2,
+        ),
+        ending_above(2.5, 2), 0,
+    ),
+    "of a simulator": (
+        Simulator(
+            step=lambda x, noise, p: math.exp(-0.01) * x + math.sqrt(-math.expm1(-0.02) / 2) * noise,
+            start=0.0, dt=0.01, score=lambda x, p: x, horizon=0.9,
+            in_b=lambda x, p: (x > 2.5) & (p.t >= 0.9),
+        ),
+        ending_above(2.5, 0.9), 0,
+    ),
+}  # fmt: skip
+
+
+@pytest.mark.parametrize("name", tiered(INSTANTS, ["at the end", "half way"], INSTANTS))
+def test_b_may_be_open_for_an_instant(name):
+    model, expected, error = INSTANTS[name]
+    result = rate(model=model, target_error=0.1, cores=1)
+    assert result.verdict == "reliable"
+    assert_within_errors(result.log_alpha, expected, result.log_alpha_error, error, 0.012)
+
+
+def test_a_given_step_must_end_when_b_is_open():
+    with pytest.raises(InputError, match=r"B is open at p.t = 0.9, but no step of dt = 0.04"):
+        rate(model=replace(AT_THE_END, dt=0.04))
