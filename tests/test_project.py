@@ -92,7 +92,7 @@ def snippets(page, language):
 @pytest.mark.parametrize(
     "page",
     ["README.md", "docs/notebooks.md"]
-    + [slow(f"docs/{page}.md") for page in ("own-models", "functions", "wells")],
+    + [slow(f"docs/{page}.md") for page in ("own-models", "functions", "wells", "time-scales")],
 )
 def test_python_snippets_run(page, tiny_results, workdir, capsys):
     shutil.copytree(tiny_results, "results/default")
