@@ -233,7 +233,7 @@ INSTANTS = {
     ),
     "of a simulator": (
         Simulator(
-            step=lambda x, noise, p: math.exp(-0.01) * x + math.sqrt(-math.expm1(-0.02) / 2) * noise,
+            step=lambda x, noise, p: math.exp(-0.01) * x + (-math.expm1(-0.02) / 2) ** 0.5 * noise,
             start=0.0, dt=0.01, score=lambda x, p: x, horizon=0.9,
             in_b=lambda x, p: (x > 2.5) & (p.t >= 0.9),
         ),

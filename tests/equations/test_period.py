@@ -43,10 +43,14 @@ def on_a_line(drift, strength, start, end, period):
         return lambda x, t: function(x, 2 * math.pi * t / period)
 
     model = SDE(
-        drift=lambda x, p: phased(drift)(x, p.t), noise=lambda p: phased(strength)(0, p.t),
-        start=start, target=end + 0.1, period=period,
-        in_a=lambda x, p: abs(x - start) < 0.2, in_b=lambda x, p: x > end,
-    )  # fmt: skip
+        drift=lambda x, p: phased(drift)(x, p.t),
+        noise=lambda p: phased(strength)(0, p.t),
+        start=start,
+        target=end + 0.1,
+        period=period,
+        in_a=lambda x, p: abs(x - start) < 0.2,
+        in_b=lambda x, p: x > end,
+    )
     terms = phased(drift), phased(strength)
     return model, lambda: log_mfpt_on_a_forced_line(*terms, -1.8, start, end, period, nodes=70)
 
@@ -116,24 +120,41 @@ def test_a_frame_that_moves_by_many_widths_changes_nothing(period):
         return x - 1.5 * np.sin(2 * math.pi * p.t / period)
 
     model = SDE(
-        drift=lambda x, p: double_well(seen(x, p)) + 3 * math.pi / period * np.cos(2 * math.pi * p.t / period),
-        noise=0.15, start=-1.0, target=1.0, period=period,
-        in_a=lambda x, p: seen(x, p) < -0.8, in_b=lambda x, p: seen(x, p) > 0.8,
-    )  # fmt: skip
+        drift=lambda x, p: (
+            double_well(seen(x, p)) + 3 * math.pi / period * np.cos(2 * math.pi * p.t / period)
+        ),
+        noise=0.15,
+        start=-1.0,
+        target=1.0,
+        period=period,
+        in_a=lambda x, p: seen(x, p) < -0.8,
+        in_b=lambda x, p: seen(x, p) > 0.8,
+    )
     expected = exact.log_mfpt_on_a_line(double_well, lambda x: 0.15, -2, -1, 0.8)
     assert_right(rate(model=model, target_error=0.1, cores=1), expected)
 
 
 FIELD = ReactionDiffusion(
-    reaction=lambda u, p: u - u**3 + 0.15 * np.sin(0.05 * p.t), noise=0.38, length=3, dx=0.5,
-    boundary="neumann", start=-1.0, target=1.0, period=2 * math.pi / 0.05,
-    in_a=lambda m, p: m < -0.7, in_b=lambda m, p: m > 0.7,
-)  # fmt: skip
+    reaction=lambda u, p: u - u**3 + 0.15 * np.sin(0.05 * p.t),
+    noise=0.38,
+    length=3,
+    dx=0.5,
+    boundary="neumann",
+    start=-1.0,
+    target=1.0,
+    period=2 * math.pi / 0.05,
+    in_a=lambda m, p: m < -0.7,
+    in_b=lambda m, p: m > 0.7,
+)
 OSCILLATOR = SDE(
     drift=lambda s, p: (s[1], double_well(s[0]) - s[1] / 2 + 0.08 * np.cos(1.3 * p.t)),
-    noise=(0, 0.18), start=(-1, 0), target=(1, 0), period=2 * math.pi / 1.3,
-    in_a=lambda s, p: s[0] < -0.7, in_b=lambda s, p: s[0] > 0.8,
-)  # fmt: skip
+    noise=(0, 0.18),
+    start=(-1, 0),
+    target=(1, 0),
+    period=2 * math.pi / 1.3,
+    in_a=lambda s, p: s[0] < -0.7,
+    in_b=lambda s, p: s[0] > 0.8,
+)
 OTHERS = {
     "field": FIELD,
     "field on its own grid": replace(FIELD, dx=None),
@@ -168,7 +189,7 @@ def test_a_simulator_is_the_chain_of_its_steps(period):
 
 
 def test_a_time_that_is_hardly_longer_than_a_transition_is_flagged():
-    result = rate(model=forced(0.02, 0.1, amplitude=0.5), **QUICK)
+    result = rate(model=forced(0.1, 0.1, amplitude=0.5), **QUICK)
     assert "use method: direct" in result.verdict
 
 
@@ -189,9 +210,10 @@ def test_mistakes_are_named(changes, message):
 def test_a_table_of_one_period_and_a_rounded_period_will_do():
     times = np.linspace(0, 62.8, 50)
     model = replace(
-        forced(0.1, 0.2), period=62.8,
+        forced(0.1, 0.2),
+        period=62.8,
         drift=lambda x, p: double_well(x) + np.interp(p.t, times, 0.15 * np.sin(0.1 * times)),
-    )  # fmt: skip
+    )
     for one in model, replace(forced(0.1, 0.2), period=62.8):
         assert one.set_up({}, Numerics(dt=0.1, scheme="rk4")).choices.period_time == 62.8
 

@@ -53,8 +53,10 @@ def with_slow(drift, strength, memory, start=0.0):
     model = SDE(
         drift=lambda s, p: (drift(*s), -s[1] / memory),
         noise=lambda s, p: (strength(*s), math.sqrt(2 / memory)),
-        start=(-1, start), target=(1, 0), **SETS,
-    )  # fmt: skip
+        start=(-1, start),
+        target=(1, 0),
+        **SETS,
+    )
 
     def rates_at(y):
         return np.array(
@@ -71,18 +73,22 @@ def tilting(tilt, memory, start=0.0):
 def turned(model, angle):
     turn = np.array([[math.cos(angle), -math.sin(angle)], [math.sin(angle), math.cos(angle)]])
     return SDE(
-        drift=lambda s, p: turn.T @ np.array(model.drift(turn @ s, p)), noise=turn.T * model.noise,
-        start=turn.T @ model.start, target=turn.T @ model.target,
-        in_a=lambda s, p: model.in_a(turn @ s, p), in_b=lambda s, p: model.in_b(turn @ s, p),
-    )  # fmt: skip
+        drift=lambda s, p: turn.T @ np.array(model.drift(turn @ s, p)),
+        noise=turn.T * model.noise,
+        start=turn.T @ model.start,
+        target=turn.T @ model.target,
+        in_a=lambda s, p: model.in_a(turn @ s, p),
+        in_b=lambda s, p: model.in_b(turn @ s, p),
+    )
 
 
 def pulled_back(memory):
     """A gradient flow, in which y moves slowly. Its density depends on where x lies."""
     model = plane(
         lambda x, y: (double_well(x) + 0.03 * y, (0.03 * x - 0.01 * y) * 100 / memory),
-        (math.sqrt(0.02), math.sqrt(2 / memory)), (-1, -3),
-    )  # fmt: skip
+        (math.sqrt(0.02), math.sqrt(2 / memory)),
+        (-1, -3),
+    )
 
     def answer():
         """In the long run T is the well's weight over the flux, and both are sums over y."""
@@ -236,9 +242,13 @@ def test_the_implicit_scheme_is_not_taken_where_it_would_not_pay_or_hold(model):
 @pytest.mark.slow
 def test_a_b_that_the_fast_mode_reaches_is_met_by_short_steps():
     model = SDE(
-        drift=lambda s, p: (-s[0], -100 * s[1]), noise=(1, 3), start=(0, 0), target=(3, 0),
-        in_a=lambda s, p: abs(s[0]) < 0.3, in_b=lambda s, p: s[0] + s[1] > 2.9,
-    )  # fmt: skip
+        drift=lambda s, p: (-s[0], -100 * s[1]),
+        noise=(1, 3),
+        start=(0, 0),
+        target=(3, 0),
+        in_a=lambda s, p: abs(s[0]) < 0.3,
+        in_b=lambda s, p: s[0] + s[1] > 2.9,
+    )
     assert model.set_up({}, Numerics(scheme="rk4")).choices.scheme == ""
 
 
@@ -261,36 +271,67 @@ def with_clock(states, noise, p):
 
 
 TOO_SLOW = {
-    "a creeping one": (plane(lambda x, y: (double_well(x) + y, -y / 1e7), (0.16, 0), (-1, 0.05)), "driven by x[1]"),
-    "a wandering phase": (plane(lambda x, y: (double_well(x) + 0.1 * np.sin(y), 0), (0.16, 1e-3), (-1, 0)), "depends on x[1]"),
-    "one that x drags": (plane(lambda x, y: (double_well(x) + 0.1 * y, 1e-6 * (x - y)), (0.16, 0), (-1, 0)), "depends on x[1]"),
+    "a creeping one": (
+        plane(lambda x, y: (double_well(x) + y, -y / 1e7), (0.16, 0), (-1, 0.05)),
+        "driven by x[1]",
+    ),
+    "a wandering phase": (
+        plane(lambda x, y: (double_well(x) + 0.1 * np.sin(y), 0), (0.16, 1e-3), (-1, 0)),
+        "depends on x[1]",
+    ),
+    "one that x drags": (
+        plane(lambda x, y: (double_well(x) + 0.1 * y, 1e-6 * (x - y)), (0.16, 0), (-1, 0)),
+        "depends on x[1]",
+    ),
     "two slow ones": (
-        plane(lambda x, y, z: (double_well(x) + 0.02 * (y + z), -y / 1e6, -z / 3e6), (0.16, 1e-3, 1e-3), (-1, 0, 0)),
+        plane(
+            lambda x, y, z: (double_well(x) + 0.02 * (y + z), -y / 1e6, -z / 3e6),
+            (0.16, 1e-3, 1e-3),
+            (-1, 0, 0),
+        ),
         "x[1] and x[2]",
     ),
     "one that is mixed in": (
-        turned(plane(lambda x, y: (double_well(x) + 0.1 * np.sin(y), 0), np.array([0.16, 1e-5]), (-1, 0)), 0.6),
+        turned(
+            plane(
+                lambda x, y: (double_well(x) + 0.1 * np.sin(y), 0), np.array([0.16, 1e-5]), (-1, 0)
+            ),
+            0.6,
+        ),
         "too slow",
     ),
     "one that acts only at the barrier": (
-        plane(lambda x, y: (double_well(x) + 0.2 * np.sin(y) * (abs(x) < 0.4), 1e-4), (0.16, 0), (-1, 0)),
+        plane(
+            lambda x, y: (double_well(x) + 0.2 * np.sin(y) * (abs(x) < 0.4), 1e-4),
+            (0.16, 0),
+            (-1, 0),
+        ),
         "driven by x[1]",
     ),
     "in a field": (
         ReactionDiffusion(
-            reaction=lambda u, p: (double_well(u[0]) + 0.1 * np.sin(u[1]), 1e-3), noise=(0.3, 0),
-            length=2, boundary="neumann", start=(-1.0, 0.0), target=(1.0, 0.0), **SETS,
+            reaction=lambda u, p: (double_well(u[0]) + 0.1 * np.sin(u[1]), 1e-3),
+            noise=(0.3, 0),
+            length=2,
+            boundary="neumann",
+            start=(-1.0, 0.0),
+            target=(1.0, 0.0),
+            **SETS,
         ),
         "driven by u[1]",
     ),
     "in a simulator": (
         Simulator(
-            step=with_clock, start=(-1, 0), dt=0.1, score=lambda s, p: s[:, 0],
-            in_a=lambda s, p: s[:, 0] < -0.8, in_b=lambda s, p: s[:, 0] > 0.8,
+            step=with_clock,
+            start=(-1, 0),
+            dt=0.1,
+            score=lambda s, p: s[:, 0],
+            in_a=lambda s, p: s[:, 0] < -0.8,
+            in_b=lambda s, p: s[:, 0] > 0.8,
         ),
         "driven by state.flat[1]",
     ),
-}  # fmt: skip
+}
 
 
 @pytest.mark.parametrize("name", tiered(TOO_SLOW, ["a wandering phase", "two slow ones"], TOO_SLOW))
@@ -303,12 +344,16 @@ def test_what_the_starting_states_cannot_cover_is_named(name):
 HARMLESS = {
     "an idle clock": (plane(lambda x, y: (double_well(x), 1.0), (NOISE, 0), (-1, 0)), 0),
     "an idle walk": (plane(lambda x, y: (double_well(x), x), (NOISE, 0.1), (-1, 0)), 0),
-    "a constant": (plane(lambda x, y: (double_well(x) + y, 0), (NOISE, 0), (-1, 0.05), (1, 0)), 0.05),
+    "a constant": (
+        plane(lambda x, y: (double_well(x) + y, 0), (NOISE, 0), (-1, 0.05), (1, 0)),
+        0.05,
+    ),
     "a conserved sum": (
-        turned(plane(lambda x, y: (double_well(x) + y, 0), np.array([NOISE, 0]), (-1, 0.05)), 0.6), 0.05,
+        turned(plane(lambda x, y: (double_well(x) + y, 0), np.array([NOISE, 0]), (-1, 0.05)), 0.6),
+        0.05,
     ),
     "a transient": (plane(lambda x, y: (double_well(x) + y, -y / 30), (NOISE, 0), (-1, -0.2)), 0),
-}  # fmt: skip
+}
 
 
 @pytest.mark.parametrize("name", tiered(HARMLESS, ["an idle clock", "a constant"], HARMLESS))

@@ -25,7 +25,8 @@ class SDE(SDESpec, OwnModel):
     which a score is built; or give `score(x, p)`, which rises from A to B. With `dt` left out, the
     answer is that of continuous time.
 
-    With a `horizon`, the answer is the probability of B by then, and `p.t` is the time.
+    With a `horizon`, the answer is the probability of B by then, and `p.t` is the time. With a
+    `period`, it is the mean time from `p.t` = 0 under a forcing that repeats.
     """
 
     @property

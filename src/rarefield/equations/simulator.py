@@ -29,7 +29,7 @@ class Simulator(SimulatorSpec, OwnModel):
     states unless `noise_shape` gives that of one state's. A step takes the time `dt`.
 
     `score(states, p)`, `in_a(states, p)` and `in_b(states, p)` return an item a state. With a
-    `horizon`, `p.t` has the time of each.
+    `horizon` or a `period`, `p.t` has the time of each.
     """
 
     @property

@@ -15,7 +15,6 @@ _MOST_SPREAD_RATIO = 3.0
 # Past this scatter of ln α, the mean rate rests on a tail that a few dozen runs do not sample.
 _MOST_SPREAD = 1.2
 _MOST_STEP_ERROR = math.log(1.1)
-_FEWEST_DURATIONS = 20
 
 
 def doubts(result: Estimate, method: str, reference: Reference | None = None) -> list[str]:
@@ -67,18 +66,6 @@ def _exit_doubts(sampled: SampledExits) -> list[str]:
     ]
 
 
-def _period_doubts(result: Estimate, point: Conditions) -> list[str]:
-    """A rate by phase takes no account of how a passage begins, or of the time that it needs."""
-    is_by_phase = point.method == "ams" and point.choices.period_time > 0
-    if not (
-        is_by_phase and np.exp(min(result.log_mfpt, 700)) < _FEWEST_DURATIONS * result.duration_mean
-    ):
-        return []
-    return [
-        "T is hardly longer than a transition, so a rate by phase says little; use method: direct"
-    ]
-
-
 def step_doubts(result: Estimate, errors: list[StepError], point: Conditions) -> list[str]:
     (name, _, error), found = result.answer, []
     for one in errors:
@@ -116,7 +103,6 @@ def point_doubts(
     return [
         *sampling,
         *filter(None, [knowledge.score_advice(point) if poorly_scored else ""]),
-        *_period_doubts(result, point),
         *step_doubts(result, errors, point),
         *filter(None, [point.choices.setup_doubt]),
         *knowledge.doubts(point),

@@ -40,6 +40,8 @@ from rarefield.statistics.exits import exit_in_words
 _MOST_SLACK = 15.0
 # A well that lasts for only part of the modulation's time is sought if that is this share of T.
 _LASTING = 0.01
+# Rates take no account of how a passage begins, so T must last this many transitions.
+_FEWEST_DURATIONS = 20
 
 # From the stand-in's wells, and about −ln of its rate in their own time.
 Modulating = Callable[[list[np.ndarray], float], Modulation]
@@ -207,5 +209,11 @@ class Modulated:
             row for way, one in running.items() for row in strata.first_strata(modulation, way, one)
         ]
         rows = strata.refined(modulation, rows, running)
-        doubts.append(modulation.doubt(rows, np.abs(modulation.chain(rows).weights)))
+        chain, longest = modulation.chain(rows), max(one.duration for one in running.values())
+        doubts.append(modulation.doubt(rows, np.abs(chain.weights)))
+        if chain.log_mfpt < math.log(_FEWEST_DURATIONS * longest):
+            doubts.append(
+                f"T is hardly longer than a transition, so a rate that changes with "
+                f"{modulation.name} says little; use method: direct"
+            )
         return self._joined(strata.with_shares(modulation, rows), setups, doubts)

@@ -18,7 +18,7 @@ from rarefield.models import effort
 # Noise added to every direction. A degenerate equation gets much at first, so its path can bend.
 _LENT, _LENT_IF_DEGENERATE = (1e-4,), (0.5, 0.05, 0.01)
 _MOST_STEPS, _PATIENCE = 150, 6
-_NUDGE, _PINNED, _STIFFNESS = 1e-3, 1e9, 5.0
+_NUDGE, _PINNED, _HELD, _STIFFNESS = 1e-3, 1e9, 1e6, 5.0
 _NODES_OF_CURVE = 48
 # The work of a step, and what a node adds for the square and the cube of its size.
 _WORK_OF_STEP, _WORK_OF_SQUARE, _WORK_OF_CUBE = 1e5, 8.0, 0.05
@@ -145,9 +145,16 @@ def _solve(diagonal: np.ndarray, below: np.ndarray, right: np.ndarray, shift: fl
 
 
 def _improved(
-    now: _Segments, damping: float, wall: np.ndarray | None, obstacle: Obstacle | None
+    now: _Segments,
+    damping: float,
+    wall: np.ndarray | None,
+    obstacle: Obstacle | None,
+    tangents: np.ndarray | None = None,
 ) -> tuple[np.ndarray, float]:
-    """Levenberg–Marquardt. The ends are pinned, or the last slides on a wall with this normal."""
+    """Levenberg–Marquardt. The ends are pinned, or the last slides on a wall with this normal.
+
+    Nodes do not move along any `tangents`.
+    """
 
     def cost(segments: _Segments) -> float:
         depths = obstacle.residuals(segments.nodes)[0] if obstacle else np.zeros(0)
@@ -167,6 +174,8 @@ def _improved(
     below, pin = flipped[1] @ first, _PINNED * (1 + np.abs(diagonal).max())
     diagonal[0] += pin * np.eye(size)
     diagonal[-1] += pin * np.eye(size) if wall is None else 1e-3 * pin * np.outer(wall, wall)
+    if tangents is not None:
+        diagonal[1:-1] += _HELD * tangents[:, :, None] * tangents[:, None]
     while damping < 1e6:
         try:
             nodes = now.nodes - _solve(diagonal, below, gradient, damping)
@@ -208,8 +217,11 @@ def _polished(
 ) -> ActionPath:
     """With no spreading of the nodes, which takes them off the floor of a bent, stiff valley."""
     damping, actions = 0.1, [now.action]
+    # Free to slide, the nodes would gather in the wells, and one segment step over the barrier.
+    tangents = now.nodes[2:] - now.nodes[:-2]
+    tangents /= np.linalg.norm(tangents, axis=1, keepdims=True) + 1e-300
     while len(actions) < _MOST_STEPS and not _has_settled(actions):
-        nodes, damping = _improved(now, min(damping, 1e3), wall, obstacle)
+        nodes, damping = _improved(now, min(damping, 1e3), wall, obstacle, tangents)
         actions.append((now := _Segments(now.scaled, nodes, now.lent)).action)
         effort.spend(work)
     return now.path()

@@ -11,6 +11,8 @@ _NUDGE = 1e-3
 # A component counts as fluctuating by no less than this share of its way to the target.
 _LEAST_SPREAD = 0.01
 _NEWTON_STEPS = 40
+# Stiff modes come to rest in so many implicit steps, each of this share of the slowest mode's time.
+_SETTLING_STEPS, _SETTLING = 3, 0.005
 
 
 def scales(process: Diffusion, nearby: np.ndarray, target: np.ndarray) -> np.ndarray:
@@ -78,6 +80,13 @@ class ScaledSystem:
                 return point if unsolved <= 1e-5 * np.abs(jacobian).max() else None
         return None
 
+    def settled(self, point: np.ndarray) -> np.ndarray:
+        """With any stiff modes at rest. A path that is pinned beside that cannot be relaxed."""
+        for _ in range(_SETTLING_STEPS * self.process.scheme.is_implicit):
+            matrix = np.eye(self.size) * self.slowest_rate / _SETTLING - self.jacobian(point)
+            point = point + np.linalg.lstsq(matrix, np.nan_to_num(self.drift(point)))[0]
+        return point
+
     def diffusion(self, points: np.ndarray) -> np.ndarray:
         """The square of the noise, a matrix a point; or just one, if they are all the same."""
         noise = self.process.noise_matrices(self.states(points)) / self.scale[:, None]
@@ -93,11 +102,25 @@ class ScaledSystem:
         damping, size = np.abs(self.rates.real).min(), np.abs(self.rates).min()
         return float(max(damping, 1e-4 * size, 1e-300))
 
+    def lacks_noise(self, squares: np.ndarray) -> bool:
+        return bool(np.linalg.eigvalsh(squares)[0] < 0.05 * self.slowest_rate)
+
     @cached_property
     def is_degenerate(self) -> bool:
         """Whether some direction has next to no noise of its own, as with inertia."""
-        weakest = np.linalg.eigvalsh(self.diffusion(self.bottom[None])[0])[0]
-        return bool(weakest < 0.05 * self.slowest_rate)
+        return self.lacks_noise(self.diffusion(self.bottom[None])[0])
+
+    @cached_property
+    def resolved_diffusion(self) -> np.ndarray:
+        """At the bottom. Modes that only follow the rest are given as much as any of those."""
+        squares = self.diffusion(self.bottom[None])[0]
+        if not self.process.scheme.is_implicit:
+            return squares
+        rates, modes = np.linalg.eig(self.jacobian(self.bottom))
+        is_fast = self.process.scheme.resolved(rates) != rates
+        slow = (modes * ~is_fast @ np.linalg.pinv(modes)).real
+        squares, fast = slow @ squares @ slow.T, modes[:, is_fast]
+        return np.asarray(squares + np.linalg.norm(squares, 2) * (fast @ fast.conj().T).real)
 
     def whiteners(self, points: np.ndarray, lent: float) -> np.ndarray:
         """Matrices that measure a velocity in units of the noise.

@@ -8,6 +8,8 @@ from rarefield.errors import InputError
 _TIMES = 64
 # A period may be rounded: this share of a function's range may differ, at all but so many times.
 _TOLERANCE, _AT_JUMPS = 0.02, 2
+# With fewer values than this, it is a switch that is thrown once, or a set that drifts away.
+_FEWEST_IN_TABLE = _TIMES // 4
 
 
 def _repeats(values: np.ndarray) -> bool:
@@ -15,7 +17,8 @@ def _repeats(values: np.ndarray) -> bool:
     first, second = np.nan_to_num(values).reshape(2, _TIMES, -1)
     allowed = _TOLERANCE * np.ptp(first, axis=0) + 1e-9 * np.abs(first).max(axis=0)
     differs = (np.abs(second - first) > allowed).any(axis=1)
-    return bool(differs.sum() <= _AT_JUMPS or not np.ptp(second, axis=0).any())
+    is_table = len(np.unique(first, axis=0)) > _FEWEST_IN_TABLE and not np.ptp(second, axis=0).any()
+    return bool(differs.sum() <= _AT_JUMPS or is_table)
 
 
 def require_period(process: Process, states: np.ndarray) -> None:

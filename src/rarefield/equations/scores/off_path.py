@@ -48,7 +48,7 @@ def way_on(
 ) -> ActionPath | None:
     """The least action from a point. A guess that about bears out `climbed` ends the search."""
     best, ways = paths[0], []
-    for guess in _guesses(point, climbed, paths):
+    for guess in _guesses(scaled.settled(point), climbed, paths):
         if found := relax(scaled, guess, len(best.nodes)):
             ways.append(found := with_intermediate_wells(scaled, found))
             if climbed - (best.action - found.action) <= _TOO_HIGH:

@@ -50,9 +50,8 @@ class _Nodes:
 def _metric(scaled: ScaledSystem, path: ActionPath) -> np.ndarray:
     """Of nearness. By that of the noise, a node's cell ends along the level sets of a gradient."""
     plain = np.eye(scaled.size)
-    if scaled.is_degenerate:
+    if scaled.lacks_noise(squares := scaled.resolved_diffusion):
         return plain
-    squares = scaled.diffusion(scaled.bottom[None])[0]
     squares = squares + np.linalg.norm(squares, 2) / _MOST_SKEWED * plain
     metric, steps = np.linalg.inv(squares), np.diff(path.nodes, axis=0)
     lengths, sizes = (

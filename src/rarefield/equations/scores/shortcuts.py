@@ -47,7 +47,7 @@ def shortcuts(
     sampled: list[np.ndarray],
 ) -> list[ActionPath]:
     """`score` is as it stands, with its nodes in `seen`. The straight line is tried too."""
-    if scaled.size == 1 or scaled.process.grid or scaled.is_degenerate:
+    if scaled.size == 1 or scaled.process.grid or scaled.lacks_noise(scaled.resolved_diffusion):
         return []
     effort.doing("correcting the score off the paths")
     least, (first, *_, last) = paths[0].action, paths[0].nodes
@@ -64,7 +64,7 @@ def shortcuts(
         onward = way_on(scaled, point, least, paths)
         if onward is None or least - onward.action < climbed + _TOO_LOW:
             continue
-        hither = relax(scaled, np.linspace(first, point, _NODES), _NODES)
+        hither = relax(scaled, np.linspace(first, scaled.settled(point), _NODES), _NODES)
         is_barred = scaled.process.lies_elsewhere(scaled.states(onward.nodes)).any()
         if hither and hither.action + onward.action < most and not is_barred:
             found.append(onward)
