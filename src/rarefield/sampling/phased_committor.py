@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from rarefield.kernels.lanes import SNAPSHOT_STATE
+from rarefield.models import effort
 from rarefield.models.deadline import TimedCommittor
 from rarefield.models.dynamics import Dynamics
 from rarefield.models.stratum import Seeds
@@ -24,8 +25,8 @@ _BURSTS, _BURSTS_IN_PYTHON, _TRIED = 2048, 1024, 512
 _FEWEST_SLICES, _MOST_SLICES = 6, 24
 # A burst is as long as leaves this share of them rising anywhere.
 _LEAST_RISING = 0.2
-# Two scores are compared by so many pilots.
-_REPLICAS, _PILOTS = 64, 10
+# Two scores are compared by so many pilots each; or by fewer, once they have taken this work.
+_REPLICAS, _PILOTS, _FEWEST_PILOTS, _WORK = 64, 10, 3, 2 * effort.SECOND
 
 
 @dataclass(frozen=True)
@@ -77,13 +78,16 @@ def _pool(dynamics: Dynamics, track: Seeds, on_paths: np.ndarray, most_steps: fl
 def is_better(dynamics: Dynamics, other: Dynamics, most_steps: float) -> bool:
     """Both give α on average, so the one whose ln α is seldom low scatters the less."""
 
-    def merit(one: Dynamics) -> float:
-        keys = (Stream.COMMITTOR.key(2, n) for n in range(_PILOTS // (1 if one.is_compiled else 2)))
-        found = [run_ams(one, "mfpt", _REPLICAS, key, most_steps)[1] for key in keys]
-        logs = [max(outcome.log_alpha, -1e6) if outcome else -1e6 for outcome in found]
-        return float(np.mean(logs) - np.std(logs))
-
-    return merit(dynamics) > merit(other)
+    logs, work = [], 0.0
+    for number in range(_PILOTS // (1 if dynamics.is_compiled else 2)):
+        key = Stream.COMMITTOR.key(2, number)
+        runs = [run_ams(one, "mfpt", _REPLICAS, key, most_steps) for one in (dynamics, other)]
+        logs.append([max(outcome.log_alpha, -1e6) if outcome else -1e6 for _, outcome in runs])
+        work += sum(sampler.steps for sampler, _ in runs) * dynamics.cost
+        if work > _WORK and len(logs) >= _FEWEST_PILOTS and dynamics.is_compiled:
+            break
+    merit, other_merit = np.mean(logs, axis=0) - np.std(logs, axis=0)
+    return bool(merit > other_merit)
 
 
 def fit_phased_committor(

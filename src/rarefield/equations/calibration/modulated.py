@@ -208,7 +208,7 @@ class Modulated:
         rows = [
             row for way, one in running.items() for row in strata.first_strata(modulation, way, one)
         ]
-        rows = strata.refined(modulation, rows, running)
+        rows = strata.sharpened(modulation, rows, running)
         chain, longest = modulation.chain(rows), max(one.duration for one in running.values())
         doubts.append(modulation.doubt(rows, np.abs(chain.weights)))
         if chain.log_mfpt < math.log(_FEWEST_DURATIONS * longest):

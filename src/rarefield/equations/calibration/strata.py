@@ -23,11 +23,16 @@ from rarefield.sampling.pilots import Stream, run_ams
 _REPLICAS, _WORK, _OVERRUN = 48, 0.1 * effort.SECOND, 10
 # A pilot that is this much deeper than the stand-in's is given up, and its stratum left out.
 _DEEPER = 40.0
+# So few replicas scatter too much on a deep way to divide or weigh a stratum by. One with this
+# weight gets a second pilot, of this many a unit of depth, if that is half as many again.
+_WORTH_A_SECOND, _BY_DEPTH, _MOST_REPLICAS = 0.1 * MAJOR, 4, 320
 _MOST_ROUNDS = 6
 # Strata are left out while they could not change ln T by this, were their rates this far too low.
 _MOST_LOST, _TOO_LOW = 0.05, 2.5
 # The fewest replicas of a stratum, and of one that carries T alone: in all, and a unit of depth.
 _FEWEST, _FEWEST_BY_DEPTH = (32, 160), (2.0, 5.0)
+# Strata that T could do without may add this share to its cost.
+_SPARE = 1 / 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +43,7 @@ class RunningWay:
     pilot: Pilot
     dt: float
     burn_in: float
+    replicas: int = _REPLICAS
 
     @property
     def duration(self) -> float:
@@ -48,16 +54,16 @@ class RunningWay:
         stratum = modulation.stratum(max(way[0], 0), low, high, self.burn_in, cycle)
         dynamics = replace(self.dynamics, stratum=None if self.dynamics.from_start else stratum)
         usual = (
-            self.pilot.steps_a_replica * self.dt * _REPLICAS / LANES + self.burn_in
+            self.pilot.steps_a_replica * self.dt * self.replicas / LANES + self.burn_in
         ) / dynamics.dt
         most, depth = max(steps_for(dynamics, _WORK), _OVERRUN * usual), max(self.pilot.depth, 1.0)
         guess = Piloted(way, stratum, -depth - math.log(cycle), depth, most * dynamics.cost, True)
         try:
             key = Stream.STRATA.key(int(low * 2**40))
-            sampler, outcome = run_ams(dynamics, "mfpt", _REPLICAS, key, most, depth + _DEEPER)
+            sampler, outcome = run_ams(dynamics, "mfpt", self.replicas, key, most, depth + _DEEPER)
         except BlowUpError:  # the step was chosen at another place, and this one may not matter
             return guess
-        cost = max(sampler.steps, 1) * LANES / _REPLICAS * dynamics.cost
+        cost = max(sampler.steps, 1) * LANES / self.replicas * dynamics.cost
         if outcome and outcome.reactive_paths:
             cycle = max(outcome.cycle_time, dynamics.dt)
             log_rate, depth = outcome.log_alpha - math.log(cycle), max(-outcome.log_alpha, 1.0)
@@ -101,6 +107,25 @@ def refined(
     return rows
 
 
+def sharpened(
+    modulation: Modulation, rows: list[Piloted], ways: Mapping[Way, RunningWay]
+) -> list[Piloted]:
+    """`refined`, by larger pilots where a way is deep."""
+    wanted = {
+        way: min(int(_BY_DEPTH * one.pilot.depth), _MOST_REPLICAS) for way, one in ways.items()
+    }
+    larger = {
+        way: replace(ways[way], replicas=n) for way, n in wanted.items() if n > 1.5 * _REPLICAS
+    }
+    rows = [
+        larger[row.way].piloted(modulation, row.way, row.stratum.low, row.stratum.high)
+        if row.way in larger and weight > _WORTH_A_SECOND and not row.is_guess
+        else row
+        for row, weight in zip(rows, weights_in(modulation.chain(rows)), strict=True)
+    ]
+    return refined(modulation, rows, {**ways, **larger})
+
+
 def needed(modulation: Modulation, rows: list[Piloted]) -> np.ndarray:
     """Which strata T rests on. The least important are left out one by one."""
     chain = modulation.chain(rows)
@@ -138,7 +163,7 @@ def with_shares(modulation: Modulation, rows: list[Piloted]) -> list[Piloted]:
         ~kept & np.isfinite(chain.log_rates) & [r.way in sampled and not r.is_guess for r in rows]
     )
     spare = [n for n in np.lexsort([-weights, ~is_main]) if is_spare[n]]
-    kept[spare] = np.cumsum(works[spare]) <= max(works[kept].sum(), 2 * CHEAP)
+    kept[spare] = np.cumsum(works[spare]) <= CHEAP + _SPARE * works[kept].sum()
     fluxes = np.where(is_main & kept, chain.log_rates + chain.log_masses, -np.inf)
     first = int(
         (weights * (fluxes > -np.inf) if weights[is_main].sum() > MAJOR else fluxes).argmax()
