@@ -10,7 +10,7 @@ from support import assert_within_errors, longest, run_sweep, tiered
 from rarefield import SDE, ReactionDiffusion, Simulator, rate, reactive_path
 from rarefield.equations.calibration.measurement import explored
 from rarefield.equations.calibration.modes import Modes
-from rarefield.equations.calibration.stiffness import implicit_scheme
+from rarefield.equations.calibration.stiffness import implicit_schemes
 from rarefield.equations.pilots.runs import NO_SCORE, FreeRun, reproducible
 from rarefield.equations.processes.discretisation import Discretisation
 from rarefield.models.contract import Numerics
@@ -175,6 +175,15 @@ STIFF = {
         ),
         on_the_line,
     ),
+    "beside a quick mode that is far from linear": (
+        plane(
+            lambda x, y, z: (y - x**3, K * (x - y), -20 * (z + 30 * z**3)),
+            (NOISE, 0, 1),
+            (-1, -1, 0),
+            (1, 1, 0),
+        ),
+        on_the_line,
+    ),
     "both ways round a ring": (
         SDE(potential=ring, noise=NOISE, start=(-1, 0), target=(1, 0), **SETS),
         lambda: exact.log_mfpt_on_a_line(
@@ -189,7 +198,7 @@ STIFF = {
     tiered(
         STIFF,
         ["no noise on it", "its variance shifts the barrier"],
-        ["bent", "strong friction", "varying noise", "three rates"],
+        ["bent", "strong friction", "varying noise", "beside a quick mode that is far from linear"],
     ),
 )
 def test_a_stiff_drift(name):
@@ -213,7 +222,7 @@ def scheme_of(model):
     process = model.process_at({}, Numerics())
     with reproducible():
         well = explored(process, model.requested(process, Numerics(scheme="rk4"), "ams"))
-        return process, implicit_scheme(Modes(process, well))
+        return process, next(implicit_schemes(Modes(process, well)), None)
 
 
 def test_a_stiff_mode_keeps_its_variance_and_forgets_in_a_step():

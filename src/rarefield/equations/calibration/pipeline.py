@@ -16,7 +16,7 @@ from rarefield.equations.calibration.modulated import Modulated, Modulating, Mor
 from rarefield.equations.calibration.network import Network, NewWellError
 from rarefield.equations.calibration.slow_mode import slow_mode
 from rarefield.equations.calibration.step import NotStiffError
-from rarefield.equations.calibration.stiffness import implicit_scheme
+from rarefield.equations.calibration.stiffness import implicit_schemes
 from rarefield.equations.modulation.period import Period
 from rarefield.equations.modulation.repeating import require_period
 from rarefield.equations.pilots.well import WellSamples
@@ -96,7 +96,7 @@ def _by_best_scheme(process: Process, requested: RequestedNumerics) -> tuple[Set
         seen = process if well else process.untimed()
         modes = Modes(seen, well or explored(seen, requested))
     is_free = requested.dt is None and requested.scheme is process.scheme
-    if modes and is_free and (scheme := implicit_scheme(modes)):
+    for scheme in implicit_schemes(modes) if modes and is_free else ():
         with suppress(NotStiffError):
             return _calibrated(
                 process.stepped_by(scheme), replace(requested, scheme=scheme), None, modes

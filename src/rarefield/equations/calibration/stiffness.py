@@ -1,6 +1,7 @@
 """The implicit scheme of an SDE, where its fastest modes only follow those of its transition."""
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 from scipy import linalg
@@ -67,13 +68,9 @@ def _as_constant(modes: Modes, elsewhere: np.ndarray, dt: float) -> np.ndarray |
     )
 
 
-def implicit_scheme(modes: Modes) -> Trapezoid | None:
+def _scheme(modes: Modes, is_fast: np.ndarray) -> Trapezoid | None:
     """None if it would not pay, or could not be trusted."""
-    sizes = np.abs(modes.rates)
-    if modes.process.model.is_stratonovich or not sizes[-1] > _STIFF * sizes[0]:
-        return None
-    rate = modes.transition_rate
-    is_fast = (sizes > _FAST * rate) & (modes.rates.real < -DAMPED * sizes)
+    sizes, rate = np.abs(modes.rates), modes.transition_rate
     if not (rate > 0 and sizes[-1] > max(_STIFF * rate, _GAIN * sizes[~is_fast].max(initial=0))):
         return None
     count, projector, start = int(is_fast.sum()), modes.projector(is_fast), modes.states[0]
@@ -97,3 +94,14 @@ def implicit_scheme(modes: Modes) -> Trapezoid | None:
     return Trapezoid(
         count, groups, slopes, np.argsort(is_part, kind="stable").tolist(), dt, jitters
     )
+
+
+def implicit_schemes(modes: Modes) -> Iterator[Trapezoid]:
+    """That which leaves every fast mode unresolved; then only those beyond the widest gap."""
+    sizes = np.abs(modes.rates)
+    if modes.process.model.is_stratonovich or not sizes[-1] > _STIFF * sizes[0]:
+        return
+    is_fast = (sizes > _FAST * modes.transition_rate) & (modes.rates.real < -DAMPED * sizes)
+    gaps = sizes[1:] / np.maximum(sizes[:-1], 1e-300) * is_fast[:-1]
+    is_beyond = is_fast & (sizes > sizes[gaps.argmax()]) & (gaps.max() > _GAIN)
+    yield from filter(None, (_scheme(modes, one) for one in (is_fast, is_beyond) if one.any()))

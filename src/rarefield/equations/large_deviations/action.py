@@ -250,4 +250,4 @@ def relax(
                 nodes, costs = now.nodes, now.costs
                 break
             (nodes, damping), costs = _improved(now, min(damping, 1e3), wall, obstacle), now.costs
-    return _polished(now, wall, obstacle, work) if scaled.process.scheme.is_implicit else now.path()
+    return _polished(now, wall, obstacle, work) if scaled.is_stiff else now.path()

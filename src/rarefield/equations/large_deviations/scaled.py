@@ -32,6 +32,7 @@ class ScaledSystem:
 
     def __init__(self, process: Diffusion, centre: np.ndarray, scale: np.ndarray) -> None:
         self.process, self.centre, self.scale, self.size = process, centre, scale, process.size
+        self.is_stiff = process.scheme.is_implicit
         found = self.rest_point(np.zeros(self.size))
         rates = np.linalg.eigvals(self.jacobian(np.zeros(self.size) if found is None else found))
         # A conserved quantity has a rate of 0, which tells nothing.
@@ -67,22 +68,31 @@ class ScaledSystem:
         found = self.process.jacobians(states, self.scale * _NUDGE)
         return np.nan_to_num(found).reshape(*points.shape, self.size)
 
+    def _resolved_share(self, jacobian: np.ndarray) -> float:
+        """The fastest rate that is not stiff, over the fastest of all."""
+        if not self.is_stiff:
+            return 1.0
+        rates = np.linalg.eigvals(jacobian)
+        resolved = np.abs(self.process.scheme.resolved(rates)).max()
+        return float(resolved / np.abs(rates).max()) if resolved else 1.0
+
     def rest_point(self, guess: np.ndarray) -> np.ndarray | None:
         """By Newton's method, which leaves a neutral direction alone."""
         point = guess
         for _ in range(_NEWTON_STEPS):
             jacobian, drift = self.jacobian(point), np.nan_to_num(self.drift(point))
-            step = np.linalg.lstsq(jacobian, -drift, rcond=1e-7)[0]
+            share = self._resolved_share(jacobian)
+            step = np.linalg.lstsq(jacobian, -drift, rcond=max(1e-7 * share, 1e-15))[0]
             size = float(np.linalg.norm(step))
             point = point + step * min(1.0, 3 / max(size, 1e-300))
             if size < 1e-4:
                 unsolved = np.linalg.norm(jacobian @ step + drift)
-                return point if unsolved <= 1e-5 * np.abs(jacobian).max() else None
+                return point if unsolved <= 1e-5 * share * np.abs(jacobian).max() else None
         return None
 
     def settled(self, point: np.ndarray) -> np.ndarray:
         """With any stiff modes at rest. A path that is pinned beside that cannot be relaxed."""
-        for _ in range(_SETTLING_STEPS * self.process.scheme.is_implicit):
+        for _ in range(_SETTLING_STEPS * self.is_stiff):
             matrix = np.eye(self.size) * self.slowest_rate / _SETTLING - self.jacobian(point)
             point = point + np.linalg.lstsq(matrix, np.nan_to_num(self.drift(point)))[0]
         return point
@@ -111,16 +121,24 @@ class ScaledSystem:
         return self.lacks_noise(self.diffusion(self.bottom[None])[0])
 
     @cached_property
-    def resolved_diffusion(self) -> np.ndarray:
-        """At the bottom. Modes that only follow the rest are given as much as any of those."""
-        squares = self.diffusion(self.bottom[None])[0]
-        if not self.process.scheme.is_implicit:
-            return squares
+    def _split_diffusion(self) -> tuple[np.ndarray, np.ndarray]:
         rates, modes = np.linalg.eig(self.jacobian(self.bottom))
         is_fast = self.process.scheme.resolved(rates) != rates
-        slow = (modes * ~is_fast @ np.linalg.pinv(modes)).real
-        squares, fast = slow @ squares @ slow.T, modes[:, is_fast]
-        return np.asarray(squares + np.linalg.norm(squares, 2) * (fast @ fast.conj().T).real)
+        slow, fast = (modes * ~is_fast @ np.linalg.pinv(modes)).real, modes[:, is_fast]
+        squares = slow @ self.diffusion(self.bottom[None])[0] @ slow.T
+        return squares, np.linalg.norm(squares, 2) * (fast @ fast.conj().T).real
+
+    @property
+    def lent_to_fast_modes(self) -> np.ndarray:
+        """As much diffusion as any slow mode has. They only follow, so it changes no path."""
+        return self._split_diffusion[1]
+
+    @property
+    def resolved_diffusion(self) -> np.ndarray:
+        """At the bottom, with that lent in place of the fast modes' own."""
+        if self.is_stiff:
+            return np.asarray(sum(self._split_diffusion))
+        return self.diffusion(self.bottom[None])[0]
 
     def whiteners(self, points: np.ndarray, lent: float) -> np.ndarray:
         """Matrices that measure a velocity in units of the noise.

@@ -10,6 +10,7 @@ from rarefield.equations.large_deviations import kramers
 from rarefield.equations.large_deviations.action import ActionPath
 from rarefield.equations.large_deviations.channels import Channel, ChannelSearch
 from rarefield.equations.large_deviations.scaled import ScaledSystem, scales
+from rarefield.equations.large_deviations.softening import Softened, softened
 from rarefield.equations.large_deviations.surfaces import keeps_to_surface
 from rarefield.equations.pilots.well import WellSamples, explore, first_step
 from rarefield.equations.processes.diffusion import Diffusion
@@ -104,6 +105,8 @@ class Instantons:
             scale = scale.repeat(process.size // len(scale)) * (coarse.dx / process.dx) ** 0.5
             scaled = ScaledSystem(process, coarse.carried(self.score.centre, process), scale)
             paths = [replace(r, nodes=scaled.points(p)) for r, p in zip(paths, states, strict=True)]
+        if isinstance(scaled, Softened):  # which has other curvatures
+            scaled = ScaledSystem(coarse, scaled.centre, scaled.scale)
         saddles = [kramers.saddles_on(scaled, path.nodes) for path in paths]
         actions, times = kramers.barriers_and_times(scaled, paths, saddles)
         if self.shares is not None:
@@ -133,7 +136,7 @@ class InstantonSearch:
             target = process.carried(target + sum(pin.gaps(target) for pin in process.idle), coarse)
             well = explore(coarse, replace(well.chosen, dt=first_step(coarse)))
         scale = scales(coarse, well.states, target)
-        self._scaled = ScaledSystem(coarse, np.median(well.states, axis=0), scale)
+        self._scaled = softened(ScaledSystem(coarse, np.median(well.states, axis=0), scale), target)
         self._well, self._search = well, ChannelSearch(self._scaled, well, target)
 
     def _along(self, found: Weighed, doubt: str, corrects: bool) -> Instantons:
