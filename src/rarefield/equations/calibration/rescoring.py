@@ -63,7 +63,9 @@ def at_best_place(
     builder = found.builder
     if not (can_be_held and builder.instantons and found.chosen.score.is_built):
         return found
-    places, score = thaw.modulation.places_besides(place), builder.instantons.score
+    # A channel gains the most on the others where the equation has changed the most.
+    places = thaw.unlike(found, place, thaw.modulation.places_besides(place))
+    score = builder.instantons.score
     others = [one for other in places for one in _instantons_at(thaw, found, other)]
     builder.instantons = merged(builder.instantons, others)
     is_same = builder.instantons.score is score

@@ -12,7 +12,7 @@ MAJOR = 0.03
 _FAR_OFF = 2.0
 # Replicas are shared out for this error of ln T, were there so many of them and of realisations,
 # and were the variance this many times an ideal score's.
-_ERROR, REPLICAS, _REALISATIONS, _VARIANCE = 0.085, 1000, 20, 2.0
+_ERROR, REPLICAS, _REALISATIONS, VARIANCE = 0.085, 1000, 20, 2.0
 # A realisation of this much work is not worth thinning.
 CHEAP = 0.25 * effort.SECOND
 
@@ -27,7 +27,7 @@ def shares_of(
 ) -> list[float]:
     """The cheapest way to a given variance has replicas in proportion to weight × √(depth/cost)."""
     best = weights * np.sqrt(depths / costs)
-    best *= _VARIANCE * (weights * np.sqrt(depths * costs)).sum() / (_REALISATIONS * _ERROR**2)
+    best *= VARIANCE * (weights * np.sqrt(depths * costs)).sum() / (_REALISATIONS * _ERROR**2)
     claims = weights + MAJOR
     best = np.maximum(best, CHEAP * LANES / costs * claims / claims.sum())
     return np.minimum(np.maximum(best, fewest) / REPLICAS, 1.0).round(3).tolist()

@@ -6,8 +6,16 @@ from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
+from scipy import special
 
-from rarefield.equations.calibration.shares import CHEAP, MAJOR, REPLICAS, shares_of, weights_in
+from rarefield.equations.calibration.shares import (
+    CHEAP,
+    MAJOR,
+    REPLICAS,
+    VARIANCE,
+    shares_of,
+    weights_in,
+)
 from rarefield.equations.modulation.base import Modulation, Piloted
 from rarefield.equations.pilots.runs import steps_for
 from rarefield.equations.pilots.way_to_b import Pilot
@@ -23,14 +31,16 @@ from rarefield.sampling.pilots import Stream, run_ams
 _REPLICAS, _WORK, _OVERRUN = 48, 0.1 * effort.SECOND, 10
 # A pilot that is this much deeper than the stand-in's is given up, and its stratum left out.
 _DEEPER = 40.0
-# So few replicas scatter too much on a deep way to divide or weigh a stratum by. One with this
-# weight gets a second pilot, of this many a unit of depth, if that is half as many again.
-_WORTH_A_SECOND, _BY_DEPTH, _MOST_REPLICAS = 0.1 * MAJOR, 4, 320
+# One pilot scatters too much to divide or weigh a stratum by. From this weight it gets so many, as
+# far as this work goes.
+_WORTH_REPEATING, _REPEATS, _WORK_OF_REPEATS = 0.1 * MAJOR, 4, 2 * effort.SECOND
 _MOST_ROUNDS = 6
 # Strata are left out while they could not change ln T by this, were their rates this far too low.
 _MOST_LOST, _TOO_LOW = 0.05, 2.5
 # The fewest replicas of a stratum, and of one that carries T alone: in all, and a unit of depth.
 _FEWEST, _FEWEST_BY_DEPTH = (32, 160), (2.0, 5.0)
+# The first is raised so where the verdict looks at its scatter. Both grow with that, up to so far.
+_IF_COUNTED, _MOST_SCATTER = 1.5, 5.0
 # Strata that T could do without may add this share to its cost.
 _SPARE = 1 / 8
 
@@ -43,27 +53,28 @@ class RunningWay:
     pilot: Pilot
     dt: float
     burn_in: float
-    replicas: int = _REPLICAS
 
     @property
     def duration(self) -> float:
         return self.pilot.steps_to_b * self.dt if self.pilot.arrived else self.burn_in
 
-    def piloted(self, modulation: Modulation, way: Way, low: float, high: float) -> Piloted:
+    def piloted(
+        self, modulation: Modulation, way: Way, low: float, high: float, run: int = 0
+    ) -> Piloted:
         cycle = self.pilot.cycle_time if self.pilot.cycle_time > 0 else self.burn_in / 4
         stratum = modulation.stratum(max(way[0], 0), low, high, self.burn_in, cycle)
         dynamics = replace(self.dynamics, stratum=None if self.dynamics.from_start else stratum)
         usual = (
-            self.pilot.steps_a_replica * self.dt * self.replicas / LANES + self.burn_in
+            self.pilot.steps_a_replica * self.dt * _REPLICAS / LANES + self.burn_in
         ) / dynamics.dt
         most, depth = max(steps_for(dynamics, _WORK), _OVERRUN * usual), max(self.pilot.depth, 1.0)
         guess = Piloted(way, stratum, -depth - math.log(cycle), depth, most * dynamics.cost, True)
         try:
-            key = Stream.STRATA.key(int(low * 2**40))
-            sampler, outcome = run_ams(dynamics, "mfpt", self.replicas, key, most, depth + _DEEPER)
+            key = Stream.STRATA.key(int(low * 2**40) + run)
+            sampler, outcome = run_ams(dynamics, "mfpt", _REPLICAS, key, most, depth + _DEEPER)
         except BlowUpError:  # the step was chosen at another place, and this one may not matter
             return guess
-        cost = max(sampler.steps, 1) * LANES / self.replicas * dynamics.cost
+        cost = max(sampler.steps, 1) * LANES / _REPLICAS * dynamics.cost
         if outcome and outcome.reactive_paths:
             cycle = max(outcome.cycle_time, dynamics.dt)
             log_rate, depth = outcome.log_alpha - math.log(cycle), max(-outcome.log_alpha, 1.0)
@@ -80,6 +91,21 @@ class RunningWay:
             least_depth=reached,
         )
 
+    def repeated(self, modulation: Modulation, row: Piloted) -> Piloted:
+        if row.is_guess or row.log_rate == -math.inf:
+            return row
+        ends = row.stratum.low, row.stratum.high
+        runs = [row, *(self.piloted(modulation, row.way, *ends, n) for n in range(1, _REPEATS))]
+        runs = [run for run in runs if not run.is_guess and run.log_rate > -math.inf]
+        logs, depths, costs = np.array([(run.log_rate, run.depth, run.cost) for run in runs]).T
+        return replace(
+            row,
+            log_rate=float(special.logsumexp(logs, b=1 / len(runs))),
+            depth=depths.mean(),
+            cost=costs.mean(),
+            scatter=logs.var(ddof=1) * _REPLICAS / depths.mean() if len(runs) > 1 else math.nan,
+        )
+
 
 def first_strata(modulation: Modulation, way: Way, one: RunningWay) -> list[Piloted]:
     effort.doing(f"running pilots as {modulation.name} changes")
@@ -88,7 +114,10 @@ def first_strata(modulation: Modulation, way: Way, one: RunningWay) -> list[Pilo
 
 
 def refined(
-    modulation: Modulation, rows: list[Piloted], ways: Mapping[Way, RunningWay]
+    modulation: Modulation,
+    rows: list[Piloted],
+    ways: Mapping[Way, RunningWay],
+    repeats: bool = False,
 ) -> list[Piloted]:
     for _ in range(_MOST_ROUNDS):
         chain, finer = modulation.chain(rows), []
@@ -100,7 +129,8 @@ def refined(
                     row, row.is_steep_among(rows), weight, log_mfpt, one.duration
                 )
             ends = pairwise([row.stratum.low, *cuts, row.stratum.high])
-            finer += [one.piloted(modulation, row.way, *two) for two in ends] if cuts else [row]
+            parts = [one.piloted(modulation, row.way, *two) for two in ends if cuts]
+            finer += [one.repeated(modulation, p) if repeats else p for p in parts] or [row]
         if len(finer) == len(rows):
             break
         rows = finer
@@ -110,20 +140,13 @@ def refined(
 def sharpened(
     modulation: Modulation, rows: list[Piloted], ways: Mapping[Way, RunningWay]
 ) -> list[Piloted]:
-    """`refined`, by larger pilots where a way is deep."""
-    wanted = {
-        way: min(int(_BY_DEPTH * one.pilot.depth), _MOST_REPLICAS) for way, one in ways.items()
-    }
-    larger = {
-        way: replace(ways[way], replicas=n) for way, n in wanted.items() if n > 1.5 * _REPLICAS
-    }
-    rows = [
-        larger[row.way].piloted(modulation, row.way, row.stratum.low, row.stratum.high)
-        if row.way in larger and weight > _WORTH_A_SECOND and not row.is_guess
-        else row
-        for row, weight in zip(rows, weights_in(modulation.chain(rows)), strict=True)
-    ]
-    return refined(modulation, rows, {**ways, **larger})
+    """`refined`, by several pilots of each stratum that matters."""
+    weights, rows, work = weights_in(modulation.chain(rows)), [*rows], 0.0
+    for number in np.argsort(-weights, kind="stable")[: (weights > _WORTH_REPEATING).sum()]:
+        if work < _WORK_OF_REPEATS:
+            rows[number] = row = ways[rows[number].way].repeated(modulation, rows[number])
+            work += (_REPEATS - 1) * row.cost * _REPLICAS / LANES
+    return refined(modulation, rows, ways, repeats=work < _WORK_OF_REPEATS)
 
 
 def needed(modulation: Modulation, rows: list[Piloted]) -> np.ndarray:
@@ -145,6 +168,12 @@ def needed(modulation: Modulation, rows: list[Piloted]) -> np.ndarray:
     return kept
 
 
+def _as_if_deep(row: Piloted, rows: list[Piloted]) -> float:
+    """The depth at which the usual score would scatter as much. A few pilots say little alone."""
+    seen = [one.scatter for one in (row, *row.neighbours(rows)) if not math.isnan(one.scatter)]
+    return row.depth * float(np.clip(np.mean([*seen, VARIANCE]) / VARIANCE, 1, _MOST_SCATTER))
+
+
 def with_shares(modulation: Modulation, rows: list[Piloted]) -> list[Piloted]:
     """The strata to sample, the main one first. Others are kept too, as far as is cheap."""
     chain, kept = modulation.chain(rows), needed(modulation, rows)
@@ -155,7 +184,9 @@ def with_shares(modulation: Modulation, rows: list[Piloted]) -> list[Piloted]:
     main = into_b[int(replace(chain, log_rates=without).log_mfpt.argmax())]
     is_main = np.array([way == main for way in ways])
     depths, costs = np.array([(row.depth, row.cost) for row in rows]).T
-    least, most = np.maximum(np.c_[[*_FEWEST]], np.outer(_FEWEST_BY_DEPTH, depths))
+    as_if = [_as_if_deep(row, rows) for row in rows]
+    least, most = np.maximum(np.c_[[*_FEWEST]], np.outer(_FEWEST_BY_DEPTH, as_if))
+    least *= np.where(weights > MAJOR / 3, _IF_COUNTED, 1)
     fewest = np.maximum(least, most * np.sqrt(np.minimum(weights, 1)))
     shares = np.array(shares_of(weights * kept, depths, costs, fewest))
     works, sampled = shares * REPLICAS * costs / LANES, {ways[n] for n in np.flatnonzero(kept)}

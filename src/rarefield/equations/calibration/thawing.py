@@ -35,6 +35,8 @@ _LONGEST_BURST = 1 / 8
 _MOVING = 0.8
 # A pilot of the model's own process may take this many times the steps of a stand-in's replica.
 _OVERRUN = 100
+# Two places are alike if, at so many states, no term differs by this share of its whole change.
+_PROBES, _ALIKE = 32, 0.15
 
 
 def source_of(process: Process) -> int:
@@ -110,6 +112,24 @@ class Thaw:
         elif held.target is not None and not held.lies_in_b(held.target):  # B moves too
             held.target = held.target + self._shifts(followed, source, process)[node]
         return held, replace(found.well, states=followed.states[node, source])
+
+    def unlike(self, found: Calibration[Any], home: float, places: list[float]) -> list[float]:
+        """Without any at which the equation is as on the way from `home` to another."""
+        states = found.states[:: len(found.states) // _PROBES + 1]
+        rows = []
+        for place in home, *places:
+            held = self.modulation.held(found.process, place)
+            at = states + sum(pin.gaps(states) for pin in held.pins)
+            rows.append(np.concatenate([np.ravel(one) for one in held.terms_at(at).values()]))
+        spans = np.ptp(terms := np.nan_to_num(rows), axis=0)
+        points = terms[:, spans > 1e-9 * np.abs(terms).max()]
+        points = (points - points[0]) / np.ptp(points, axis=0)
+        shares = np.linspace(0, 1, 41)[:, None, None]
+        kept = [0]
+        for number in np.argsort(-np.linalg.norm(points, axis=1), kind="stable").tolist():
+            if np.abs(shares * points[kept] - points[number]).max(axis=2, initial=0).min() > _ALIKE:
+                kept.append(number)
+        return [places[number - 1] for number in kept[1:]]
 
     def _carrying(self, followed: Followed, process: Process, rows: np.ndarray) -> np.ndarray:
         """By node, how far some features are carried along with the well."""

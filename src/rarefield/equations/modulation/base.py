@@ -1,5 +1,6 @@
 """What a periodic forcing and a slow variable have in common. Each has a place, from 0 to 1."""
 
+import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import Any
@@ -33,12 +34,17 @@ class Piloted:
     is_guess: bool = False
     # Even so, it came this far in −ln α.
     least_depth: float = 0.0
+    # The variance of its pilots over an ideal score's, if it had several.
+    scatter: float = math.nan
     share: float = 1.0
 
-    def is_steep_among(self, rows: list["Piloted"], gap: float = _STEEP) -> bool:
+    def neighbours(self, rows: list["Piloted"]) -> list["Piloted"]:
         low, high = self.stratum.low, self.stratum.high
         beside = (r for r in rows if r.stratum.low == high % 1 or r.stratum.high % 1 == low)
-        return any(r.way == self.way and abs(r.log_rate - self.log_rate) > gap for r in beside)
+        return [row for row in beside if row.way == self.way]
+
+    def is_steep_among(self, rows: list["Piloted"], gap: float = _STEEP) -> bool:
+        return any(abs(row.log_rate - self.log_rate) > gap for row in self.neighbours(rows))
 
 
 def parts_of(rows: list[Piloted]) -> tuple[WellChain, np.ndarray, np.ndarray]:

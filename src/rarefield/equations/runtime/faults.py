@@ -17,6 +17,8 @@ NONE, BLOW_UP, DRIFT, NOISE, SCORE, OBSERVABLE, STEP, IN_A, IN_B = range(9)
 _NAMES = {NOISE: "noise", SCORE: "score", OBSERVABLE: "observable", IN_A: "in_a", IN_B: "in_b"}
 # A field this many times its start has blown up, even if its reaction gave the first NaN.
 _FAR = 1e5
+# So has any state beyond this, which no model's units reach.
+_ABSURD = 1e50
 
 
 def in_words(state: np.ndarray, is_field: bool) -> str:
@@ -46,6 +48,7 @@ def explain(
     after: np.ndarray = block[STATE : STATE + count, lane]
     if double:
         before, after = from_rows(before), from_rows(after)
+        fault = BLOW_UP if fault != STEP and np.abs(before).max() > _ABSURD else fault
     elif np.isnan(after).any() and np.abs(before).max() < _FAR * max(np.abs(setup.start).max(), 1):
         fault = DRIFT
     time, when = 0.0, ""
