@@ -182,7 +182,8 @@ def problem(seed):
             continue  # only a line has an exact answer at a short period
         push = random.normal(size=drawn.wells.shape[1])
         push *= drawn.landscape.temperature / (_TO_BARRIER * np.linalg.norm(push))
-        model, value, error, added = add(drawn, push, random)
+        with np.errstate(all="ignore"):  # a chain with no way to B has no number
+            model, value, error, added = add(drawn, push, random)
         if value > _LOWEST_LOG_MFPT and error < _MOST_ERROR:
             error = math.hypot(error, 0.03 * drawn.landscape.widening.any())
             description = f"{drawn.description}, {added}"

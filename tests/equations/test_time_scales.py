@@ -184,6 +184,12 @@ STIFF = {
         ),
         on_the_line,
     ),
+    "beside a slower mode that takes no part": (
+        plane(
+            lambda x, y, z: (y - x**3, K * (x - y), -z / 2), (NOISE, 0, 1), (-1, -1, 0), (1, 1, 0)
+        ),
+        on_the_line,
+    ),
     "both ways round a ring": (
         SDE(potential=ring, noise=NOISE, start=(-1, 0), target=(1, 0), **SETS),
         lambda: exact.log_mfpt_on_a_line(
@@ -198,7 +204,13 @@ STIFF = {
     tiered(
         STIFF,
         ["no noise on it", "its variance shifts the barrier"],
-        ["bent", "strong friction", "varying noise", "beside a quick mode that is far from linear"],
+        [
+            "bent",
+            "strong friction",
+            "beside a slower mode that takes no part",
+            "varying noise",
+            "beside a quick mode that is far from linear",
+        ],
     ),
 )
 def test_a_stiff_drift(name):

@@ -19,8 +19,8 @@ from rarefield.statistics.step_error import StepError
 from rarefield.statistics.stratified import StratifiedChain
 from rarefield.statistics.well_chain import ENDLESS
 
-# An exit's doubts count from this effect on T, and a stratum's extinctions from this share of that.
-_MATTERS, _EXTINCTIONS_MATTER = 0.02, 0.05
+# An exit's doubts count from this effect on T.
+_MATTERS = 0.02
 # Paths arrive within so many mean durations.
 _DURATIONS = 3
 
@@ -101,17 +101,17 @@ class SampledStrata(SampledExits):
         spreads, ratios = (
             np.nan_to_num(self._of_strata(n)[own]) for n in ("spread", "spread_ratio")
         )
-        weights = (abs(self._effects[own]) + 1e-300) * np.exp(np.minimum(spreads, 4) ** 2 / 2)
+        variances = np.minimum(spreads, 4) ** 2
+        weights = (abs(self._effects[own]) + 1e-300) * np.exp(variances / 2)
         weights /= weights.sum()
         errors = np.nan_to_num(self._of_strata("log_mfpt_error")[own])
         result = replace(
             first.result,
             log_mfpt=-float(log_rate),
             log_mfpt_error=float(np.linalg.norm(np.exp(self._log_fluxes[own] - log_rate) * errors)),
-            extinctions=int(
-                (self._of_strata("extinctions")[own] * (weights > _EXTINCTIONS_MATTER)).max()
-            ),
-            spread=math.sqrt(weights @ spreads**2),
+            extinctions=round(float(weights @ self._of_strata("extinctions")[own])),
+            # That of the logarithm of their sum, were each log-normal.
+            spread=math.sqrt(math.log1p(weights**2 @ np.expm1(variances))),
             spread_ratio=math.sqrt(weights @ ratios**2),
             largest_share=float((self._parts[:, own] @ weights).max()),
         )

@@ -106,12 +106,10 @@ class Modes:
     @property
     def transition_rate(self) -> float:
         """That of the slowest mode that takes part. Where nothing holds it, that of its noise."""
-        rate, process = float(abs(self.rates[self.slow_count])), self.process
-        if self.in_b is not None and not self.slow_count:
-            (row,) = self.slowest_rows(1) / self.scale
-            noise, way = (
-                row @ process.noise_matrices(process.start[None])[0],
-                row @ (self.in_b - process.start),
-            )
-            rate = max(rate, float(noise @ noise / way**2) if way else math.inf)
-        return rate
+        if self.in_b is None or self.slow_count:
+            return float(abs(self.rates[self.slow_count]))
+        process, rows = self.process, self._rows / self.scale
+        noises = np.linalg.norm(rows @ process.noise_matrices(process.start[None])[0], axis=1)
+        ways = np.abs(rows @ (self.in_b - process.start))
+        paces = np.where(ways > 0, noises / np.where(ways > 0, ways, 1), np.inf) ** 2
+        return float(np.maximum(np.abs(self.rates), paces).min())

@@ -39,8 +39,8 @@ _MOST_ROUNDS = 6
 _MOST_LOST, _TOO_LOW = 0.05, 2.5
 # The fewest replicas of a stratum, and of one that carries T alone: in all, and a unit of depth.
 _FEWEST, _FEWEST_BY_DEPTH = (32, 160), (2.0, 5.0)
-# The first is raised so where the verdict looks at its scatter. Both grow with that, up to so far.
-_IF_COUNTED, _MOST_SCATTER = 1.5, 5.0
+# The second grow with its pilots' scatter, by up to this factor.
+_MOST_SCATTER = 5.0
 # Strata that T could do without may add this share to its cost.
 _SPARE = 1 / 8
 
@@ -186,7 +186,6 @@ def with_shares(modulation: Modulation, rows: list[Piloted]) -> list[Piloted]:
     depths, costs = np.array([(row.depth, row.cost) for row in rows]).T
     as_if = [_as_if_deep(row, rows) for row in rows]
     least, most = np.maximum(np.c_[[*_FEWEST]], np.outer(_FEWEST_BY_DEPTH, as_if))
-    least *= np.where(weights > MAJOR / 3, _IF_COUNTED, 1)
     fewest = np.maximum(least, most * np.sqrt(np.minimum(weights, 1)))
     shares = np.array(shares_of(weights * kept, depths, costs, fewest))
     works, sampled = shares * REPLICAS * costs / LANES, {ways[n] for n in np.flatnonzero(kept)}

@@ -2,6 +2,7 @@
 
 import itertools
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from scipy import spatial
@@ -43,11 +44,11 @@ class Followed:
     places: np.ndarray
     states: np.ndarray
 
-    @property
+    @cached_property
     def centres(self) -> np.ndarray:
         return np.median(self.states, axis=2)
 
-    @property
+    @cached_property
     def typical(self) -> np.ndarray:
         """By node and well, the walker nearest to the centre, which may be no state at all."""
         offsets = self.states - self.states.mean(axis=2, keepdims=True)

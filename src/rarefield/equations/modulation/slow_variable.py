@@ -31,8 +31,9 @@ _WALKERS = 512
 # A stratum that carries more of T than this is halved: T may rest on the start's place alone.
 # If even one cell does, ln of its neighbours' rates may be only the second off.
 _HEAVIEST, _STEEP_IF_HEAVY = 0.35, 3.0
-# Walkers are watched for this share of its time at most, or they would leave their strata.
-_LONGEST_WATCH = 0.01
+# Walkers are watched for this share of its time at most, or they would leave their strata. While
+# the wells are followed, it runs free for the second.
+_LONGEST_WATCH, _LONGEST_FREE = 0.01, 0.002
 # The error of ln T that averaging may bring, and the share of T that an end of the range may carry.
 _MOST_ERROR, _MOST_AT_END = 0.04, 0.01
 
@@ -80,12 +81,19 @@ class SlowVariable(Modulation):
 
     def follow(self, stand_in: Process, chosen: Discretisation, wells: Wells) -> Followed:
         home, carrier, nodes = self.place_of(stand_in), Carrier(self._pin.blinded(wells.rows)), {}
-        steps = math.ceil(FORGETTING * wells.time / chosen.dt)
+        # To pin it at each place would take a compilation each, so it is put back now and then.
+        dynamics, time = unscored(self.released(stand_in), chosen), FORGETTING * wells.time
+        pieces = min(math.ceil(time / (_LONGEST_FREE * self.time)), 4 * FORGETTING)
+        steps = math.ceil(time / pieces / chosen.dt)
+        # Stand-ins take their scales from these states, which must spread as if it were pinned.
+        narrowing = (2 * self._pin.rate * steps * chosen.dt) ** -0.5
         for side in 1, -1:
             states = wells.crowd(_WALKERS)
             for place in np.arange(home, side > 0, side / NODES).tolist():
-                dynamics = unscored(self.held(stand_in, place), chosen)
-                nodes[place] = states = carrier(dynamics, self._moved(states, place), steps)
+                for _ in range(pieces):
+                    states = carrier(dynamics, self._moved(states, place), steps)
+                nodes[place] = held = self._moved(states, place)
+                held += (states - held) * narrowing
         followed = Followed(np.array(sorted(nodes)), np.array([nodes[n] for n in sorted(nodes)]))
         self._average(self.released(stand_in), followed, wells.time)
         return followed

@@ -1,5 +1,6 @@
 """Pilots without splitting: free paths, and paths until they first hit A or B."""
 
+import gc
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -21,9 +22,20 @@ NO_SCORE = FeatureScore(np.zeros(0), np.zeros((0, 0)), Formula(0.0))
 
 
 @contextmanager
+def _collecting_seldom() -> Iterator[None]:
+    """Tracing makes objects by the million, and looking for cycles among them doubles its cost."""
+    first, *rest = gc.get_threshold()
+    gc.set_threshold(first and max(first, 100_000), *rest)
+    try:
+        yield
+    finally:
+        gc.set_threshold(first, *rest)
+
+
+@contextmanager
 def reproducible() -> Iterator[None]:
     """Threads would change the order of sums, and so the last digits of what is chosen."""
-    with threadpool_limits(1), np.errstate(all="ignore"):
+    with threadpool_limits(1), np.errstate(all="ignore"), _collecting_seldom():
         yield
 
 

@@ -34,15 +34,15 @@ class WholeStep:
     def __init__(self, process: "Diffusion", like: "WholeStep | None" = None) -> None:
         """`like` takes the same steps."""
         self._process = process
-        self._steps: dict[tuple, tuple[Program, int]] = like._steps if like else {}
+        self._steps: dict[tuple, tuple[Program, int, float]] = like._steps if like else {}
         self._rows = kernel.layout([2 * process.size + process.clock_rows, 0])
         self._clock = process.clock_in(STATE + 2 * process.size)
 
     def _doubles(self, row: int) -> Any:
         return as_traced(program.load_doubles(row, self._process.size))
 
-    def _step(self, dt: float, scheme: Scheme, scale: float) -> tuple[Program, int]:
-        """The program, and how many normals it takes."""
+    def _step(self, dt: float, scheme: Scheme, scale: float) -> tuple[Program, int, float]:
+        """The program, how many normals it takes, and its cost."""
         rows, normals = self._rows, itertools.count(self._rows.extra)
         x, (drift, noise) = self._doubles(STATE), self._process.formulas()
         times = {share: self._process.time_of(self._clock, dt, share) for share in (0, 0.5, 1)}
@@ -66,7 +66,7 @@ class WholeStep:
         groups = {STATE: state, rows.before: x, rows.ahead: ahead, rows.work: drifted}
         stores = [one for row, group in groups.items() for one in program.store_doubles(row, group)]
         stores.append(program.store(rows.status + FAULT, blamed))
-        return Program.of(stores), next(normals) - rows.extra
+        return (step := Program.of(stores)), next(normals) - rows.extra, cost_of(step)
 
     def _sets(self, chosen: Discretisation) -> Program:
         process, rows = self._process, self._rows
@@ -88,8 +88,8 @@ class WholeStep:
     def setup(self, chosen: Discretisation) -> Setup:
         if (key := (chosen.dt, chosen.scheme, chosen.noise_scale)) not in self._steps:
             self._steps[key] = self._step(*key)
-        process, (step, normals), sets = self._process, self._steps[key], self._sets(chosen)
-        cost = cost_of(step) + cost_of(sets) + _COST_OF_NORMAL * normals
+        process, (step, normals, cost), sets = self._process, self._steps[key], self._sets(chosen)
+        cost = cost + cost_of(sets) + _COST_OF_NORMAL * normals
         return process.untimed_setup(
             chosen,
             kernel=kernel.NAME,
