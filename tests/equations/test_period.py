@@ -193,6 +193,17 @@ def test_a_time_that_is_hardly_longer_than_a_transition_is_flagged():
     assert "use method: direct" in result.verdict
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize(("amplitude", "is_flagged"), [(0.33, False), (0.38, True)])
+def test_the_error_bar_holds_what_a_sharp_peak_of_the_rate_hides(amplitude, is_flagged):
+    frequency = 0.1 if is_flagged else 0.005
+    terms = lambda x, t: double_well(x) + amplitude * np.sin(frequency * t), lambda x, t: 0.1
+    expected, error = log_mfpt_on_a_forced_line(*terms, -1.8, -1, 0.8, 2 * math.pi / frequency)
+    result = rate(model=forced(frequency, 0.1, amplitude), replicas=4096, realisations=16, cores=1)
+    assert abs(result.log_mfpt - expected) < 3 * math.hypot(result.log_mfpt_error, error)
+    assert ("within the time of one transition" in result.verdict) == is_flagged
+
+
 @pytest.mark.parametrize(
     ("changes", "message"),
     [

@@ -43,6 +43,13 @@ class PeriodChain(StratifiedChain):
     def log_masses(self) -> Array:
         return np.log(self.highs - self.lows)
 
+    def in_transit(self, lags: Array, mean_rates: Array) -> Array:
+        """It is at most half of those that leave in a period, and fades as each leaves often."""
+        lengths, shapes = self._cells
+        peaks = np.exp(self.log_rates) * (shapes**2 @ lengths) / (shapes @ lengths)
+        moves = mean_rates * self.period
+        return np.minimum(lags * (peaks - mean_rates), moves / 2) / np.maximum(moves, 1)
+
     @cached_property
     def _cells(self) -> tuple[Array, Array]:
         """Their lengths; and by stratum and cell, the rate over the stratum's mean."""

@@ -23,6 +23,8 @@ from rarefield.statistics.well_chain import ENDLESS
 _MATTERS = 0.02
 # Paths arrive within so many mean durations.
 _DURATIONS = 3
+# A walker that leaves is back, and has settled, within about so many.
+_DURATIONS_AWAY = 2
 
 
 @dataclass(frozen=True)
@@ -134,6 +136,21 @@ class SampledStrata(SampledExits):
     def matter(self) -> np.ndarray:
         effects = np.bincount(self._way_of, abs(self._effects))
         return (effects > _MATTERS) | np.isinf(self.chain.log_rates)
+
+    @cached_property
+    def lag_error(self) -> float:
+        """About what ln T owes to taking transitions for instants. No sampling lessens it.
+
+        A walker that is on its way cannot leave again, so a sharp peak of the rate is read too low.
+        """
+        if not self.is_whole:
+            return 0.0
+        chain, durations = self.in_strata, np.nan_to_num(self._of_strata("duration_mean"))
+        mean_rates = np.exp([-self.exits[way].result.log_mfpt for way in self._way_of])
+        missed = chain.in_transit(_DURATIONS_AWAY * durations, mean_rates)
+        from_wells = [one.source >= 0 for one in self._strata]
+        peaks = np.nan_to_num(self._effects * missed)[from_wells].sum()
+        return math.hypot(peaks, durations[0] * math.exp(-self._log_mfpt))
 
     def _error(self, errors: Array | list[float]) -> float:
         """A stratum with no error bar yet leaves T with none, if it matters."""

@@ -29,6 +29,13 @@ class StratifiedChain(RateChain):
         """Of the share of the time in its well that each stratum takes, in the long run."""
         raise NotImplementedError
 
+    def in_transit(self, lags: Array, mean_rates: Array) -> Array:
+        """By stratum, the share of its walkers that have left within a lag, beyond the usual.
+
+        Only that of ways into B counts, since the others may be taken too often for it to matter.
+        """
+        return lags * (np.exp(self.log_rates) - mean_rates) * (self.targets < 0)
+
     def _slopes_of(self, rows: np.ndarray) -> Array:
         middles, log_rates = (self.lows + self.highs)[rows] / 2, self.usual_log_rates[rows]
         with np.errstate(invalid="ignore"):

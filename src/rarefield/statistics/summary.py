@@ -74,6 +74,8 @@ def summarise(
         found += knowledge.channel_doubts(point, sample.channel_shares)
     (shift, error), timed = correction(errors, result), not math.isnan(result.log_mfpt)
     shift += point.choices.log_correction
+    if isinstance(exits, SampledStrata):
+        error = math.hypot(error, exits.lag_error)
     answer = "log_mfpt" if timed else "log_alpha"
     low, high = result.interval(result.log_mfpt + shift, error)
     left_in = [one for one in errors if not one.is_corrected]

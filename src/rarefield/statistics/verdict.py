@@ -9,12 +9,13 @@ from rarefield.models.knowledge import Conditions, Knowledge, Reference
 from rarefield.statistics.estimate import Estimate
 from rarefield.statistics.exits import SampledExits, exit_in_words
 from rarefield.statistics.step_error import StepError
+from rarefield.statistics.strata import SampledStrata
 
 FEWEST_REALISATIONS = 8
 _MOST_SPREAD_RATIO = 3.0
 # Past this scatter of ln α, the mean rate rests on a tail that a few dozen runs do not sample.
 _MOST_SPREAD = 1.2
-_MOST_STEP_ERROR = math.log(1.1)
+_MOST_STEP_ERROR = _MOST_LAG_ERROR = math.log(1.1)
 
 
 def doubts(result: Estimate, method: str, reference: Reference | None = None) -> list[str]:
@@ -66,6 +67,15 @@ def _exit_doubts(sampled: SampledExits) -> list[str]:
     ]
 
 
+def _lag_doubts(sampled: SampledExits | None) -> list[str]:
+    if not isinstance(sampled, SampledStrata) or sampled.lag_error <= _MOST_LAG_ERROR:
+        return []
+    return [
+        "so many paths leave within the time of one transition that ln T may be out by "
+        f"{sampled.lag_error:.2f}; use method: direct"
+    ]
+
+
 def step_doubts(result: Estimate, errors: list[StepError], point: Conditions) -> list[str]:
     (name, _, error), found = result.answer, []
     for one in errors:
@@ -104,6 +114,7 @@ def point_doubts(
         *sampling,
         *filter(None, [knowledge.score_advice(point) if poorly_scored else ""]),
         *step_doubts(result, errors, point),
+        *_lag_doubts(exits),
         *filter(None, [point.choices.setup_doubt]),
         *knowledge.doubts(point),
     ]
