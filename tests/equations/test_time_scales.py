@@ -130,6 +130,21 @@ def test_a_slow_noisy_variable(name):
     assert_right(rate(model=model, **QUICK), answer(), 0.005)
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize(("memory", "tilt", "is_flagged"), [(3000, 0.12, False), (300, 0.2, True)])
+def test_the_error_bar_holds_the_blur_of_a_steep_rate(memory, tilt, is_flagged):
+    def drift(s):
+        return np.array([double_well(s[0]) + tilt * s[1], -s[1] / memory])
+
+    noises, box = (0.02**0.5, (2 / memory) ** 0.5), [(-1.8, 1.2), (-6, 6)]
+    expected, error = exact.log_mfpt_on_a_plane(
+        drift, noises, box, (-1, 0), lambda s: s[0] > 0.9, nodes=151
+    )
+    result = rate(model=slow_tilt(memory, tilt), replicas=2048, realisations=16, cores=1)
+    assert abs(result.log_mfpt - expected) < 3 * math.hypot(result.log_mfpt_error, error)
+    assert ("within the time of one transition" in result.verdict) == is_flagged
+
+
 def ring(s, p):
     r = np.sqrt(s[0] ** 2 + s[1] ** 2)
     return 5e3 * (r - 1) ** 2 + (s[1] / r) ** 2 / 4

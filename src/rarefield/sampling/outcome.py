@@ -31,10 +31,10 @@ EXIT_ITEMS = (
     *("source", "target", "replicas", *_ESTIMATES),
     *(f"{kind}_{item}" for kind in CHECK_KINDS for item in CHECK_ITEMS),
 )
-# A stratum's: an exit's; the period, or the slow variable's first cell; its ends; and the share of
-# its paths that arrive round each of `PHASES`.
+# A stratum's: an exit's; the period, or the slow variable's first cell and its walkers' mean age;
+# its ends; and the share of its paths that arrive round each of `PHASES`.
 STRATUM_ITEMS = (
-    *(*EXIT_ITEMS, "period", "start", "low", "high"),
+    *(*EXIT_ITEMS, "period", "start", "age", "low", "high"),
     *(f"arrived_{number}" for number in range(len(PHASES))),
 )
 

@@ -195,11 +195,12 @@ class Sampler:
         clock, slow, stratum = self.dynamics.clock, self.dynamics.slow, self.dynamics.stratum
         span = (stratum.low, stratum.high) if stratum else (0.0, 1.0)
         if slow:
-            return [math.nan, slow.start, *span, *[math.nan] * len(PHASES)]
+            age = self._runs["cycles"].mean_age if "cycles" in self._runs else 0.0
+            return [math.nan, slow.start, age, *span, *[math.nan] * len(PHASES)]
         if clock is None or lineages is None:
             return []
         arrivals = clock.counts(self.starts())[lineages.roots] + lineages.total_steps
-        return [clock.period, math.nan, *span, *clock.shares_by_phase(arrivals)]
+        return [clock.period, math.nan, math.nan, *span, *clock.shares_by_phase(arrivals)]
 
     def _with_other_exits(self, main: Outcome, items: list[float], index: int) -> Outcome:
         rows, updates = [], 0

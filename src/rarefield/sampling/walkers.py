@@ -116,6 +116,13 @@ class WalkerRun:
         return float(self.state.clock[0]["lane_steps"] / self._replicas)
 
     @property
+    def mean_age(self) -> float:
+        """For how long a walker that is watched has run since it was placed."""
+        clock, stratum = self.state.clock[0], self.dynamics.stratum
+        assert stratum is not None
+        return stratum.burn_in + float(clock["closes"] - clock["opens"]) * self.dynamics.dt / 2
+
+    @property
     def mean_steps_to_c(self) -> float:
         return float(self.state.clock[0]["steps_to_c"] / self.trials)
 

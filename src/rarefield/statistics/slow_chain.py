@@ -10,6 +10,9 @@ from rarefield.statistics.estimate import Array
 from rarefield.statistics.stratified import StratifiedChain
 from rarefield.statistics.well_chain import gathered, without_last
 
+# The fewest and the most steps in which the variable's moves blur the rates.
+_STEPS = 8, 200
+
 
 def moves_by_node(by_well: Array, has_start: bool) -> Array:
     """A start that lies in no well comes first, and is left before the variable has moved."""
@@ -51,10 +54,26 @@ class SlowChain(StratifiedChain):
             found[..., cells, source, target] = self.log_rates[..., row, None] + shapes[row, cells]
         return found
 
+    def blurring(self, time: float) -> float:
+        """The change of ln T if each cell had the rates of where the variable is a time later."""
+        rates, moves = self._within_cells(), self.moves[: self.count].transpose(1, 2, 0)[..., None]
+        ends = [(0, 0), (0, 0)]
+        up = np.pad(np.exp(moves[0]), [(0, 1), *ends]) * time
+        down = np.pad(np.exp(moves[1]), [(1, 0), *ends]) * time
+        steps = int(np.clip(2 * (up + down).max(), *_STEPS))
+        up, down = np.array([up, down]) / np.maximum(steps, 2 * (up + down))
+        for _ in range(steps):
+            near = [np.roll(rates, -1, axis=0), np.roll(rates, 1, axis=0), rates]
+            rates = special.logsumexp(near, axis=0, b=[up, down, 1 - up - down])
+        return float(self._solved(rates) - self.log_mfpt)
+
     @property
     def log_mfpt(self) -> Array:
+        return self._solved(self._within_cells())
+
+    def _solved(self, rates: Array) -> Array:
         """Cells are taken out from both ends towards the start's."""
-        rates, count, nodes = self._within_cells(), self.count, np.arange(self.count)
+        count, nodes = self.count, np.arange(self.count)
         gains, cells = np.zeros((*rates.shape[:-1], 1)), rates.shape[-3]
         pairs = [(n + 1, n) for n in range(self.start)]
         pairs += [(n - 1, n) for n in range(cells - 1, self.start, -1)]

@@ -142,6 +142,7 @@ class SampledStrata(SampledExits):
         """About what ln T owes to taking transitions for instants. No sampling lessens it.
 
         A walker that is on its way cannot leave again, so a sharp peak of the rate is read too low.
+        And a slow variable strays from where it was put, so a steep rate is read blurred.
         """
         if not self.is_whole:
             return 0.0
@@ -150,7 +151,11 @@ class SampledStrata(SampledExits):
         missed = chain.in_transit(_DURATIONS_AWAY * durations, mean_rates)
         from_wells = [one.source >= 0 for one in self._strata]
         peaks = np.nan_to_num(self._effects * missed)[from_wells].sum()
-        return math.hypot(peaks, durations[0] * math.exp(-self._log_mfpt))
+        blur = 0.0
+        if isinstance(chain, SlowChain):
+            ages, weights = self._item("age")[0] + durations, abs(self._effects) + 1e-300
+            blur = chain.blurring(float(np.average(ages, weights=weights)))
+        return math.hypot(peaks, blur, durations[0] * math.exp(-self._log_mfpt))
 
     def _error(self, errors: Array | list[float]) -> float:
         """A stratum with no error bar yet leaves T with none, if it matters."""

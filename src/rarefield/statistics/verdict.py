@@ -71,7 +71,7 @@ def _lag_doubts(sampled: SampledExits | None) -> list[str]:
     if not isinstance(sampled, SampledStrata) or sampled.lag_error <= _MOST_LAG_ERROR:
         return []
     return [
-        "so many paths leave within the time of one transition that ln T may be out by "
+        "the rate changes so much within the time of one transition that ln T may be out by "
         f"{sampled.lag_error:.2f}; use method: direct"
     ]
 

@@ -33,7 +33,7 @@ _WALKERS = 512
 _HEAVIEST, _STEEP_IF_HEAVY = 0.35, 3.0
 # Walkers are watched for this share of its time at most, or they would leave their strata. While
 # the wells are followed, it runs free for the second.
-_LONGEST_WATCH, _LONGEST_FREE = 0.01, 0.002
+_LONGEST_WATCH, _LONGEST_FREE = 0.002, 0.002
 # The error of ln T that averaging may bring, and the share of T that an end of the range may carry.
 _MOST_ERROR, _MOST_AT_END = 0.04, 0.01
 
