@@ -72,4 +72,4 @@ def narrow_at_random() -> Rows:
 
 
 def time_scales_at_random() -> Rows:
-    return _at_random(range(8000, 8050), _LEAST_SHARE, random_time_scales.problem)
+    return _at_random(range(8100, 8150), _LEAST_SHARE, random_time_scales.problem)

@@ -17,6 +17,8 @@ from rarefield.models.clock import PHASES, Clock
 from rarefield.models.contract import Numerics
 from rarefield.report.analyses import draw_examples, run_analysis
 from rarefield.report.page import write_report
+from rarefield.sampling.bursts import Bursts
+from rarefield.sampling.chain import periodic_committor_of
 from rarefield.sampling.realisation import Sampler
 from rarefield.sampling.settings import Sampling
 from validation import exact
@@ -186,6 +188,20 @@ def test_a_simulator_is_the_chain_of_its_steps(period):
     model = Simulator(step=lambda x, noise, p: x + 0.25 * drift(x, p) + 0.13 * noise, **shared)
     result = rate(model=model, replicas=128, realisations=12, cores=1)
     assert_right(result, direct.log_mfpt, direct.log_mfpt_error)
+
+
+@pytest.mark.parametrize("end", [0.9, math.inf], ids=["some arrive", "none arrives"])
+def test_the_score_has_no_jump_where_the_period_ends(end):
+    random = np.random.default_rng(0)
+    first, slices = random.random(2048), []
+    for phase in np.arange(24) / 24:
+        drift = 0.01 * math.sin(2 * math.pi * phase) - 0.02
+        last = first + drift + 0.05 * random.normal(size=len(first))
+        slices.append(Bursts(first, np.where(last > end, np.inf, last), first[:0]))
+    table = periodic_committor_of(slices, 2400).values
+    changes = np.abs(np.diff(table, axis=0)).max(axis=1)
+    assert table[0] == pytest.approx(table[-1], abs=1e-4)
+    assert changes[-1] < 2 * changes[:-1].max()
 
 
 def test_a_time_that_is_hardly_longer_than_a_transition_is_flagged():

@@ -134,4 +134,10 @@ def periodic_committor_of(slices: list[Bursts], lags: float) -> TimedCommittor |
             rows.append(now.earlier(rows[-1], count, -np.inf))
         if np.ptp(rows[-1] - rows[0]) < _REPEATS:
             break
-    return _rising(knots, [*rows[:0:-1], rows[-1]])
+    table = np.array(rows[::-1])
+    # If no burst reaches B, the chance drains away with time. The top knot then stands for B.
+    if table[0, -1] < table[-1, -1] - _REPEATS:
+        table -= table[:, -1:]
+    # A jump where the period ends would spoil the score there, so what is left is spread evenly.
+    table += np.linspace(0, 1, len(table))[:, None] * (table[0] - table[-1])
+    return _rising(knots, [*table])
