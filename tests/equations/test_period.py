@@ -38,7 +38,7 @@ def three_wells(x):
     return -x * (x**2 - 0.36) * (x**2 - 1.69)
 
 
-def on_a_line(drift, strength, start, end, period):
+def on_a_line(drift, strength, start, end, period, nodes=70):
     """A model, and how to get its ln T with an error. Both functions take x and the phase."""
 
     def phased(function):
@@ -54,7 +54,7 @@ def on_a_line(drift, strength, start, end, period):
         in_b=lambda x, p: x > end,
     )
     terms = phased(drift), phased(strength)
-    return model, lambda: log_mfpt_on_a_forced_line(*terms, -1.8, start, end, period, nodes=70)
+    return model, lambda: log_mfpt_on_a_forced_line(*terms, -1.8, start, end, period, nodes)
 
 
 def tilted(period, shape=np.sin, strength=0.18):
@@ -67,6 +67,16 @@ def with_side_well(period, start):
     return on_a_line(
         lambda x, at: three_wells(x) + 0.03 * np.cos(at), lambda *_: 0.14, start, 1.2, period
     )
+
+
+def with_passing_pit(period, start=-1.0, place=-1.5, depth=0.56):
+    """It is absent at phase 0. A negative depth makes it a hill."""
+
+    def drift(x, at):
+        pull = (x - place) / 0.08**2 * np.exp(-((x - place) ** 2) / (2 * 0.08**2))
+        return double_well(x) - depth * np.sin(at / 2) ** 2 * pull
+
+    return on_a_line(drift, lambda *_: 0.18, start, 0.8, period, nodes=160)
 
 
 LINES = {
@@ -84,8 +94,9 @@ LINES = {
     "side well, short": with_side_well(8, 0.0),
     "side well, long": with_side_well(1e3, 0.0),
     "well on the way": with_side_well(1e8, -1.3),
+    "passing well": with_passing_pit(2e4),
 }
-IN_CI = ["about a relaxation", "about T", "far longer than T", "square", "side well, long"]
+IN_CI = ["about a relaxation", "about T", "far longer than T", "square", "passing well"]
 
 
 def assert_right(result, expected, *errors):
@@ -202,6 +213,13 @@ def test_the_score_has_no_jump_where_the_period_ends(end):
     changes = np.abs(np.diff(table, axis=0)).max(axis=1)
     assert table[0] == pytest.approx(table[-1], abs=1e-4)
     assert changes[-1] < 2 * changes[:-1].max()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("changes", [{"start": 0.0}, {"place": -1.0, "depth": -0.16}])
+def test_a_passing_well_that_cannot_be_sampled_is_flagged(changes):
+    model, _ = with_passing_pit(2e4, **changes)
+    assert "comes and goes" in rate(model=model, **QUICK).verdict
 
 
 def test_a_time_that_is_hardly_longer_than_a_transition_is_flagged():

@@ -6,7 +6,6 @@ sampled on the model's own process, in strata.
 
 import math
 from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -19,27 +18,24 @@ from rarefield.equations.calibration.joining import well_numbers, with_wells
 from rarefield.equations.calibration.leaks import other_ends
 from rarefield.equations.calibration.measurement import measure
 from rarefield.equations.calibration.network import Network
+from rarefield.equations.calibration.passing_wells import deepest_passing_well
 from rarefield.equations.calibration.rescoring import at_best_place
 from rarefield.equations.calibration.shares import MAJOR, weights_in
 from rarefield.equations.calibration.strata import RunningWay
 from rarefield.equations.calibration.thawing import Thaw
 from rarefield.equations.calibration.trial import Trial
 from rarefield.equations.modulation.base import Modulation, Piloted
-from rarefield.equations.processes.diffusion import Diffusion
-from rarefield.equations.processes.process import Process
 from rarefield.equations.runtime import binding
 from rarefield.equations.wells.looking import B
-from rarefield.equations.wells.search import WellSearch
 from rarefield.equations.wells.tally import Way
-from rarefield.errors import SimulationError
 from rarefield.models import effort
 from rarefield.models.setup import NO_WELL, ExitSetup, Setup
 from rarefield.statistics.exits import exit_in_words
 
 # The most by which a rate is allowed to change from place to place, when ways are chosen: its ln.
 _MOST_SLACK = 15.0
-# A well that lasts for only part of the modulation's time is sought if that is this share of T.
-_LASTING = 0.01
+# A well is sought where a pilot lingers, if its stratum has this weight.
+_LINGERING = 1e-3
 # Rates take no account of how a passage begins, so T must last this many transitions.
 _FEWEST_DURATIONS = 20
 
@@ -48,10 +44,10 @@ Modulating = Callable[[list[np.ndarray], float], Modulation]
 
 
 class MoreWellsError(Exception):
-    """Paths linger in a well that the stand-in lacks. Another stand-in has it."""
+    """Paths linger in a well that the stand-in lacks. The network of another has it."""
 
-    def __init__(self, stand_in: Process) -> None:
-        self.stand_in = stand_in
+    def __init__(self, network: Network) -> None:
+        self.network = network
 
 
 class Modulated:
@@ -123,43 +119,26 @@ class Modulated:
         more = [way for way in self._found if way not in first]
         return self._rough_strata(more, rows) if more else rows
 
-    def _with_more_wells(self, place: float) -> tuple[Process, np.ndarray] | None:
-        """The stand-in at a place, and a state of the last well there, if it has more than ours."""
-        found = next((one for way, one in self._found.items() if way[0] == 0), None)
-        if found is None or not isinstance(found.process, Diffusion) or found.process.is_strobed:
-            return None
-        whole = replace(found, process=self._network.process) if not found.process.exit else found
-        held, well = self._thaw.held_at(whole, place)
-        held = held.staying()
-        held.target = self._network.process.target
-        with suppress(SimulationError):
-            if len(basins := WellSearch(held, well).basins) > len(self._network.search.basins):
-                return held, basins[-1].centre
-        return None
-
     def _doubt_of_wells(self, rows: list[Piloted], weights: np.ndarray, may_move: bool) -> str:
-        modulation = self._thaw.modulation
+        network, modulation = self._network, self._thaw.modulation
+        found = next((one for way, one in self._found.items() if way[0] == 0), None)
+        # A stand-in that is seen once a period has the true wells.
+        if found is None or found.process.is_strobed or network.search.unrelaxed.doubt:
+            return ""
+        effort.doing(f"looking for wells that come and go as {modulation.name} changes")
         middles = [(row.stratum.low + row.stratum.high) / 2 for row in rows]
-        lingering = weights * [row.is_guess for row in rows]
-        if (
-            may_move
-            and lingering.max() > 0
-            and (more := self._with_more_wells(middles[lingering.argmax()]))
-        ):
-            raise MoreWellsError(more[0])
-        lasting = math.log(modulation.time) - float(modulation.chain(rows).log_mfpt)
-        best = middles[weights.argmax()]
-        places = [best, *modulation.places_besides(best) * (lasting < -math.log(_LASTING))]
-        for place in places if lasting > math.log(_LASTING) else ():
-            if more := self._with_more_wells(place):
-                if may_move:
-                    raise MoreWellsError(more[0])
-                return (
-                    f"a well, as at {more[0].in_words(more[1])}, comes and goes as "
-                    f"{modulation.name} changes, and T may leave its time out; make it part of B, "
-                    "or use method: direct"
-                )
-        return ""
+        states = np.array([*network.well.states[-1:], *(s for s, _ in network.search.roamed)])
+        candidates = modulation.places_of_note(middles[weights.argmax()])
+        places = self._thaw.most_unlike(states, candidates)
+        if (lingering := weights * [row.is_guess for row in rows]).max() > _LINGERING:
+            places.append(middles[lingering.argmax()])
+        if (passing := deepest_passing_well(self._thaw, network, found, places)) is None:
+            return ""
+        # Another stand-in begins in the start's well. It must have that, and skips any way there.
+        starts_alike = network.search.starts_in_well and passing.network.search.starts_in_well
+        if may_move and starts_alike and not passing.has_split:
+            raise MoreWellsError(passing.network)
+        return passing.doubt(modulation.name)
 
     def _set_up(self, way: Way, place: float, weight: float) -> tuple[Setup, RunningWay]:
         found, requested, thaw = self._found[way], self._network.requested, self._thaw.aimed(way[1])

@@ -57,8 +57,7 @@ def _with_wells(
     try:
         setup = _of_network(network := Network(process, requested, well), modulating, True)
     except MoreWellsError as error:
-        network = Network(error.stand_in, requested, explored(error.stand_in, requested))
-        setup = _of_network(network, modulating, False)
+        setup = _of_network(network := error.network, modulating, False)
     return setup, network.doubt_of_step() or network.doubt
 
 

@@ -37,6 +37,7 @@ _MOVING = 0.8
 _OVERRUN = 100
 # Two places are alike if, at so many states, no term differs by this share of its whole change.
 _PROBES, _ALIKE = 32, 0.15
+_MOST_PLACES = 4
 
 
 def source_of(process: Process) -> int:
@@ -113,17 +114,29 @@ class Thaw:
             held.target = held.target + self._shifts(followed, source, process)[node]
         return held, replace(found.well, states=followed.states[node, source])
 
-    def unlike(self, found: Calibration[Any], home: float, places: list[float]) -> list[float]:
-        """Without any at which the equation is as on the way from `home` to another."""
-        states = found.states[:: len(found.states) // _PROBES + 1]
-        rows = []
-        for place in home, *places:
-            held = self.modulation.held(found.process, place)
+    def _changes(self, process: Process, states: np.ndarray, places: list[float]) -> np.ndarray:
+        """By place, how far each term is from what it is at the first, in units of its range."""
+        states, rows = states[:: len(states) // _PROBES + 1], []
+        for place in places:
+            held = self.modulation.held(process, place)
             at = states + sum(pin.gaps(states) for pin in held.pins)
             rows.append(np.concatenate([np.ravel(one) for one in held.terms_at(at).values()]))
         spans = np.ptp(terms := np.nan_to_num(rows), axis=0)
         points = terms[:, spans > 1e-9 * np.abs(terms).max()]
-        points = (points - points[0]) / np.ptp(points, axis=0)
+        return np.asarray((points - points[0]) / np.ptp(points, axis=0))
+
+    def most_unlike(self, states: np.ndarray, places: list[float]) -> list[float]:
+        """A few, such that at any other the equation is much as at one, or as in the stand-in."""
+        home = self.modulation.place_of(self._stand_in)
+        points, kept = self._changes(self._stand_in, states, [home, *places]), [0]
+        for _ in range(_MOST_PLACES):
+            gaps = np.abs(points[:, None] - points[kept]).max(axis=2, initial=0).min(axis=1)
+            kept += [int(gaps.argmax())] * int(gaps.max() > 2 * _ALIKE)
+        return [places[number - 1] for number in kept[1:]]
+
+    def unlike(self, found: Calibration[Any], home: float, places: list[float]) -> list[float]:
+        """Without any at which the equation is as on the way from `home` to another."""
+        points = self._changes(found.process, found.states, [home, *places])
         shares = np.linspace(0, 1, 41)[:, None, None]
         kept = [0]
         for number in np.argsort(-np.linalg.norm(points, axis=1), kind="stable").tolist():

@@ -112,5 +112,9 @@ class Modulation(ABC):
     def places_besides(self, place: float) -> list[float]:
         """A few at which the landscape may be unlike that at one."""
 
+    def places_of_note(self, place: float) -> list[float]:
+        """All at which time is spent, given the one that carries T."""
+        return [place, *self.places_besides(place)]
+
     def doubt(self, rows: list[Piloted], weights: np.ndarray) -> str:
         return ""

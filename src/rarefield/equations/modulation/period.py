@@ -136,5 +136,8 @@ class Period(Modulation):
                 return inside.tolist()
         return [(low + high) / 2] if is_steep else []
 
+    def places_of_note(self, place: float) -> list[float]:
+        return (np.arange(NODES) / NODES).tolist()
+
     def places_besides(self, place: float) -> list[float]:
         return [(place + quarters / 4) % 1 for quarters in (1, 2, 3)]
