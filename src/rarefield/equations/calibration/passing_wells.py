@@ -19,7 +19,7 @@ from rarefield.errors import GaveUpError, InputError, SimulationError
 
 # A well counts if it may hold this share of the time. A stay there may elsewhere be the second
 # times as long, in its logarithm.
-_LEAST_SHARE, _LONGER = 0.003, 3.0
+_LEAST_SHARE, _LONGER = 0.01, 3.0
 # So many of a followed well's walkers tell which well it is at another place. It has split if the
 # second number rest in another.
 _WALKERS, _FEWEST_APART = 32, 4
