@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 from support import assert_within_errors, longest, plan_of, run_sweep, sample, tiered
 
 from rarefield import SDE, InputError, ReactionDiffusion, Simulator, rate, reactive_path
+from rarefield.equations.pilots.well import explore
 from rarefield.kernels import noise
 from rarefield.kernels.clock import BASE
 from rarefield.models.clock import PHASES, Clock
@@ -184,6 +185,20 @@ OTHERS = {
 def test_against_direct_simulation(name):
     direct = rate(model=OTHERS[name], method="direct", replicas=64, realisations=12, cores=1)
     assert_right(rate(model=OTHERS[name], **QUICK), direct.log_mfpt, direct.log_mfpt_error)
+
+
+def test_a_simulator_that_is_frozen_at_a_phase_stays_there():
+    model = Simulator(
+        step=lambda x, noise, p: np.cos(2 * math.pi * p.t / 100) + 0.01 * noise,
+        start=0.0,
+        dt=0.5,
+        period=100,
+        score=lambda x, p: x,
+        in_a=lambda x, p: x < 2,
+        in_b=lambda x, p: x > 3,
+    )
+    frozen = model.process_at({}, Numerics()).frozen(50.0)
+    assert explore(frozen).states.mean() == pytest.approx(-1, abs=0.01)
 
 
 @pytest.mark.slow

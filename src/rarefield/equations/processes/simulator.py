@@ -139,7 +139,8 @@ class SimulatorProcess(Process):
         time = self.time_of(self.clock_in(first + 2 * self.size), chosen.dt, 1)
         scored = self._features(chosen, first), time, score
         found = self._status_rows(chosen, [score], scored, (in_a, in_b), (0.0, 0.0), fault)
-        calls = replace(self._repeatable_calls, noise_scale=chosen.noise_scale)
+        frozen_at = 0.0 if self.clock_rows else self.time / self.calls.dt
+        calls = replace(self._repeatable_calls, noise_scale=chosen.noise_scale, frozen_at=frozen_at)
         sets = Program.of([program.store(row, value) for row, value in enumerate(found)])
         words, normals = 2 * self.size, math.prod(self.calls.noise_shape)
         return self.untimed_setup(

@@ -40,6 +40,8 @@ class Calls:
     noise_scale: float = 1.0
     # With one, the times that `in_b` is handed are rounded. Those of release 0.2 were not.
     horizon: float = 0.0
+    # The count of steps at which the time stands, if the kernel has no row for it.
+    frozen_at: float = 0.0
 
     def as_tables(self) -> dict[str, np.ndarray]:
         switches = [self.timed, self.stops_at_a, self.batching]
@@ -47,6 +49,7 @@ class Calls:
         tables = {"parameters": numbers, "noise_shape": self.noise_shape, "switches": switches}
         tables |= {"noise_scale": [self.noise_scale]} if self.noise_scale != 1 else {}
         tables |= {"horizon": [self.horizon]} if self.horizon else {}
+        tables |= {"frozen_at": [self.frozen_at]} if self.frozen_at else {}
         return {name: np.array(values, float) for name, values in tables.items()}
 
     @classmethod
@@ -56,8 +59,8 @@ class Calls:
         p = parameters.with_numbers(model.blank_parameters, tables["parameters"])
         shape, (timed, stops, batching) = (map(int, tables[n]) for n in ("noise_shape", "switches"))
         switches = bool(timed), bool(stops), batching, float(tables.get("noise_scale", [1])[0])
-        horizon = float(tables.get("horizon", [0])[0])
-        return cls(model, p, setup.template, (*shape,), setup.choices.dt, *switches, horizon)
+        times = (float(tables.get(name, [0])[0]) for name in ("horizon", "frozen_at"))
+        return cls(model, p, setup.template, (*shape,), setup.choices.dt, *switches, *times)
 
     @cached_property
     def _timeless(self) -> Any:
@@ -154,8 +157,7 @@ class Calls:
                 block, count = block_at(address), active.bit_count()
                 states, noise, digits = (np.empty((count, width)) for width in widths)
                 kernel.take_out(block, integers, active, (states, noise, digits))
-                # With no row for it, the time stands at 0.
-                clocks = clock.counts(digits) if clock else digits.sum(axis=1)
+                clocks = clock.counts(digits) if clock else digits.sum(axis=1) + self.frozen_at
                 if self.noise_scale != 1:
                     noise *= self.noise_scale
                 with ONE_AT_A_TIME:
