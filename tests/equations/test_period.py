@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from support import assert_within_errors, longest, plan_of, run_sweep, sample, tiered
 
 from rarefield import SDE, InputError, ReactionDiffusion, Simulator, rate, reactive_path
-from rarefield.equations.pilots.well import explore
+from rarefield.equations.calibration.measurement import explored
 from rarefield.kernels import noise
 from rarefield.kernels.clock import BASE
 from rarefield.models.clock import PHASES, Clock
@@ -70,14 +70,14 @@ def with_side_well(period, start):
     )
 
 
-def with_passing_pit(period, start=-1.0, place=-1.5, depth=0.56):
+def with_passing_pit(period, start=-1.0, place=-1.5, depth=0.56, width=0.08, strength=0.18):
     """It is absent at phase 0. A negative depth makes it a hill."""
 
     def drift(x, at):
-        pull = (x - place) / 0.08**2 * np.exp(-((x - place) ** 2) / (2 * 0.08**2))
+        pull = (x - place) / width**2 * np.exp(-((x - place) ** 2) / (2 * width**2))
         return double_well(x) - depth * np.sin(at / 2) ** 2 * pull
 
-    return on_a_line(drift, lambda *_: 0.18, start, 0.8, period, nodes=160)
+    return on_a_line(drift, lambda *_: strength, start, 0.8, period, nodes=160)
 
 
 LINES = {
@@ -198,7 +198,8 @@ def test_a_simulator_that_is_frozen_at_a_phase_stays_there():
         in_b=lambda x, p: x > 3,
     )
     frozen = model.process_at({}, Numerics()).frozen(50.0)
-    assert explore(frozen).states.mean() == pytest.approx(-1, abs=0.01)
+    well = explored(frozen, model.requested(frozen, Numerics(), "ams"))
+    assert well.states.mean() == pytest.approx(-1, abs=0.01)
 
 
 @pytest.mark.slow
@@ -230,10 +231,17 @@ def test_the_score_has_no_jump_where_the_period_ends(end):
     assert changes[-1] < 2 * changes[:-1].max()
 
 
+PASSING = {
+    "from a start in no well": {"start": 0.0},
+    "split off": {"place": -1.0, "depth": -0.16},
+    "seeped into": {"place": -1.6, "depth": 1.0, "width": 0.12, "strength": 0.26},
+}
+
+
 @pytest.mark.slow
-@pytest.mark.parametrize("changes", [{"start": 0.0}, {"place": -1.0, "depth": -0.16}])
-def test_a_passing_well_that_cannot_be_sampled_is_flagged(changes):
-    model, _ = with_passing_pit(2e4, **changes)
+@pytest.mark.parametrize("name", PASSING)
+def test_a_passing_well_that_cannot_be_sampled_is_flagged(name):
+    model, _ = with_passing_pit(2e4, **PASSING[name])
     assert "comes and goes" in rate(model=model, **QUICK).verdict
 
 

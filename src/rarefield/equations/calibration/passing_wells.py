@@ -1,9 +1,9 @@
 """Wells that exist for only part of a period, or of a slow variable's range."""
 
 import math
-from collections import Counter
 from contextlib import suppress
 from dataclasses import dataclass
+from statistics import mode
 from typing import Any
 
 import numpy as np
@@ -14,8 +14,10 @@ from rarefield.equations.calibration.measurement import explored
 from rarefield.equations.calibration.network import Network, NewWellError
 from rarefield.equations.calibration.selection import Ways, rough_chain
 from rarefield.equations.calibration.thawing import Thaw
+from rarefield.equations.wells.atlas import Atlas, Followed
 from rarefield.equations.wells.basin import Basin
 from rarefield.errors import GaveUpError, InputError, SimulationError
+from rarefield.models.setup import NO_WELL
 
 # A well counts if it may hold this share of the time. A stay there may elsewhere be the second
 # times as long, in its logarithm.
@@ -66,6 +68,15 @@ def _that_traps(network: Network, ours: list[Basin], time: float) -> PassingWell
     return max(found, key=lambda one: one.log_stay, default=None)
 
 
+def _well_of(atlas: Atlas, walkers: np.ndarray, paths: Followed) -> int:
+    """In which most of them rest. None if they only seep into it, as no stratum waits for that."""
+    if (well := int(mode(paths.fates.tolist()))) < 0:
+        return NO_WELL
+    are_slow = ((paths.waits > 0) & (paths.fates == well)).sum() >= _FEWEST_APART
+    are_there = atlas.basins[well].surrounds(atlas.runs.seen(walkers).mean(axis=0))
+    return NO_WELL if are_slow and not are_there else well
+
+
 def _at(thaw: Thaw, home: Network, found: Calibration[Any], place: float) -> PassingWell | None:
     followed, held = thaw.followed(found.process, found.chosen), thaw.held_at(found, place)[0]
     if held.exit:
@@ -73,15 +84,21 @@ def _at(thaw: Thaw, home: Network, found: Calibration[Any], place: float) -> Pas
         held.target = home.process.target
     try:
         network = Network(held, home.requested, explored(held, home.requested))
-        atlas, walkers = network.search.atlas, followed.states[followed.node_at(place)]
-        fates = [Counter(atlas.fates(states[:_WALKERS]).tolist()) for states in walkers]
+        atlas, walkers = (
+            network.search.atlas,
+            followed.states[followed.node_at(place), :, :_WALKERS],
+        )
+        paths = [atlas.followed(states) for states in walkers]
     except (SimulationError, InputError, GaveUpError):  # the start's well is gone there
         return None
-    basins, ours = atlas.basins, {counts.most_common(1)[0][0] for counts in fates}
+    basins, ours = (
+        atlas.basins,
+        {_well_of(atlas, *pair) for pair in zip(walkers, paths, strict=True)},
+    )
     if not (others := [n for n in range(len(basins)) if n not in ours]):
         return None
     for well in others:
-        if any(counts[well] >= _FEWEST_APART for counts in fates):
+        if any((one.fates == well).sum() >= _FEWEST_APART for one in paths):
             return PassingWell(network, basins[well].centre, has_split=True)
     try:
         return _that_traps(network, [basins[n] for n in ours if n >= 0], thaw.modulation.time)
