@@ -145,6 +145,16 @@ def test_the_error_bar_holds_the_blur_of_a_steep_rate(memory, tilt, is_flagged):
     assert ("within the time of one transition" in result.verdict) == is_flagged
 
 
+@pytest.mark.slow
+def test_a_slow_variable_that_the_rest_shakes_is_flagged():
+    def drift(x, y):
+        shaking = 0.03 * ((x + 1) ** 2 - 0.01) * np.exp(-((x + 1) ** 2) / 0.2)
+        return double_well(x) + 0.02 * y, shaking - 0.001 * y
+
+    result = rate(model=plane(drift, (0.2, 0.006), (-1, 0), (1, 0)), **QUICK)
+    assert "x[1] is slow, but the others shake it" in result.verdict
+
+
 def ring(s, p):
     r = np.sqrt(s[0] ** 2 + s[1] ** 2)
     return 5e3 * (r - 1) ** 2 + (s[1] / r) ** 2 / 4

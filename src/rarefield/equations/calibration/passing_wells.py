@@ -84,17 +84,13 @@ def _at(thaw: Thaw, home: Network, found: Calibration[Any], place: float) -> Pas
         held.target = home.process.target
     try:
         network = Network(held, home.requested, explored(held, home.requested))
-        atlas, walkers = (
-            network.search.atlas,
-            followed.states[followed.node_at(place), :, :_WALKERS],
-        )
+        atlas = network.search.atlas
+        walkers = followed.states[followed.node_at(place), :, :_WALKERS]
         paths = [atlas.followed(states) for states in walkers]
     except (SimulationError, InputError, GaveUpError):  # the start's well is gone there
         return None
-    basins, ours = (
-        atlas.basins,
-        {_well_of(atlas, *pair) for pair in zip(walkers, paths, strict=True)},
-    )
+    basins = atlas.basins
+    ours = {_well_of(atlas, *pair) for pair in zip(walkers, paths, strict=True)}
     if not (others := [n for n in range(len(basins)) if n not in ours]):
         return None
     for well in others:

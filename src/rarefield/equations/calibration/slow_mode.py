@@ -16,6 +16,8 @@ from rarefield.formatting import variables_in_words
 # It is sampled until ln of its density has fallen this much more than any rate's can rise; and by
 # the second, before that is known.
 _MARGIN, _USUAL_FALL = 8.0, 30.0
+# On the way to B its rate must stay this far below the transition's, at so many places and values.
+_APART_ON_THE_WAY, _PLACES, _VALUES = 4.0, 9, 49
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +40,14 @@ class SlowMode:
         return SlowVariable(self.name, float(time), self.pin, low, high)
 
 
+def _stays_slow(process: SDEProcess, pin: Pin, end: np.ndarray, values: np.ndarray) -> bool:
+    """Off the well it may be quick, and then it takes part in the transition."""
+    line = np.linspace(process.start, end, _PLACES)[:, None]
+    states = line + (values - line @ pin.row)[..., None] * pin.direction
+    rates = np.diff(own_equation(process, pin.row, states)[0]) / np.diff(values)
+    return not (_APART_ON_THE_WAY * np.abs(rates) > pin.rate).any()
+
+
 def slow_mode(process: Any, modes: Modes) -> SlowMode | None:
     """The slowest mode, if it alone is that slow, and has noise of its own and a range."""
     sizes = np.abs(modes.rates)
@@ -47,4 +57,8 @@ def slow_mode(process: Any, modes: Modes) -> SlowMode | None:
     rate = modes.transition_rate
     pin = Pin(row / modes.scale, row * modes.scale, float(row / modes.scale @ process.start), rate)
     found = range_of(process, pin, [modes.states], _USUAL_FALL)
-    return found and SlowMode(process, pin, variables_in_words(row[None]), found)
+    if found is None or modes.in_b is None:
+        return None
+    if not _stays_slow(process, pin, modes.in_b, np.linspace(*found, _VALUES)):
+        return None
+    return SlowMode(process, pin, variables_in_words(row[None]), found)
