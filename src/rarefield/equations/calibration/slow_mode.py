@@ -43,8 +43,7 @@ class SlowMode:
 def _stays_slow(process: SDEProcess, pin: Pin, end: np.ndarray, values: np.ndarray) -> bool:
     """Off the well it may be quick, and then it takes part in the transition."""
     line = np.linspace(process.start, end, _PLACES)[:, None]
-    states = line + (values - line @ pin.row)[..., None] * pin.direction
-    rates = np.diff(own_equation(process, pin.row, states)[0]) / np.diff(values)
+    rates = np.diff(own_equation(process, pin.row, pin.moved(line, values))[0]) / np.diff(values)
     return not (_APART_ON_THE_WAY * np.abs(rates) > pin.rate).any()
 
 

@@ -21,7 +21,7 @@ def _end(process: SDEProcess, pin: Pin, states: np.ndarray, side: int, fall: flo
     """Where ln of its density has fallen so far below its peak. None if nothing holds it in."""
 
     def own(value: float) -> tuple[float, float]:
-        moved = states + (value - states @ pin.row)[:, None] * pin.direction
+        moved = pin.moved(states, value)
         drift, diffusion = (float(one.mean()) for one in own_equation(process, pin.row, moved))
         return (drift / diffusion if diffusion > 0 else math.nan), diffusion
 

@@ -76,8 +76,7 @@ class SlowVariable(Modulation):
         return float((stand_in.pins[0].value - self._low) / self._span)
 
     def _moved(self, states: np.ndarray, place: Any) -> np.ndarray:
-        gaps = self._low + place * self._span - states @ self._pin.row
-        return states + gaps[..., None] * self._pin.direction
+        return self._pin.moved(states, self._low + place * self._span)
 
     def follow(self, stand_in: Process, chosen: Discretisation, wells: Wells) -> Followed:
         home, carrier, nodes = self.place_of(stand_in), Carrier(self._pin.blinded(wells.rows)), {}

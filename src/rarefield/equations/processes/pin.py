@@ -19,6 +19,10 @@ class Pin(NamedTuple):
         """What would put some states on it."""
         return np.asarray(self.value - states @ self.row)[..., None] * self.direction
 
+    def moved(self, states: np.ndarray, value: Any) -> np.ndarray:
+        """Some states with the variable at another value, or at each of several."""
+        return np.asarray(states + self._replace(value=value).gaps(states))
+
     def pulls(self, state: list[Any]) -> list[Any]:
         """As formulas, what it adds to the drift."""
         gap = self.value - values.total(map(values.multiply, self.row.tolist(), state))
