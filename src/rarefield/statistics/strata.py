@@ -21,6 +21,8 @@ from rarefield.statistics.well_chain import ENDLESS
 
 # An exit's doubts count from this effect on T.
 _MATTERS = 0.02
+# An extinction counts as this far down in ln α.
+_LOWEST = 1e4
 # Paths arrive within so many mean durations.
 _DURATIONS = 3
 # A walker that leaves is back, and has settled, within about so many.
@@ -95,14 +97,21 @@ class SampledStrata(SampledExits):
     def _effects(self) -> Array:
         return self.in_strata.weights if self.is_whole else np.ones(len(self._strata))
 
+    @cached_property
+    def _upper_spreads(self) -> Array:
+        """Of each stratum's ln α above its median. A run far below hints at no unseen tail."""
+        logs = np.maximum(self._item("log_alpha"), -_LOWEST)
+        excess = np.maximum(logs - np.median(logs, axis=0), 0)
+        return np.minimum(np.sqrt(2 * (excess**2).mean(axis=0)), self._of_strata("spread"))
+
     def _pooled(self, own: np.ndarray) -> SampledExit:
         """Its scatter is that of its strata, by the effect on T that each may have."""
         first, log_rate = self._strata[own.argmax()], special.logsumexp(self._log_fluxes[own])
         if log_rate == -math.inf:
             return first
-        spreads, ratios = (
-            np.nan_to_num(self._of_strata(n)[own]) for n in ("spread", "spread_ratio")
-        )
+        spreads, ratios = np.nan_to_num([self._upper_spreads, self._of_strata("spread_ratio")])[
+            :, own
+        ]
         variances = np.minimum(spreads, 4) ** 2
         weights = (abs(self._effects[own]) + 1e-300) * np.exp(variances / 2)
         weights /= weights.sum()

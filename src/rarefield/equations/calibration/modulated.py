@@ -7,6 +7,7 @@ sampled on the model's own process, in strata.
 import math
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -19,15 +20,17 @@ from rarefield.equations.calibration.leaks import other_ends
 from rarefield.equations.calibration.measurement import measure
 from rarefield.equations.calibration.network import Network
 from rarefield.equations.calibration.passing_wells import deepest_passing_well
-from rarefield.equations.calibration.rescoring import at_best_place
+from rarefield.equations.calibration.rescoring import at_best_place, can_be_held
 from rarefield.equations.calibration.shares import MAJOR, weights_in
 from rarefield.equations.calibration.strata import RunningWay
 from rarefield.equations.calibration.thawing import Thaw
 from rarefield.equations.calibration.trial import Trial
+from rarefield.equations.calibration.variants import with_variants
 from rarefield.equations.modulation.base import Modulation, Piloted
 from rarefield.equations.runtime import binding
 from rarefield.equations.wells.looking import B
 from rarefield.equations.wells.tally import Way
+from rarefield.errors import GaveUpError
 from rarefield.models import effort
 from rarefield.models.setup import NO_WELL, ExitSetup, Setup
 from rarefield.statistics.exits import exit_in_words
@@ -68,6 +71,8 @@ class Modulated:
         modulation = modulating(wells, sum(found.pilot.depth for found in self._found.values()))
         time = max([basin.time for basin in basins] or [network.well.relaxation_time])
         self._thaw = Thaw(modulation, network.process, network.well, time)
+        # By way and variant.
+        self._setups: dict[Way, list[Setup]] = {}
 
     def _measured(self, trial: Trial) -> Calibration[Any]:
         return trial.found or trial.perfected(self._network.requested, False)
@@ -126,13 +131,14 @@ class Modulated:
         if found is None or found.process.is_strobed or network.search.unrelaxed.doubt:
             return ""
         effort.doing(f"looking for wells that come and go as {modulation.name} changes")
-        middles = [(row.stratum.low + row.stratum.high) / 2 for row in rows]
+        middles = [row.middle for row in rows]
         states = np.array([*network.well.states[-1:], *(s for s, _ in network.search.roamed)])
         candidates = modulation.places_of_note(middles[weights.argmax()])
         places = self._thaw.most_unlike(states, candidates)
-        if (lingering := weights * [row.is_guess for row in rows]).max() > _LINGERING:
+        lingering = weights * [row.is_guess for row in rows]
+        if lingers := lingering.max() > _LINGERING:
             places.append(middles[lingering.argmax()])
-        if (passing := deepest_passing_well(self._thaw, network, found, places)) is None:
+        if (passing := deepest_passing_well(self._thaw, network, found, places, lingers)) is None:
             return ""
         # Another stand-in begins in the start's well. It must have that, and skips any way there.
         starts_alike = network.search.starts_in_well and passing.network.search.starts_in_well
@@ -140,7 +146,17 @@ class Modulated:
             raise MoreWellsError(passing.network)
         return passing.doubt(modulation.name)
 
-    def _set_up(self, way: Way, place: float, weight: float) -> tuple[Setup, RunningWay]:
+    def _set_up(self, way: Way, weight: float, place: float) -> RunningWay:
+        """It becomes the way's next variant."""
+        with effort.about(self._name(way)):
+            found, setup = self._completed(way, place, weight)
+        self._setups.setdefault(way, []).append(setup)
+        return self._running(found, setup)
+
+    def _name(self, way: Way) -> str:
+        return exit_in_words(*way) if self._trials else ""
+
+    def _completed(self, way: Way, place: float, weight: float) -> tuple[Calibration[Any], Setup]:
         found, requested, thaw = self._found[way], self._network.requested, self._thaw.aimed(way[1])
         is_major = weight > MAJOR and way[0] != NO_WELL
         if trial := self._trials.get(way):
@@ -149,22 +165,21 @@ class Modulated:
             found = at_best_place(thaw, found, place, requested, trial)
         requested = replace(requested, care=weight)
         found = grids.on_own_grid(found, requested)
-        setup = completed(found, replace(requested, compile=thaw.compiler(found)))
-        return setup, self._running(found, setup)
+        return found, completed(found, replace(requested, compile=thaw.compiler(found)))
 
-    def _joined(self, rows: list[Piloted], setups: dict[Way, Setup], doubts: list[str]) -> Setup:
+    def _joined(self, rows: list[Piloted], doubt: str) -> Setup:
         ways = [*dict.fromkeys(row.way for row in rows)]
-        numbers, firsts, exits = well_numbers(ways), dict[Way, int](), []
+        numbers, firsts, exits = well_numbers(ways), dict[tuple[Way, int], int](), []
         for number, row in enumerate(rows):
-            first = firsts.setdefault(row.way, number)
-            own = setups[row.way] if first == number and number else None
+            first = firsts.setdefault((row.way, row.variant), number)
+            own = self._setups[row.way][row.variant] if first == number and number else None
             stratum = None if row.way[0] == NO_WELL else row.stratum
             source, target = (numbers[end] for end in row.way)
             exits.append(ExitSetup(source, target, own, row.share, stratum, 0 if own else first))
-        main = setups[ways[0]]
+        main = self._setups[ways[0]][rows[0].variant]
         setup = replace(
             main,
-            choices=replace(main.choices, setup_doubt=". ".join(filter(None, doubts))),
+            choices=replace(main.choices, setup_doubt=doubt),
             exits=tuple(exits),
             tables={**main.tables, **self._thaw.modulation.tables([n for n in numbers if n >= 0])},
         )
@@ -174,20 +189,27 @@ class Modulated:
         """Unless it `may_move`, it keeps to its stand-in."""
         rough, modulation = self._rough(), self._thaw.modulation
         weights, kept = weights_in(modulation.chain(rough)), strata.needed(modulation, rough)
-        doubts, setups, running = [self._doubt_of_wells(rough, weights, may_move)], {}, {}
+        doubts, running, majors = [self._doubt_of_wells(rough, weights, may_move)], {}, {}
         for way in dict.fromkeys(rough[number].way for number in np.flatnonzero(kept)):
             own = weights * [row.way == way for row in rough]
             best, weight = rough[own.argmax()].stratum, float(own.sum() / weights.sum())
             place = modulation.place_of(self._network.process)
             place = (best.low + best.high) / 2 if best.high - best.low < 1 else place
-            with effort.about(name := exit_in_words(*way) if self._trials else ""):
-                setups[way], running[way] = self._set_up(way, place, weight)
-            if weight > MAJOR and (doubt := setups[way].choices.setup_doubt):
-                doubts.append(f"{name}, {doubt}" if name else doubt)
+            running[way] = self._set_up(way, weight, place)
+            if weight > MAJOR:
+                majors[way] = weight, place
         rows = [
             row for way, one in running.items() for row in strata.first_strata(modulation, way, one)
         ]
         rows = strata.sharpened(modulation, rows, running)
+        for way, (weight, place) in majors.items():
+            found, set_up = self._found[way], partial(self._set_up, way, weight)
+            if can_be_held(found.process) and found.chosen.score.is_built and way[0] != NO_WELL:
+                likest = partial(self._thaw.likest, found)
+                rows = with_variants(modulation, rows, way, place, set_up, likest)
+            used = sorted({row.variant for row in rows if row.way == way})
+            for doubt in dict.fromkeys(self._setups[way][n].choices.setup_doubt for n in used):
+                doubts.append(doubt and ", ".join(filter(None, [self._name(way), doubt])))
         chain, longest = modulation.chain(rows), max(one.duration for one in running.values())
         doubts.append(modulation.doubt(rows, np.abs(chain.weights)))
         if chain.log_mfpt < math.log(_FEWEST_DURATIONS * longest):
@@ -195,4 +217,7 @@ class Modulated:
                 f"T is hardly longer than a transition, so a rate that changes with "
                 f"{modulation.name} says little; use method: direct"
             )
-        return self._joined(strata.with_shares(modulation, rows), setups, doubts)
+        rows, doubt = strata.with_shares(modulation, rows), ". ".join(filter(None, doubts))
+        if doubt and any(row.is_guess for row in rows):  # it is not worth waiting for
+            raise GaveUpError(doubt)
+        return self._joined(rows, doubt)

@@ -38,6 +38,9 @@ class PassingWell:
     has_split: bool = False
 
     def doubt(self, cause: str) -> str:
+        """None of a well that only holds paths up."""
+        if self.log_stay == -math.inf:
+            return ""
         return (
             f"a well, as at {self.network.process.in_words(self.centre)}, comes and goes as "
             f"{cause} changes, and T may leave its time out; make it part of B, or use "
@@ -77,7 +80,9 @@ def _well_of(atlas: Atlas, walkers: np.ndarray, paths: Followed) -> int:
     return NO_WELL if are_slow and not are_there else well
 
 
-def _at(thaw: Thaw, home: Network, found: Calibration[Any], place: float) -> PassingWell | None:
+def _at(
+    thaw: Thaw, home: Network, found: Calibration[Any], place: float, lingers: bool
+) -> PassingWell | None:
     followed, held = thaw.followed(found.process, found.chosen), thaw.held_at(found, place)[0]
     if held.exit:
         held = held.staying()
@@ -97,14 +102,15 @@ def _at(thaw: Thaw, home: Network, found: Calibration[Any], place: float) -> Pas
         if any((one.fates == well).sum() >= _FEWEST_APART for one in paths):
             return PassingWell(network, basins[well].centre, has_split=True)
     try:
-        return _that_traps(network, [basins[n] for n in ours if n >= 0], thaw.modulation.time)
+        trap = _that_traps(network, [basins[n] for n in ours if n >= 0], thaw.modulation.time)
     except (SimulationError, GaveUpError):
         return PassingWell(network, basins[others[0]].centre)
+    return trap or (PassingWell(network, basins[others[0]].centre, -math.inf) if lingers else None)
 
 
 def deepest_passing_well(
-    thaw: Thaw, home: Network, found: Calibration[Any], places: list[float]
+    thaw: Thaw, home: Network, found: Calibration[Any], places: list[float], lingers: bool
 ) -> PassingWell | None:
-    """`found` is of a way from the first well."""
-    wells = filter(None, (_at(thaw, home, found, place) for place in places))
+    """`found` is of a way from the first well. If a pilot `lingers`, any well may be the cause."""
+    wells = filter(None, (_at(thaw, home, found, place, lingers) for place in places))
     return max(wells, key=lambda one: one.log_stay, default=None)

@@ -11,6 +11,7 @@ from rarefield.equations.calibration.measurement import measure
 from rarefield.equations.calibration.thawing import Thaw
 from rarefield.equations.calibration.trial import Trial
 from rarefield.equations.processes.diffusion import Diffusion
+from rarefield.equations.processes.process import Process
 from rarefield.equations.scores.builders import builder_for
 from rarefield.equations.scores.exit_score import OfExit
 from rarefield.equations.scores.instantons import Instantons, InstantonSearch
@@ -46,6 +47,10 @@ def _instantons_at(
     return []
 
 
+def can_be_held(process: Process) -> bool:
+    return isinstance(process, Diffusion) and not process.is_strobed
+
+
 def at_best_place(
     thaw: Thaw,
     found: Calibration[Any],
@@ -54,14 +59,13 @@ def at_best_place(
     trial: Trial | None,
 ) -> Calibration[Any]:
     process = found.process
-    can_be_held = isinstance(process, Diffusion) and not process.is_strobed
     # Wells are known at the stand-in's place alone.
     blind = replace(requested, examine=lambda process, pilot: None)
-    is_elsewhere = can_be_held and place != thaw.modulation.place_of(process)
+    is_elsewhere = can_be_held(process) and place != thaw.modulation.place_of(process)
     there = _measured_at(thaw, found, place, blind) if is_elsewhere else None
     found = there or (trial.perfected(requested, True) if trial else found)
     builder = found.builder
-    if not (can_be_held and builder.instantons and found.chosen.score.is_built):
+    if not (can_be_held(process) and builder.instantons and found.chosen.score.is_built):
         return found
     # A channel gains the most on the others where the equation has changed the most.
     places = thaw.unlike(found, place, thaw.modulation.places_besides(place))

@@ -9,7 +9,7 @@ from rarefield.statistics.well_chain import RateChain
 # A run is major if a change of its rate changes T by this share of that.
 MAJOR = 0.03
 # Each pilot is off by 1 or so, and a run's weight rests on several.
-_FAR_OFF = 2.0
+FAR_OFF = 2.0
 # Replicas are shared out for this error of ln T, were there so many of them and of realisations,
 # and were the variance this many times an ideal score's.
 _ERROR, REPLICAS, _REALISATIONS, VARIANCE = 0.085, 1000, 20, 2.0
@@ -19,7 +19,7 @@ CHEAP = 0.25 * effort.SECOND
 
 def weights_in(chain: RateChain) -> np.ndarray:
     """How far ln T moves with ln of each rate, over the range that pilots leave open."""
-    return np.abs([chain.changes(shift) for shift in (_FAR_OFF, -_FAR_OFF)]).max(axis=0) / _FAR_OFF
+    return np.abs([chain.changes(shift) for shift in (FAR_OFF, -FAR_OFF)]).max(axis=0) / FAR_OFF
 
 
 def shares_of(

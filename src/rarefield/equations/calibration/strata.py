@@ -10,6 +10,7 @@ from scipy import special
 
 from rarefield.equations.calibration.shares import (
     CHEAP,
+    FAR_OFF,
     MAJOR,
     REPLICAS,
     VARIANCE,
@@ -41,8 +42,8 @@ _MOST_LOST, _TOO_LOW = 0.05, 2.5
 _FEWEST, _FEWEST_BY_DEPTH = (32, 160), (2.0, 5.0)
 # The second grow with its pilots' scatter, by up to this factor.
 _MOST_SCATTER = 5.0
-# Strata that T could do without may add this share to its cost.
-_SPARE = 1 / 8
+# Strata that T could do without may add this share to its cost, if they have this weight.
+_SPARE, _FAINTEST = 1 / 8, 1e-4
 
 
 @dataclass(frozen=True, eq=False)
@@ -174,24 +175,45 @@ def _as_if_deep(row: Piloted, rows: list[Piloted]) -> float:
     return row.depth * float(np.clip(np.mean([*seen, VARIANCE]) / VARIANCE, 1, _MOST_SCATTER))
 
 
+def _smoothed(weights: np.ndarray, rows: list[Piloted]) -> np.ndarray:
+    """A stratum whose pilots were low would have too few replicas, so its neighbours have a say."""
+    by_width = {row: weight / row.width for row, weight in zip(rows, weights, strict=True)}
+    means = [np.mean([by_width[one] for one in (row, *row.neighbours(rows))]) for row in rows]
+    return np.maximum(weights, np.multiply(means, [row.width for row in rows]))
+
+
+def weights_by_way(modulation: Modulation, rows: list[Piloted]) -> np.ndarray:
+    """The pilots of a way's strata do not all err upwards, so together they weigh what it does."""
+    chain, ways = modulation.chain(rows), [row.way for row in rows]
+    weights = _smoothed(weights_in(chain), rows)
+    for way in dict.fromkeys(ways):
+        own = np.array([one == way for one in ways])
+        moved = replace(chain, log_rates=chain.log_rates + np.outer([FAR_OFF, -FAR_OFF], own))
+        whole = np.abs(moved.log_mfpt - chain.log_mfpt).max() / FAR_OFF
+        whole = max(whole, np.abs(chain.weights[own]).sum())
+        weights[own] *= min(whole / max(weights[own].sum(), 1e-300), 1)
+    return weights
+
+
 def with_shares(modulation: Modulation, rows: list[Piloted]) -> list[Piloted]:
     """The strata to sample, the main one first. Others are kept too, as far as is cheap."""
     chain, kept = modulation.chain(rows), needed(modulation, rows)
-    weights, ways = weights_in(chain), [row.way for row in rows]
+    weights, ways = weights_by_way(modulation, rows), [row.way for row in rows]
     # Of the ways into B, the main one is the one that T would miss the most.
     into_b = [way for way in dict.fromkeys(ways) if way[1] == B]
     without = np.where([[one == way for one in ways] for way in into_b], -np.inf, chain.log_rates)
     main = into_b[int(replace(chain, log_rates=without).log_mfpt.argmax())]
     is_main = np.array([way == main for way in ways])
-    depths, costs = np.array([(row.depth, row.cost) for row in rows]).T
-    as_if = [_as_if_deep(row, rows) for row in rows]
-    least, most = np.maximum(np.c_[[*_FEWEST]], np.outer(_FEWEST_BY_DEPTH, as_if))
+    depths, costs = np.array([(_as_if_deep(row, rows), row.cost) for row in rows]).T
+    least, most = np.maximum(np.c_[[*_FEWEST]], np.outer(_FEWEST_BY_DEPTH, depths))
     fewest = np.maximum(least, most * np.sqrt(np.minimum(weights, 1)))
     shares = np.array(shares_of(weights * kept, depths, costs, fewest))
     works, sampled = shares * REPLICAS * costs / LANES, {ways[n] for n in np.flatnonzero(kept)}
     is_spare = (
         ~kept & np.isfinite(chain.log_rates) & [r.way in sampled and not r.is_guess for r in rows]
     )
+    # Far out, paths may fall into wells that matter nowhere else. A curve by phase is worth that.
+    is_spare &= (weights > _FAINTEST) | (is_main & (modulation.gauge is None))
     spare = [n for n in np.lexsort([-weights, ~is_main]) if is_spare[n]]
     kept[spare] = np.cumsum(works[spare]) <= CHEAP + _SPARE * works[kept].sum()
     fluxes = np.where(is_main & kept, chain.log_rates + chain.log_masses, -np.inf)

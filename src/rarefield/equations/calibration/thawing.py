@@ -8,6 +8,7 @@ from functools import partial
 from typing import Any, Self
 
 import numpy as np
+from scipy.spatial import distance
 
 from rarefield.equations.calibration.findings import Calibration
 from rarefield.equations.modulation.base import Modulation
@@ -143,6 +144,11 @@ class Thaw:
             if np.abs(shares * points[kept] - points[number]).max(axis=2, initial=0).min() > _ALIKE:
                 kept.append(number)
         return [places[number - 1] for number in kept[1:]]
+
+    def likest(self, found: Calibration[Any], homes: list[float], places: list[float]) -> list[int]:
+        """For each place, the home at which the equation differs the least from that there."""
+        points = self._changes(found.process, found.states, [*homes, *places])
+        return [*distance.cdist(points[len(homes) :], points[: len(homes)]).argmin(axis=1).tolist()]
 
     def _carrying(self, followed: Followed, process: Process, rows: np.ndarray) -> np.ndarray:
         """By node, how far some features are carried along with the well."""

@@ -37,6 +37,16 @@ class Piloted:
     # The variance of its pilots over an ideal score's, if it had several.
     scatter: float = math.nan
     share: float = 1.0
+    # Which of its way's set-ups it is sampled by.
+    variant: int = 0
+
+    @property
+    def middle(self) -> float:
+        return (self.stratum.low + self.stratum.high) / 2
+
+    @property
+    def width(self) -> float:
+        return self.stratum.high - self.stratum.low
 
     def neighbours(self, rows: list["Piloted"]) -> list["Piloted"]:
         low, high = self.stratum.low, self.stratum.high

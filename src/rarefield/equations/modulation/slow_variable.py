@@ -27,7 +27,9 @@ from rarefield.models.stratum import SlowCells, Stratum
 from rarefield.statistics.slow_chain import SlowChain, moves_by_node
 
 CELLS, _CELLS_A_STRATUM, _POINTS_A_CELL, _QUANTILES = 96, 4, 8, 64
-_WALKERS = 512
+# So many walkers follow each well: the second, if with the first ln of its density may be this far
+# off somewhere.
+_WALKERS, _SHAKEN = (96, 512), 0.01
 # A stratum that carries more of T than this is halved: T may rest on the start's place alone.
 # If even one cell does, ln of its neighbours' rates may be only the second off.
 _HEAVIEST, _STEEP_IF_HEAVY = 0.35, 3.0
@@ -79,6 +81,16 @@ class SlowVariable(Modulation):
         return self._pin.moved(states, self._low + place * self._span)
 
     def follow(self, stand_in: Process, chosen: Discretisation, wells: Wells) -> Followed:
+        for walkers in _WALKERS:
+            followed = self._followed_by(walkers, stand_in, chosen, wells)
+            self._average(self.released(stand_in), followed, wells.time)
+            if self._errors.max() < _SHAKEN:
+                break
+        return followed
+
+    def _followed_by(
+        self, walkers: int, stand_in: Process, chosen: Discretisation, wells: Wells
+    ) -> Followed:
         home, carrier, nodes = self.place_of(stand_in), Carrier(self._pin.blinded(wells.rows)), {}
         # To pin it at each place would take a compilation each, so it is put back now and then.
         dynamics, time = unscored(self.released(stand_in), chosen), FORGETTING * wells.time
@@ -87,15 +99,13 @@ class SlowVariable(Modulation):
         # Stand-ins take their scales from these states, which must spread as if it were pinned.
         narrowing = (2 * self._pin.rate * steps * chosen.dt) ** -0.5
         for side in 1, -1:
-            states = wells.crowd(_WALKERS)
+            states = wells.crowd(walkers)
             for place in np.arange(home, side > 0, side / NODES).tolist():
                 for _ in range(pieces):
                     states = carrier(dynamics, self._moved(states, place), steps)
                 nodes[place] = held = self._moved(states, place)
                 held += (states - held) * narrowing
-        followed = Followed(np.array(sorted(nodes)), np.array([nodes[n] for n in sorted(nodes)]))
-        self._average(self.released(stand_in), followed, wells.time)
-        return followed
+        return Followed(np.array(sorted(nodes)), np.array([nodes[n] for n in sorted(nodes)]))
 
     def _average(self, process: Any, followed: Followed, time: float) -> None:
         found, home = [], self._start * _POINTS_A_CELL
