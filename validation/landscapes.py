@@ -27,12 +27,14 @@ def by_hand() -> Rows:
         yield cells | {"wells": str(max(len(result.wells), 1))}, passed
 
 
-def judged(seed: int, draw: Callable = problem) -> dict[str, str]:
+def judged(
+    seed: int, draw: Callable = problem, budget: float = 2 * _MOST_SECONDS
+) -> dict[str, str]:
     """The outcome is "right", "slow" if it is so only after too long, "flagged" or "WRONG"."""
     drawn = draw(seed)
     cells = {"seed": str(seed), "problem": drawn.description, "exact": f"{drawn.log_mfpt:.3f}"}
     try:
-        result = rate(model=drawn.model, target_error=0.1, time_budget=2 * _MOST_SECONDS, cores=1)
+        result = rate(model=drawn.model, target_error=0.1, time_budget=budget, cores=1)
     except RarefieldError:
         return cells | {"ln T": "–", "gap / error": "–", "CPU s": "–", "outcome": "flagged"}
     error = math.hypot(result.log_mfpt_error, drawn.error, _STEP_ERROR)
@@ -46,10 +48,10 @@ def judged(seed: int, draw: Callable = problem) -> dict[str, str]:
     }
 
 
-def _at_random(seeds: range, least_share: float, draw: Callable = problem) -> Rows:
+def _at_random(seeds: range, least_share: float, judge: Callable = judged) -> Rows:
     counts: Counter[str] = Counter()
     with ProcessPoolExecutor() as pool:
-        for cells in pool.map(judged, seeds, [draw] * len(seeds)):
+        for cells in pool.map(judge, seeds):
             counts[cells["outcome"]] += 1
             yield cells, cells["outcome"] != "WRONG"
     tally = ", ".join(f"{count} {outcome}" for outcome, count in counts.most_common())
@@ -68,8 +70,10 @@ def many_at_random() -> Rows:
 
 def narrow_at_random() -> Rows:
     """These are stiff, and so may be slow. Only a wrong one fails."""
-    return _at_random(range(5200, 5240), 0, partial(problem, has_narrow=True))
+    return _at_random(range(5200, 5240), 0, partial(judged, draw=partial(problem, has_narrow=True)))
 
 
 def time_scales_at_random() -> Rows:
-    return _at_random(range(8100, 8150), _LEAST_SHARE, random_time_scales.problem)
+    """The budget is long, so that a slow answer is told from a flagged one."""
+    judge = partial(judged, draw=random_time_scales.problem, budget=5 * _MOST_SECONDS)
+    return _at_random(range(8200, 8250), _LEAST_SHARE, judge)

@@ -167,6 +167,20 @@ class Modulated:
         found = grids.on_own_grid(found, requested)
         return found, completed(found, replace(requested, compile=thaw.compiler(found)))
 
+    def _with_variants(
+        self, rows: list[Piloted], way: Way, weight: float, home: float
+    ) -> list[Piloted]:
+        found, thaw = self._found[way], self._thaw
+        if not (can_be_held(found.process) and found.chosen.score.is_built) or way[0] == NO_WELL:
+            return rows
+        set_up, unlikeness = partial(self._set_up, way, weight), partial(thaw.unlikeness, found)
+        return with_variants(thaw.modulation, rows, way, home, set_up, unlikeness)
+
+    def _doubts_of_way(self, rows: list[Piloted], way: Way) -> list[str]:
+        used = (self._setups[way][row.variant] for row in rows if row.way == way)
+        doubts, name = dict.fromkeys(setup.choices.setup_doubt for setup in used), self._name(way)
+        return [f"{name}, {doubt}" if name else doubt for doubt in doubts if doubt]
+
     def _joined(self, rows: list[Piloted], doubt: str) -> Setup:
         ways = [*dict.fromkeys(row.way for row in rows)]
         numbers, firsts, exits = well_numbers(ways), dict[tuple[Way, int], int](), []
@@ -203,13 +217,8 @@ class Modulated:
         ]
         rows = strata.sharpened(modulation, rows, running)
         for way, (weight, place) in majors.items():
-            found, set_up = self._found[way], partial(self._set_up, way, weight)
-            if can_be_held(found.process) and found.chosen.score.is_built and way[0] != NO_WELL:
-                likest = partial(self._thaw.likest, found)
-                rows = with_variants(modulation, rows, way, place, set_up, likest)
-            used = sorted({row.variant for row in rows if row.way == way})
-            for doubt in dict.fromkeys(self._setups[way][n].choices.setup_doubt for n in used):
-                doubts.append(doubt and ", ".join(filter(None, [self._name(way), doubt])))
+            rows = self._with_variants(rows, way, weight, place)
+            doubts += self._doubts_of_way(rows, way)
         chain, longest = modulation.chain(rows), max(one.duration for one in running.values())
         doubts.append(modulation.doubt(rows, np.abs(chain.weights)))
         if chain.log_mfpt < math.log(_FEWEST_DURATIONS * longest):

@@ -101,7 +101,8 @@ class RunningWay:
         logs, depths, costs = np.array([(run.log_rate, run.depth, run.cost) for run in runs]).T
         return replace(
             row,
-            log_rate=float(special.logsumexp(logs, b=1 / len(runs))),
+            log_rate=(log_rate := float(special.logsumexp(logs, b=1 / len(runs)))),
+            shortfall=log_rate - logs.mean(),
             depth=depths.mean(),
             cost=costs.mean(),
             scatter=logs.var(ddof=1) * _REPLICAS / depths.mean() if len(runs) > 1 else math.nan,
@@ -169,10 +170,15 @@ def needed(modulation: Modulation, rows: list[Piloted]) -> np.ndarray:
     return kept
 
 
-def _as_if_deep(row: Piloted, rows: list[Piloted]) -> float:
-    """The depth at which the usual score would scatter as much. A few pilots say little alone."""
+def scatter_round(row: Piloted, rows: list[Piloted]) -> float:
+    """A few pilots say little alone, so its neighbours' count too, and the usual score's."""
     seen = [one.scatter for one in (row, *row.neighbours(rows)) if not math.isnan(one.scatter)]
-    return row.depth * float(np.clip(np.mean([*seen, VARIANCE]) / VARIANCE, 1, _MOST_SCATTER))
+    return float(np.mean([*seen, VARIANCE]))
+
+
+def _as_if_deep(row: Piloted, rows: list[Piloted]) -> float:
+    """The depth at which the usual score would scatter as much."""
+    return row.depth * min(max(scatter_round(row, rows) / VARIANCE, 1), _MOST_SCATTER)
 
 
 def _smoothed(weights: np.ndarray, rows: list[Piloted]) -> np.ndarray:

@@ -145,10 +145,10 @@ class Thaw:
                 kept.append(number)
         return [places[number - 1] for number in kept[1:]]
 
-    def likest(self, found: Calibration[Any], homes: list[float], places: list[float]) -> list[int]:
-        """For each place, the home at which the equation differs the least from that there."""
-        points = self._changes(found.process, found.states, [*homes, *places])
-        return [*distance.cdist(points[len(homes) :], points[: len(homes)]).argmin(axis=1).tolist()]
+    def unlikeness(self, found: Calibration[Any], places: list[float]) -> np.ndarray:
+        """How far the equation differs between each two places."""
+        points = self._changes(found.process, found.states, places)
+        return np.asarray(distance.cdist(points, points))
 
     def _carrying(self, followed: Followed, process: Process, rows: np.ndarray) -> np.ndarray:
         """By node, how far some features are carried along with the well."""

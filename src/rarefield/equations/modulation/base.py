@@ -36,6 +36,8 @@ class Piloted:
     least_depth: float = 0.0
     # The variance of its pilots over an ideal score's, if it had several.
     scatter: float = math.nan
+    # How far the mean of their logarithms lies below `log_rate`.
+    shortfall: float = 0.0
     share: float = 1.0
     # Which of its way's set-ups it is sampled by.
     variant: int = 0
