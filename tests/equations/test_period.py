@@ -96,6 +96,7 @@ LINES = {
     "side well, long": with_side_well(1e3, 0.0),
     "well on the way": with_side_well(1e8, -1.3),
     "passing well": with_passing_pit(2e4),
+    "passing well that only holds paths up": with_passing_pit(2e5, place=0.45, strength=0.15),
 }
 IN_CI = ["about a relaxation", "about T", "far longer than T", "square", "passing well"]
 

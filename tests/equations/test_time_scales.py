@@ -12,6 +12,7 @@ from rarefield.equations.calibration.measurement import explored
 from rarefield.equations.calibration.modes import Modes
 from rarefield.equations.calibration.stiffness import implicit_schemes
 from rarefield.equations.pilots.runs import NO_SCORE, FreeRun, reproducible
+from rarefield.equations.pilots.well import explore
 from rarefield.equations.processes.discretisation import Discretisation
 from rarefield.models.contract import Numerics
 from validation import exact, landscapes, random_time_scales
@@ -262,6 +263,23 @@ def scheme_of(model):
         return process, next(implicit_schemes(Modes(process, well)), None)
 
 
+def test_a_first_step_that_overflows_the_drift_is_shortened():
+    model = SDE(
+        drift=lambda x, p: -x * np.cosh(x / 1e3) / (np.cosh(x / 1e3) + 1e-3),
+        noise=0.1,
+        start=0,
+        in_a=lambda x, p: abs(x) < 0.1,
+        in_b=lambda x, p: x < -1e200,
+    )
+    process = model.process_at({}, Numerics())
+    with reproducible():
+        well = explore(process, Discretisation(3.0, process.scheme))
+    assert well.chosen.dt < 1
+    assert well.states.std() == pytest.approx(
+        0.1 / math.sqrt(2), rel=4 / math.sqrt(len(well.states))
+    )
+
+
 def test_a_stiff_mode_keeps_its_variance_and_forgets_in_a_step():
     model = plane(lambda x, y: (double_well(x), -K * y), (0.05, (2 * K) ** 0.5), (-1, 0))
     process, scheme = scheme_of(model)
@@ -439,6 +457,8 @@ def test_a_sweep_with_a_slow_and_a_stiff_variable(workdir):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", [8, 11, pytest.param(10, marks=longest)])
+@pytest.mark.parametrize(
+    "seed", [8, 11, *(pytest.param(n, marks=longest) for n in (10, 8100, 8203))]
+)
 def test_random_landscapes(seed):
     assert landscapes.judged(seed, random_time_scales.problem)["outcome"] in ("right", "slow")

@@ -1,6 +1,7 @@
 """A first time step, found with no scale given, and samples of the well."""
 
 import math
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -128,6 +129,19 @@ def _sample(process: Process, chosen: Discretisation) -> WellSamples:
     return WellSamples(chosen, np.concatenate(run.frames(8, 1)))
 
 
+def _sample_or_shorten(process: Process, chosen: Discretisation, least: float) -> WellSamples:
+    """An unstable step may throw the state to where the drift overflows, and gives NaN."""
+    try:
+        return _sample(process, chosen)
+    except BlowUpError:
+        raise
+    except SimulationError:
+        if chosen.dt > least:
+            with suppress(SimulationError):
+                return _sample(process, replace(chosen, dt=max(chosen.dt / 8, least)))
+        raise
+
+
 def explore(
     process: Process, chosen: Discretisation | None = None, least: float = 0
 ) -> WellSamples:
@@ -140,12 +154,13 @@ def explore(
     failure: SimulationError
     for _ in range(_MOST_ROUNDS):
         try:
-            well = _sample(process, chosen)
+            well = _sample_or_shorten(process, chosen, least)
         except BlowUpError as error:
             if chosen.dt <= least:
                 raise
             failure, chosen = error, replace(chosen, dt=max(chosen.dt / 8, least))
             continue
+        chosen = well.chosen
         widths = widths_of(process, well.states, chosen.dt)
         allowed = max(process.longest_step(well.states, widths, process.scheme, 1.0, False), least)
         if allowed >= 0.5 * chosen.dt:
