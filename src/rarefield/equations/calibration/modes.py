@@ -76,16 +76,15 @@ class Modes:
             return False
         fast = np.eye(process.size) - rows.T @ rows
         state = process.start + fast @ ((self.in_b - process.start) / scale) * scale
-        if not process.lies_in_b(state):
-            return False
         offsets = (self._well.states - self._well.states.mean(axis=0)) / scale @ fast
         way = (state - process.start) / scale
         weights = np.linalg.lstsq(offsets.T / math.sqrt(len(offsets)), way, rcond=1e-6)[0]
         is_spanned = np.linalg.norm(
             weights @ offsets / math.sqrt(len(offsets)) - way
         ) < 0.1 * np.linalg.norm(way)
-        if is_spanned and np.linalg.norm(weights) < _WITHIN_REACH:
+        if is_spanned and np.linalg.norm(weights) < _WITHIN_REACH and process.lies_in_b(state):
             return True
+        # Holding a mixture still moves the state, which may then have to relax back into B.
         time = 0.25 / abs(self.rates[count])
         for _ in range(_RELAXING_STEPS):
             slopes = self.jacobians_at(state[None])[0]

@@ -36,6 +36,8 @@ _HEAVIEST, _STEEP_IF_HEAVY = 0.35, 3.0
 # Walkers are watched for this share of its time at most, or they would leave their strata. While
 # the wells are followed, it runs free for the second.
 _LONGEST_WATCH, _LONGEST_FREE = 0.002, 0.002
+# It is taken from one node to the next in so many moves.
+_RAMP = 8
 # The error of ln T that averaging may bring, and the share of T that an end of the range may carry.
 _MOST_ERROR, _MOST_AT_END = 0.04, 0.01
 
@@ -94,15 +96,17 @@ class SlowVariable(Modulation):
         home, carrier, nodes = self.place_of(stand_in), Carrier(self._pin.blinded(wells.rows)), {}
         # To pin it at each place would take a compilation each, so it is put back now and then.
         dynamics, time = unscored(self.released(stand_in), chosen), FORGETTING * wells.time
-        pieces = min(math.ceil(time / (_LONGEST_FREE * self.time)), 4 * FORGETTING)
+        pieces = min(max(math.ceil(time / (_LONGEST_FREE * self.time)), 2 * _RAMP), 4 * FORGETTING)
+        # Moving a mixture kicks the others, and a whole node's kick could throw them out of a well.
+        behind = np.maximum(1 - np.arange(1, pieces + 1) / _RAMP, 0) / NODES
         steps = math.ceil(time / pieces / chosen.dt)
         # Stand-ins take their scales from these states, which must spread as if it were pinned.
         narrowing = (2 * self._pin.rate * steps * chosen.dt) ** -0.5
         for side in 1, -1:
             states = wells.crowd(walkers)
             for place in np.arange(home, side > 0, side / NODES).tolist():
-                for _ in range(pieces):
-                    states = carrier(dynamics, self._moved(states, place), steps)
+                for now in place - side * behind * (place != home):
+                    states = carrier(dynamics, self._moved(states, now), steps)
                 nodes[place] = held = self._moved(states, place)
                 held += (states - held) * narrowing
         return Followed(np.array(sorted(nodes)), np.array([nodes[n] for n in sorted(nodes)]))
