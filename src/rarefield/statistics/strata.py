@@ -109,9 +109,8 @@ class SampledStrata(SampledExits):
         first, log_rate = self._strata[own.argmax()], special.logsumexp(self._log_fluxes[own])
         if log_rate == -math.inf:
             return first
-        spreads, ratios = np.nan_to_num([self._upper_spreads, self._of_strata("spread_ratio")])[
-            :, own
-        ]
+        spreads = np.nan_to_num(self._upper_spreads[own])
+        ratios = np.nan_to_num(self._of_strata("spread_ratio")[own])
         variances = np.minimum(spreads, 4) ** 2
         weights = (abs(self._effects[own]) + 1e-300) * np.exp(variances / 2)
         weights /= weights.sum()
