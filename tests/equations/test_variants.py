@@ -87,7 +87,7 @@ def test_strata_with_scores_of_their_own_give_the_same_time(monkeypatch):
     monkeypatch.setattr(variants, "_POOR", 0.0)
     monkeypatch.setattr(variants, "_WORTH_ANOTHER", -math.inf)
     monkeypatch.setattr(variants, "_is_better", lambda new, *_: adopted.append(new) or True)
-    result = rate(model=slow_tilt(1e6), replicas=256, realisations=12, cores=1)
+    result = rate(model=slow_tilt(1e6), target_error=0.1, cores=1)
     assert (len(adopted), result.verdict) == (2, "reliable")
     assert_within_errors(result.log_mfpt, 24.685, result.log_mfpt_error, 0.012)
     assert result.reactive_path(3, 1)[-1, 0] > 0.8
