@@ -23,6 +23,9 @@ WELLS, EXIT = "wells", "exit"
 # Marks a set-up that has looked for other wells, which those of release 0.2 did not.
 SEARCHED = f"{CHECKED}searched"
 _FEWEST_EXIT_REPLICAS = 32
+# Shares are meant for so many replicas. With fewer, a stratum still keeps up to so many of its own,
+# as its runs would otherwise rest on their tails.
+USUAL_REPLICAS, _KEPT_BY_STRATUM = 1000, 96
 _SPARSEST_CHECKS, _MOST_CHECK_REPLICAS = 8, 3
 
 
@@ -84,7 +87,8 @@ class ExitSetup:
     like: int = 0
 
     def replicas_of(self, replicas: int) -> int:
-        return min(max(round(self.share * replicas), _FEWEST_EXIT_REPLICAS), replicas)
+        kept = min(self.share * USUAL_REPLICAS, _KEPT_BY_STRATUM) if self.stratum else 0
+        return min(max(round(max(self.share * replicas, kept)), _FEWEST_EXIT_REPLICAS), replicas)
 
 
 @dataclass(frozen=True)

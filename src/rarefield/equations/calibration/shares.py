@@ -4,15 +4,16 @@ import numpy as np
 
 from rarefield.kernels.simd import LANES
 from rarefield.models import effort
+from rarefield.models.setup import USUAL_REPLICAS
 from rarefield.statistics.well_chain import RateChain
 
 # A run is major if a change of its rate changes T by this share of that.
 MAJOR = 0.03
 # Each pilot is off by 1 or so, and a run's weight rests on several.
 FAR_OFF = 2.0
-# Replicas are shared out for this error of ln T, were there so many of them and of realisations,
-# and were the variance this many times an ideal score's.
-_ERROR, REPLICAS, _REALISATIONS, VARIANCE = 0.085, 1000, 20, 2.0
+# Replicas are shared out for this error of ln T, were there so many realisations, and were the
+# variance this many times an ideal score's.
+_ERROR, _REALISATIONS, VARIANCE = 0.085, 20, 2.0
 # A realisation of this much work is not worth thinning.
 CHEAP = 0.25 * effort.SECOND
 
@@ -30,4 +31,4 @@ def shares_of(
     best *= VARIANCE * (weights * np.sqrt(depths * costs)).sum() / (_REALISATIONS * _ERROR**2)
     claims = weights + MAJOR
     best = np.maximum(best, CHEAP * LANES / costs * claims / claims.sum())
-    return np.minimum(np.maximum(best, fewest) / REPLICAS, 1.0).round(3).tolist()
+    return np.minimum(np.maximum(best, fewest) / USUAL_REPLICAS, 1.0).round(3).tolist()

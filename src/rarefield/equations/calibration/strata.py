@@ -12,7 +12,6 @@ from rarefield.equations.calibration.shares import (
     CHEAP,
     FAR_OFF,
     MAJOR,
-    REPLICAS,
     VARIANCE,
     shares_of,
     weights_in,
@@ -26,6 +25,7 @@ from rarefield.errors import BlowUpError
 from rarefield.kernels.simd import LANES
 from rarefield.models import effort
 from rarefield.models.dynamics import Dynamics
+from rarefield.models.setup import USUAL_REPLICAS
 from rarefield.sampling.pilots import Stream, run_ams
 
 # A pilot is given this work, or this many times the stand-in's pilot's if that is more.
@@ -214,7 +214,10 @@ def with_shares(modulation: Modulation, rows: list[Piloted]) -> list[Piloted]:
     least, most = np.maximum(np.c_[[*_FEWEST]], np.outer(_FEWEST_BY_DEPTH, depths))
     fewest = np.maximum(least, most * np.sqrt(np.minimum(weights, 1)))
     shares = np.array(shares_of(weights * kept, depths, costs, fewest))
-    works, sampled = shares * REPLICAS * costs / LANES, {ways[n] for n in np.flatnonzero(kept)}
+    works, sampled = (
+        shares * USUAL_REPLICAS * costs / LANES,
+        {ways[n] for n in np.flatnonzero(kept)},
+    )
     is_spare = (
         ~kept & np.isfinite(chain.log_rates) & [r.way in sampled and not r.is_guess for r in rows]
     )
