@@ -206,9 +206,8 @@ class Modulated:
         doubts, running, majors = [self._doubt_of_wells(rough, weights, may_move)], {}, {}
         for way in dict.fromkeys(rough[number].way for number in np.flatnonzero(kept)):
             own = weights * [row.way == way for row in rough]
-            best, weight = rough[own.argmax()].stratum, float(own.sum() / weights.sum())
-            place = modulation.place_of(self._network.process)
-            place = (best.low + best.high) / 2 if best.high - best.low < 1 else place
+            best, weight = rough[own.argmax()], float(own.sum() / weights.sum())
+            place = best.middle if best.width < 1 else modulation.place_of(self._network.process)
             running[way] = self._set_up(way, weight, place)
             if weight > MAJOR:
                 majors[way] = weight, place

@@ -214,10 +214,8 @@ def with_shares(modulation: Modulation, rows: list[Piloted]) -> list[Piloted]:
     least, most = np.maximum(np.c_[[*_FEWEST]], np.outer(_FEWEST_BY_DEPTH, depths))
     fewest = np.maximum(least, most * np.sqrt(np.minimum(weights, 1)))
     shares = np.array(shares_of(weights * kept, depths, costs, fewest))
-    works, sampled = (
-        shares * USUAL_REPLICAS * costs / LANES,
-        {ways[n] for n in np.flatnonzero(kept)},
-    )
+    works = shares * USUAL_REPLICAS * costs / LANES
+    sampled = {ways[n] for n in np.flatnonzero(kept)}
     is_spare = (
         ~kept & np.isfinite(chain.log_rates) & [r.way in sampled and not r.is_guess for r in rows]
     )
