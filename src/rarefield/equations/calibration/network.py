@@ -38,7 +38,7 @@ _IN_CORE = 2.0
 # and the rest take no more than so many relaxation times to get there.
 _STRAYING, _LINGERING = 0.005, 10
 
-# At least this share of the states in a core must go on to rest in its well; so many are tried.
+# States in a core must rest in its well over this share as often as its own do; so many are tried.
 _RESTING, _PROBES = 0.5, 32
 _LEAKS = (
     "the well at {state} cannot be told from states that only pass it, so T counts stays there "
@@ -98,14 +98,19 @@ class Network:
         if process.exit and process.exit.target != B and pilot.arrived:
             self._probe_cores(process, pilot.ends)
 
+    def _share_resting(self, states: np.ndarray, well: int) -> float:
+        probes = states[np.arange(_PROBES) * len(states) // _PROBES]
+        return float((self.search.atlas.fates(probes) == well).mean())
+
     def _probe_cores(self, process: Process, states: np.ndarray) -> None:
         """A core sees only a few features, so a state within it may be far from its well."""
         count = len(self.search.basins)
         for well, is_inside in enumerate(process.cores.squared_radii(states).T[:count] <= 1):
             if len(inside := states[is_inside]):
-                probes = inside[np.arange(_PROBES) * len(inside) // _PROBES]
-                fates = self.search.atlas.fates(process.carried(probes, self.process))
-                if (fates == well).mean() < _RESTING:
+                resting = self._share_resting(process.carried(inside, self.process), well)
+                # A shallow well loses many of its own states too before their fates are read.
+                own = np.concatenate(self.search.basins[well].states)
+                if resting < _RESTING and resting <= _RESTING * self._share_resting(own, well):
                     self._leaky = well
         if len(self.search.basins) > count:
             self.search.heat_new_wells()
