@@ -26,7 +26,7 @@ MODELS = ["allen_cahn", "equations"]
 # Within `equations/`. Its other modules are the models themselves, and come last.
 ROOMS = [
     "functions", "specs", "runtime", "numerics", "processes", "pilots", "wells",
-    "large_deviations", "scores", "modulation", "calibration",
+    "large_deviations", "learning", "scores", "modulation", "calibration",
 ]  # fmt: skip
 
 

@@ -32,7 +32,7 @@ class ModelSpec:
     reference_tolerance: float = 0.3
     label: Function | None = None
 
-    # An equation makes fields of these two.
+    # Kinds of model make fields of these.
     if TYPE_CHECKING:
         target: Any = None
         discrete: bool = True
@@ -134,6 +134,6 @@ class FieldSpec(EquationSpec):
 class SimulatorSpec(ModelSpec):
     step: Callable[[Any, Any, Any], Any]
     start: Any
-    score: Function
+    target: Any = None
     dt: Setting = 1.0
     noise_shape: int | tuple[int, ...] | Callable[[Any], Any] | None = None

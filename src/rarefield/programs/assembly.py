@@ -7,6 +7,8 @@ into pieces, as the time to compile a function grows faster than its length.
 
 from collections.abc import Mapping, Sequence
 
+from rarefield.kernels import descriptors
+from rarefield.kernels.compilation import address_of
 from rarefield.programs import nearest, operations, special
 from rarefield.programs.elementary import C_FUNCTIONS
 from rarefield.programs.operations import D, F
@@ -94,6 +96,8 @@ class Assembly:
             self._helpers[function] = nearest.definition(len(operands))
             call = f"@{function}(ptr {name}t, i32 {data[1]}, {typed})"
             return f"{table}\n{name} = call {D} {call}"
+        if op == "describe":
+            return f"{table}\n{self._description(at, *data[1:])}"
         given, self._slot_of[at] = self._reserve(len(operands)), self._reserve(data[1])
         lines = [self._access(given + index, operand, True) for index, operand in enumerate(names)]
         lines += [
@@ -108,6 +112,14 @@ class Assembly:
             "@product" if op == "product" else f"inttoptr (i64 {self._callbacks[data[2]]} to ptr)"
         )
         return "\n".join([*lines, f"call void {callee}({arguments})"])
+
+    def _description(self, at: int, count: int, routine: int, first: int, work_rows: int) -> str:
+        name, self._slot_of[at] = f"%v{at}", self._reserve(count)
+        address = address_of(descriptors.ROUTINES[routine], descriptors.SIGNATURE)
+        return f"""{name}i = getelementptr {F}, ptr %source, i64 {first}
+{name}o = getelementptr {D}, ptr %scratch, i64 {self._slot_of[at]}
+{name}w = getelementptr {D}, ptr %scratch, i64 {self._reserve(work_rows // 2 + 1)}
+call void inttoptr (i64 {address} to ptr)(ptr {name}i, ptr {name}o, ptr {name}t, ptr {name}w)"""
 
     def _run(self) -> str:
         firsts = range(0, len(self._code), self._size)

@@ -16,6 +16,7 @@ OPERATIONS = (
     "constant", "load", "load_double", "store", "store_double", "add", "sub", "mul", "div", "fma",
     "neg", "abs", "sqrt", "floor", "rint", "lt", "le", "eq", "ne", "select", "pow2", "exponent",
     "libm", "lookup", "nearest", "product", "callback", "result", "special", "python",
+    "describe",
 )  # fmt: skip
 _NUMBER_OF = {name: number for number, name in enumerate(OPERATIONS)}
 

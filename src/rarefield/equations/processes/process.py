@@ -152,6 +152,10 @@ class Process(ABC):
         """By name, what decides the future of some states."""
         return {"in_b": self._lies_in("in_b", states)}
 
+    @abstractmethod
+    def moves_at(self, states: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """How some states change without noise, and how much noise each number feels."""
+
     def lies_in_a(self, states: np.ndarray) -> np.ndarray:
         return np.zeros(states.shape[:-1], bool) if self.exit else self._lies_in("in_a", states)
 

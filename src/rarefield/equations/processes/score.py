@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 class Score(ABC):
     """All that pilots and kernels know of a score, whatever built it."""
 
-    is_built = True
+    is_built, is_learnt = True, False
     # Kernels compute the features `basis @ (state − centre)` for it.
     centre: np.ndarray
     basis: np.ndarray
@@ -33,6 +33,10 @@ class Score(ABC):
 
     def carried(self, shifts: np.ndarray) -> "Score":
         """With its features measured from so much further on."""
+        return self
+
+    def reading(self, first_row: int) -> "Score":
+        """For a program that finds the whole state, in doubles, from a row on."""
         return self
 
     def arrived(self, features: Any, in_b: Any) -> Any:

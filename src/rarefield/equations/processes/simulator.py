@@ -19,29 +19,36 @@ from rarefield.kernels.lanes import STATE
 from rarefield.models.setup import Setup
 from rarefield.programs import program
 from rarefield.programs.arrays import as_traced
+from rarefield.programs.descriptors import Descriptors
 from rarefield.programs.program import Program
 
 MAX_NUMBERS = 1_000_000
 # In site updates. Results must not depend on timing, so a step's cost is guessed from its size.
 _LEAST_COST, _COST_A_NUMBER = 20_000, 30
-# Features read this many numbers of the state at most.
-_MOST_SEEN = 256
+# Features are formulas of this many numbers of the state at most. A routine reads any more.
+_MOST_SEEN, _SEEN_WITHOUT_SCORE = 256, 32
 
 
 def step_cost(size: int) -> int:
     return max(_LEAST_COST, _COST_A_NUMBER * size)
 
 
-def _template(model: SimulatorSpec, p: Any) -> np.ndarray:
-    start = model.start
-    if callable(start):
-        calling.require_form("start", start, "p")
-        start = calling.call_unchecked("start", start, p)
-    kind = complex if calling.call_unchecked("start", np.iscomplexobj, start) else float
-    found = calling.require_finite("start", calling.call_unchecked("start", np.array, start, kind))
+def _template(name: str, state: Any, p: Any) -> np.ndarray:
+    if callable(state):
+        calling.require_form(name, state, "p")
+        state = calling.call_unchecked(name, state, p)
+    kind = complex if calling.call_unchecked(name, np.iscomplexobj, state) else float
+    found = calling.require_finite(name, calling.call_unchecked(name, np.array, state, kind))
     if not 0 < found.size <= MAX_NUMBERS:
-        raise InputError(f"the model's start must be 1 to {MAX_NUMBERS:,} numbers, in any shape")
+        raise InputError(f"the model's {name} must be 1 to {MAX_NUMBERS:,} numbers, in any shape")
     return found
+
+
+def _target(given: Any, start: np.ndarray, p: Any) -> np.ndarray:
+    target = _template("target", given, p)
+    if target.shape not in (start.shape, ()) or not np.can_cast(target.dtype, start.dtype):
+        raise InputError(f"the model's target must be written like its start, of shape {start.shape}")
+    return np.full(start.shape, target, start.dtype).ravel().view(float)
 
 
 def _noise_shape(given: Any, p: Any) -> tuple[int, ...]:
@@ -58,9 +65,12 @@ class SimulatorProcess(Process):
 
     def __init__(self, model: SimulatorSpec, p: Any) -> None:
         calling.require_form("step", model.step, "states", "noise", "p")
-        for name in "score", "in_b", *["in_a"] * (model.in_a is not None):
-            calling.require_form(name, getattr(model, name), "states", "p")
-        self.template = template = _template(model, model.at_ends(p)[0])
+        for name in "score", "in_b", "in_a":
+            if name == "in_b" or getattr(model, name) is not None:
+                calling.require_form(name, getattr(model, name), "states", "p")
+        self.template = template = _template("start", model.start, model.at_ends(p)[0])
+        if model.target is not None:
+            self.target = _target(model.target, template, model.at_ends(p)[1])
         super().__init__(model, p, template.ravel().view(float))
         shape = template.shape if model.noise_shape is None else _noise_shape(model.noise_shape, p)
         dt = calling.positive("dt", model.dt, p)
@@ -88,8 +98,13 @@ class SimulatorProcess(Process):
         return self.calls.reads_time("in_b", self._few)
 
     def check_start(self) -> None:
-        self._at_start("score")
+        if self.model.score:
+            self._at_start("score")
         self.check_sets(self.calls.stops_at_a and self._at_start("in_a"), self._at_start("in_b"))
+        if not (self.target is None or self.b_changes or self.lies_in_b(self.target)):
+            raise InputError(
+                "the model's target lies outside B; give any state for which in_b is true"
+            )
         count = len(self._few)
         normals = np.random.default_rng(0).normal(size=(count, math.prod(self.calls.noise_shape)))
         try:
@@ -110,7 +125,12 @@ class SimulatorProcess(Process):
         return self._asked("score", states).astype(float)
 
     def observe(self, states: np.ndarray) -> np.ndarray:
-        return self.given_scores(states)[..., None]
+        return self.given_scores(states)[..., None] if self.model.score else states[..., self._seen]
+
+    @cached_property
+    def _seen(self) -> np.ndarray:
+        """The numbers that stand for the state, where there is no score to."""
+        return np.sort(np.random.default_rng(0).permutation(self.size)[:_SEEN_WITHOUT_SCORE])
 
     def _lies_in(self, name: str, states: np.ndarray) -> np.ndarray:
         return self._asked(name, states) != 0
@@ -121,6 +141,16 @@ class SimulatorProcess(Process):
         stepped = self.calls.advanced(states.copy(), normals, clocks)[0][:, :_MOST_SEEN]
         return {"step": stepped.copy()} | super().terms_at(states)
 
+    def moves_at(self, states: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        def stepped(normal: float) -> np.ndarray:
+            normals = np.full((1, math.prod(self.calls.noise_shape)), normal)
+            clock = np.array([self.time / self.calls.dt])
+            each = (self.calls.advanced(one[None].copy(), normals.copy(), clock) for one in states)
+            return np.concatenate([rows.copy() for rows, _ in each])
+
+        quiet = stepped(0.0)
+        return quiet - states, stepped(0.1) - quiet
+
     def thinned(self, basis: np.ndarray) -> np.ndarray:
         ranks = np.argsort(np.argsort(-np.abs(basis).max(axis=0), kind="stable"))
         return basis * (ranks < _MOST_SEEN)
@@ -128,7 +158,8 @@ class SimulatorProcess(Process):
     def _features(self, chosen: Discretisation, first: int) -> list[Any]:
         """As formulas, of a state that begins at a row."""
         centre, basis = self.features(chosen)
-        read = np.flatnonzero(basis.any(axis=0))
+        if len(read := np.flatnonzero(basis.any(axis=0))) > _MOST_SEEN:
+            return [*Descriptors.projections(centre, basis).traced(first)]
         state = as_traced([program.load_doubles(first + 2 * n, 1)[0] for n in read.tolist()])
         return [*(basis[:, read] @ (state - centre[read]))] if len(basis) else []
 
@@ -138,7 +169,10 @@ class SimulatorProcess(Process):
         first = STATE - kernel.layout([2 * self.size + self.clock_rows, 0]).notes
         time = self.time_of(self.clock_in(first + 2 * self.size), chosen.dt, 1)
         scored = self._features(chosen, first), time, score
-        found = self._status_rows(chosen, [score], scored, (in_a, in_b), (0.0, 0.0), fault)
+        own = [program.load_doubles(first + 2 * n, 1)[0] for n in self._seen.tolist()]
+        chosen = replace(chosen, score=chosen.score.reading(first))
+        seen = [score] if self.model.score else own
+        found = self._status_rows(chosen, seen, scored, (in_a, in_b), (0.0, 0.0), fault)
         frozen_at = 0.0 if self.clock_rows else self.time / self.calls.dt
         calls = replace(self._repeatable_calls, noise_scale=chosen.noise_scale, frozen_at=frozen_at)
         sets = Program.of([program.store(row, value) for row, value in enumerate(found)])

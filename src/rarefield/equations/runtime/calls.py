@@ -122,7 +122,7 @@ class Calls:
             found = np.ascontiguousarray(found, self.template.dtype).view()
             found.flags.writeable = False
             for column, name in enumerate(["score", "in_a", "in_b"]):
-                if name != "in_a" or self.stops_at_a:
+                if getattr(self.model, name) and (name != "in_a" or self.stops_at_a):
                     notes[:, column] = self._called(name, (found,), clocks + 1, ())
             rows = found.reshape(len(states), -1).view(float)
             notes[~np.isfinite(rows.sum(axis=1)), kernel.FAULT] = faults.STEP

@@ -1,0 +1,1 @@
+"""Learning the committor from pilot runs, where no path gives a score."""

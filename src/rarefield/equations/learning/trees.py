@@ -1,0 +1,86 @@
+"""Samples of the committor, from walkers that branch as a guess at it rises and die as it falls.
+
+A walker's descendants tell what its chance really is, whatever the guess: they are weighed by their
+numbers, and valued by the guess where they have come to. That is the λ-return of Sutton, Mach.
+Learn. 3, 9 (1988), on the weight windows of neutron transport. A walker that falls back is soon
+dropped, so a sample costs a few steps, however deep the well.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from rarefield.equations.learning.network import E
+from rarefield.equations.learning.stepping import ARRIVED, GOING
+
+_LAGS = int(E("LAGS", 48))
+# Descendants count until the guess has moved by the root of this along their line.
+_LOOK_AHEAD = E("AHEAD", 16)
+# No walker has more than e to this power offspring, or is worth more than so many times its guess.
+_MOST_GROWTH, _MOST_RATIO = 2.5, E("RATIO", 20)
+_KEPT_A_LAG = 24
+
+
+@dataclass(frozen=True)
+class Guess:
+    """The steps of a stage, and what is believed of its committor."""
+
+    advance: Callable[[np.ndarray, np.ndarray], tuple[np.ndarray, np.ndarray]]
+    features: Callable[[np.ndarray], np.ndarray]
+    levels: Callable[[np.ndarray], np.ndarray]
+    # At or below this level a walker is back in the well, and its worth fades.
+    floor: float
+
+
+@dataclass(frozen=True, eq=False)
+class Forest:
+    """An item a walker and lag: its features, its level, and its sample over e to that power."""
+
+    features: np.ndarray
+    levels: np.ndarray
+    ratios: np.ndarray
+    # How far the level moved in the next lag, where it went on.
+    moves: np.ndarray
+    # Some of the points that were met late.
+    points: np.ndarray
+
+
+def _offspring(expected: np.ndarray, generator: np.random.Generator) -> np.ndarray:
+    """The parent of each, by systematic resampling."""
+    total = np.cumsum(expected)
+    marks = np.arange(generator.random(), total[-1], 1.0)
+    return np.searchsorted(total, marks, side="right")
+
+
+def grow(guess: Guess, roots: np.ndarray, generator: np.random.Generator) -> Forest:
+    points, features = roots, guess.features(roots)
+    levels, lags, met = guess.levels(features), [], []
+    for lag in range(_LAGS):
+        ends, fates = guess.advance(points, levels)
+        seen = guess.features(np.where(fates[:, None] == GOING, ends, points))
+        later = guess.levels(seen)
+        going = (fates == GOING) & np.isfinite(later)
+        worth = np.minimum(later, 0) - E("FADE", 0.5) * (later <= guess.floor)
+        growth = np.where(going, worth, np.where(fates == ARRIVED, 0.0, -np.inf)) - levels
+        expected = np.exp(np.minimum(growth, _MOST_GROWTH)) * going
+        expected *= min(len(roots) / max(expected.sum(), 1e-300), 4.0)
+        parents = _offspring(expected, generator)
+        lags.append((features, levels, growth, going, expected, parents))
+        points, features, levels = ends[parents], seen[parents], later[parents]
+        if not len(points):
+            break
+        if lag >= _LAGS // 4:
+            met.append(points[generator.integers(len(points), size=_KEPT_A_LAG)])
+    ratios = [np.ones(len(points))]
+    for _, _, growth, going, expected, parents in reversed(lags):
+        trust = np.exp(-np.minimum(growth**2, 4) / _LOOK_AHEAD) * going
+        if E("CV", 0):
+            of_line = 1 + np.bincount(parents, ratios[-1] - 1, len(growth)) / np.maximum(expected, 1e-300)
+        else:
+            of_line = np.bincount(parents, ratios[-1], len(growth)) / np.maximum(expected, 1e-300)
+        ratios.append(np.exp(np.minimum(growth, 30)) * (1 + trust * (of_line - 1)))
+    moves = np.concatenate([growth[going] for _, _, growth, going, _, _ in lags])
+    features, levels = (np.concatenate([lag[n] for lag in lags]) for n in range(2))
+    found = np.clip(np.concatenate(ratios[:0:-1]), -2, _MOST_RATIO)
+    return Forest(features, levels, found, moves, np.concatenate(met or [roots]))
