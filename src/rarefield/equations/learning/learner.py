@@ -23,7 +23,7 @@ _STEPS, _RATE = int(E("STEPS", 400)), E("RATE", 0.01)
 
 class Learner:
     def __init__(self, stepper: Stepper, gain: float) -> None:
-        self._stepper, self.gain, self._generator = stepper, gain, np.random.default_rng(0)
+        self._stepper, self.gain, self._generator = stepper, gain, np.random.default_rng(int(E("SEED", 0)))
         self._hot = hot = heating.paths_at(stepper, gain, _ARRIVALS)
         way, idle = hot.reactive[:, :-1], hot.idle[:, :-1]
         view = view_of(stepper.process, np.r_[idle, way])
@@ -37,50 +37,55 @@ class Learner:
         first = np.r_[hot.reactive, hot.idle[:: 4 * len(idle) // len(way) + 1]]
         self._library.widen(first, self.features(first), _CELLS)
         self._in_well = np.tile(stepper.start, (_IN_WELL, 1))
-        self._lag, self._forests = 4 * stepper.dynamics(gain).dt, list[trees.Forest]()
+        self._tick, self._forests = 2 * stepper.dynamics(gain).dt, list[trees.Forest]()
         log.debug("gain %.2f %s symmetric %s inputs %d", gain, hot.counts, view.is_symmetric, seen.shape[1])
         self._stir_the_well(4)
 
     def _stir_the_well(self, times: int) -> None:
         stepper = self._stepper
         for _ in range(times * stepper.has_well):
-            time = min(stepper.well.relaxation_time, 16 * self._lag)
+            time = stepper.well.relaxation_time
             ends, fates = stepper.advance(self._in_well, self.gain, time)
             levels = self.network(self.features(np.where(fates[:, None] == GOING, ends, self._in_well)))
             stays = (fates == GOING) & (levels < np.median(levels) / 3)
             self._in_well = np.where(stays[:, None], ends, stepper.start)
 
     def _advance(self, top: float, points: np.ndarray, levels: np.ndarray) -> tuple:
-        is_calm = levels > top
-        if not is_calm.any():
-            return self._stepper.advance(points, self.gain, self._lag)
+        if not (is_calm := levels > top).any():
+            return self._stepper.advance(points, self.gain, self._tick)
         ends, fates = np.empty_like(points), np.empty(len(points), int)
         for part, gain in (is_calm, 1.0), (~is_calm, self.gain):
-            ends[part], fates[part] = self._stepper.advance(points[part], gain, self._lag)
+            ends[part], fates[part] = self._stepper.advance(points[part], gain, self._tick)
         return ends, fates
 
     def improve(self, care: float = 1.0) -> None:
         self._stir_the_well(1)
         in_well = self.network(self.features(self._in_well))
         self.depth, levels = -float(np.median(in_well)), self.network(self._library.features)
-        floor = float(np.quantile(in_well, 0.6)) if self._stepper.has_well else -np.inf
+        floor = float(np.quantile(in_well, 0.5)) if self._stepper.has_well else -np.inf
         top = np.quantile(levels, 0.9) - 0.5 if self._hot.needs_calm and self.gain > 1 else np.inf
-        guess = trees.Guess(partial(self._advance, top), self.features, self.network, floor)
-        roots = np.r_[self._library.draw(int(_ROOTS * care) - 32, levels, -self.depth), self._in_well[:32]]
-        forest = trees.grow(guess, roots, self._generator)
+        guess = trees.Guess(partial(self._advance, top), self.features, self.network, -self.depth, floor)
+        dynamics = self._stepper.dynamics(self.gain)
+        steps = max(round(self._tick / dynamics.dt), 1)
+        ticks = int(np.clip(max(E("PY", 256), E("LW", 2e6) / dynamics.cost) / steps, 32, E("TICKS", 400)))
+        roots = np.r_[self._library.points, self._in_well]
+        forest = trees.grow(guess, roots, int(_ROOTS * care), ticks, int(E("EDGES", 12000) * care), self._generator)
         self._forests = [*self._forests[-int(E("KEEP", 1)):], forest]
         self._library.add(forest.points, self.features(forest.points))
-        move = float(np.quantile(np.abs(forest.moves), 0.8))
-        dt = self._stepper.dynamics(self.gain).dt
-        self._lag = max(self._lag * np.clip((E("MOVE", 0.8) / move) ** 2, 1 / 4, 2), dt)
-        most = self._stepper.process.horizon or self._stepper.well.relaxation_time * 4
-        self._lag = float(np.fmin(self._lag, max(most / 16, dt)))
-        parts = (np.concatenate([getattr(one, n) for one in self._forests]) for n in ("features", "levels", "ratios"))
-        features, guesses, ratios = parts
+        probes = forest.points[:: len(forest.points) // 64 + 1]
+        ends, fates = self._stepper.advance(np.r_[probes, probes], self.gain, self._tick)
+        twins = self.network(self.features(ends)).reshape(2, -1)
+        gaps = np.abs(twins[0] - twins[1])[(fates == GOING).reshape(2, -1).all(axis=0)]
+        scatter = np.quantile(gaps, E("Q", 0.6)) if len(gaps) > 8 else 10.0
+        self._tick = max(self._tick * np.clip((E("SCAT", 0.6) / scatter) ** 2, 0.7, 2), dynamics.dt)
+        features, guesses, ratios = (np.concatenate([getattr(one, n) for one in self._forests]) for n in ("features", "levels", "ratios"))
         rate = _RATE * min(1.0, (E("RD", 8) / self.network.scale) ** E("RP", 1))
-        self.network = self.network.fitted(features, guesses, 0.95 * ratios + 0.05, int(_STEPS * care), rate, self._generator)
+        self.network = self.network.fitted(features, guesses, 0.98 * ratios + 0.02, int(_STEPS * care), rate, self._generator)
         change = self.network(forest.features) - forest.levels
-        log.debug("gain %.2f depth %.1f lag %.1f move %.2f ratio %.2f change %.2f ± %.2f", self.gain, self.depth, self._lag / dt, move, forest.ratios.mean(), change.mean(), change.std())
+        stretch = forest.stretch ** E("SP", 0.5)
+        self.network = replace(self.network, scale=self.network.scale * stretch)
+        self._forests = [replace(one, levels=one.levels * stretch) for one in self._forests]
+        log.debug(f"gain {self.gain:.2f} depth {self.depth:.1f} steps {steps} ticks {ticks} edges {len(forest.levels)} lasts {forest.ticks.mean():.1f} stretch {forest.stretch:.2f} ratio {forest.ratios.mean():.2f} change {change.mean():.2f} ± {change.std():.2f}")
 
     def cool(self) -> None:
         depth = max(self.depth, 2.0)
@@ -93,7 +98,7 @@ class Learner:
     def learn(self) -> None:
         for _ in range(3):
             self.improve()
-        while self.gain > 1:
+        while self.gain > E("STOP", 1):
             self.cool()
             for _ in range(int(E("STAGE", 3))):
                 self.improve()

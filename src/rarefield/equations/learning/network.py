@@ -18,7 +18,7 @@ _WIDTH, _BATCH = int(E("WIDTH", 24)), 256
 _MEMORY, _LONG_MEMORY = 0.9, 0.99
 _DECAY = E("DECAY", 0.01)
 # A prediction counts as no more than e to this power too high.
-_MOST_EXCESS = 3.0
+_MOST_EXCESS = 6.0
 _WORK_A_STEP = 2e-4 * SECOND
 
 
