@@ -9,6 +9,7 @@ dependencies:
       - cryptography>=43
       - dask>=2025.1
       - distributed>=2025.1
+      - greenlet>=3.1
       - jinja2>=3.1
       - matplotlib>=3.9
       - numba>=0.61

@@ -86,7 +86,7 @@ def test_what_a_step_keeps_of_its_arguments_is_not_overwritten():
     ("rounding", "batching"),
     [
         (lambda x: 0, calls.AS_THEY_COME),
-        (lambda x: 1e-15 * len(x), calls.SIXTEEN),
+        (lambda x: 1e-15 * len(x), calls.ALWAYS_FULL),
         (lambda x: 1e-15 * np.arange(len(x)), calls.ONE_BY_ONE),
     ],
 )

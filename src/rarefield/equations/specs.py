@@ -3,6 +3,7 @@
 import keyword
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from numbers import Integral
 from typing import TYPE_CHECKING, Any, Literal
 
 from numpy.typing import ArrayLike
@@ -10,8 +11,11 @@ from numpy.typing import ArrayLike
 from rarefield.equations.functions import calling, coordinates, parameters
 from rarefield.equations.functions.calling import Function, Setting
 from rarefield.errors import InputError
+from rarefield.kernels.simd import LANES
 from rarefield.models.contract import Parameters, Quantity
 from rarefield.models.fixed import as_handed, is_fixed
+
+_MOST_BATCH = 65_536
 
 
 def itself(u: Any, p: Any) -> Any:
@@ -137,3 +141,14 @@ class SimulatorSpec(ModelSpec):
     score: Function
     dt: Setting = 1.0
     noise_shape: int | tuple[int, ...] | Callable[[Any], Any] | None = None
+    batch: int = LANES
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        is_whole = isinstance(self.batch, Integral) and not isinstance(self.batch, bool)
+        if not (is_whole and 1 <= self.batch <= _MOST_BATCH):
+            raise InputError(
+                f"batch = {self.batch!r}; give the most states in a call, as a whole number from 1 "
+                f"to {_MOST_BATCH:,}, such as 512"
+            )
+        object.__setattr__(self, "batch", int(self.batch))

@@ -15,7 +15,6 @@ from rarefield.execution.worker import Report, Task
 from rarefield.models.setup import Setup
 from rarefield.planning.plan import Share
 from rarefield.planning.point import Point
-from rarefield.sampling.direct import PASSAGES_TO_FILL_LANES
 from rarefield.sampling.outcome import Outcome
 from rarefield.storage.store import Record, Setback, Store
 
@@ -169,11 +168,10 @@ class Runner:
         return self._task(run, ()) if len(run.held) == 1 else None
 
     def _take(self, most_tasks: int) -> tuple[PointRun, tuple[int, ...]]:
-        """The next task. Direct ones are joined, as their realisations share the lanes."""
+        """The next task. Several are joined where their realisations share the lanes."""
         _, _, run, indices = heapq.heappop(self._queue)
-        sampling = run.share.point.sampling
-        for _ in range(most_tasks - 1 if sampling.method == "direct" and run.setup else 0):
-            enough = len(indices) * sampling.replicas >= PASSAGES_TO_FILL_LANES
+        for _ in range(most_tasks - 1 if run.setup else 0):
+            enough = len(indices) >= run.share.point.sharing_lanes
             if enough or not self._queue or self._queue[0][2] is not run:
                 break
             indices += heapq.heappop(self._queue)[3]

@@ -3,16 +3,18 @@
 import logging
 import threading
 import time
+from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
+from itertools import takewhile
 from pathlib import Path
 
 from rarefield.errors import GaveUpError, RarefieldError, StorageError
 from rarefield.execution.path_measures import ILLUSTRATED_REALISATIONS, measure_paths
-from rarefield.models import effort
+from rarefield.models import effort, lockstep
 from rarefield.models.dynamics import Dynamics
 from rarefield.models.setup import Setup
 from rarefield.planning.point import Point
-from rarefield.sampling.direct import PASSAGES_TO_FILL_LANES
 from rarefield.sampling.populations import set_up
 from rarefield.sampling.realisation import Arrays, Sampler
 from rarefield.storage import files
@@ -42,13 +44,12 @@ class Report:
     records: dict[int, Record]
     setback: Setback | None = None
     setup: Setup | None = None
-    # The CPU time of a realisation that the budget cut off.
+    # The CPU time of realisations that the budget cut off.
     lost_seconds: float = 0.0
 
 
-@dataclass
 class _OutOfTimeError(Exception):
-    lost_seconds: float = 0.0
+    pass
 
 
 class _Supervisor:
@@ -81,42 +82,80 @@ class _Supervisor:
             log.warning("no checkpoint: %s", error)
 
 
-def _realise(
-    task: Task,
-    dynamics: Dynamics,
-    position: int,
-    allowance: float,
-    stop: threading.Event | None,
-    head_start: Arrays,
-) -> tuple[Record, Arrays]:
-    """A realisation, and the head start that it gives the next."""
-    point, setup = task.point, task.setup
-    assert setup is not None
-    index, file = task.indices[position], task.checkpoints[position] if task.checkpoints else None
-    supervisor = _Supervisor(task, file, setup.fingerprint)
+class _Realisations:
+    """Those of one task, and the CPU time that they have taken."""
 
-    def tick(sampler: Sampler) -> None:
-        # The budget does not stop a realisation that already has its estimates.
-        late = sampler.genealogy is None and sampler.cpu_seconds > allowance
-        if late or time.monotonic() > supervisor.due:
-            supervisor.save(sampler)
-        if late or (stop is not None and stop.is_set()):
-            raise _OutOfTimeError(sampler.cpu_seconds)
+    def __init__(self, task: Task, dynamics: Dynamics, stop: threading.Event | None) -> None:
+        self.task, self.dynamics, self.stop = task, dynamics, stop
+        self.records: dict[int, Record] = {}
+        self.seconds = 0.0
+        self._head_start: Arrays = {}
 
-    direct = point.sampling.method == "direct"
-    upcoming = task.indices[position + 1 :][: PASSAGES_TO_FILL_LANES * direct]
-    resume, keys = supervisor.saved_progress() or head_start, [*map(point.key, upcoming)]
-    sampler = Sampler(dynamics, point.sampling, point.key(index), tick, resume, keys)
-    outcome = sampler.run(index)
-    if upcoming and outcome.cpu_seconds > _WORTH_KEEPING_SECONDS:
-        supervisor.save(sampler)  # the result is stored only when the whole task is over
-    arrays = {name: getattr(sampler.genealogy, name) for name in GENEALOGY_ARRAYS}
-    if file is None and index >= ILLUSTRATED_REALISATIONS:
-        del arrays["segments"], arrays["leaves"]  # they would all be held in memory
-    if file is not None:
-        measure = point.source.load().knowledge.measure
-        arrays |= measure_paths(sampler, index, measure, point.parameters)
-    return Record(outcome, setup.choices, setup.fingerprint, arrays), sampler.head_start()
+    def run(self) -> None:
+        jobs = [partial(self._realise, position) for position in range(len(self.task.indices))]
+        if self.task.point.in_lockstep > 1:
+            lockstep.together(jobs, self._most_at_once)
+        else:
+            for job in jobs:
+                job()
+
+    def _most_at_once(self) -> int:
+        """Late in the budget the first ones go ahead, so that it does not end with none done."""
+        most = self.task.point.in_lockstep
+        return min(most, 1 + len(self.records)) if self.seconds > self.task.allowance / 2 else most
+
+    def _realise(self, position: int) -> None:
+        if self.seconds < self.task.allowance and not (self.stop and self.stop.is_set()):
+            with suppress(_OutOfTimeError):
+                self.records[self.task.indices[position]] = self._record(position)
+
+    def _record(self, position: int) -> Record:
+        task, point, setup, counted = self.task, self.task.point, self.task.setup, 0.0
+        assert setup is not None
+        index = task.indices[position]
+        file = task.checkpoints[position] if task.checkpoints else None
+        supervisor = _Supervisor(task, file, setup.fingerprint)
+
+        def count(seconds: float) -> None:
+            nonlocal counted
+            self.seconds, counted = self.seconds + seconds - counted, seconds
+
+        def tick(sampler: Sampler) -> None:
+            count(sampler.cpu_seconds)
+            # The budget does not stop a realisation that already has its estimates.
+            late = sampler.genealogy is None and self.seconds > task.allowance
+            if late or time.monotonic() > supervisor.due:
+                supervisor.save(sampler)
+            if late or (self.stop is not None and self.stop.is_set()):
+                raise _OutOfTimeError
+
+        direct = point.sampling.method == "direct"
+        upcoming = task.indices[position + 1 :][: point.sharing_lanes * direct]
+        resume, keys = supervisor.saved_progress() or self._head_start, [*map(point.key, upcoming)]
+        sampler = Sampler(self.dynamics, point.sampling, point.key(index), tick, resume, keys)
+        outcome = sampler.run(index)
+        is_shared = upcoming or (point.in_lockstep > 1 and len(task.indices) > 1)
+        if is_shared and outcome.cpu_seconds > _WORTH_KEEPING_SECONDS:
+            supervisor.save(sampler)  # the result is stored only when the whole task is over
+        arrays = {name: getattr(sampler.genealogy, name) for name in GENEALOGY_ARRAYS}
+        if file is None and index >= ILLUSTRATED_REALISATIONS:
+            del arrays["segments"], arrays["leaves"]  # they would all be held in memory
+        if file is not None:
+            measure = point.source.load().knowledge.measure
+            arrays |= measure_paths(sampler, index, measure, point.parameters)
+        count(outcome.cpu_seconds)
+        self._head_start = sampler.head_start()
+        return Record(outcome, setup.choices, setup.fingerprint, arrays)
+
+    def report(self, setback: Setback | None = None) -> Report:
+        """Only up to the first that is unfinished: the quickest alone would be a biased sample."""
+        done = takewhile(self.records.__contains__, self.task.indices)
+        records = {index: self.records[index] for index in done}
+        if setback or len(records) == len(self.task.indices):
+            return Report(records, setback)
+        point, kept = self.task.point, sum(one.outcome.cpu_seconds for one in records.values())
+        setback = out_of_budget(point) if point.time_budget else None
+        return Report(records, setback, lost_seconds=max(self.seconds - kept, 0.0))
 
 
 def out_of_budget(point: Point) -> Setback:
@@ -141,23 +180,13 @@ def _set_up_aloud(point: Point) -> Setup:
 def run_task(
     task: Task, dynamics: Dynamics | None = None, stop: threading.Event | None = None
 ) -> Report:
-    point = task.point
-    records: dict[int, Record] = {}
-    ahead: Arrays = {}
+    point, work = task.point, None
     try:
         if task.setup is None:
             return Report({}, setup=_set_up_aloud(point))
-        dynamics = dynamics or point.source.load().dynamics(task.setup)
-        for position, index in enumerate(task.indices):
-            allowance = task.allowance - sum(r.outcome.cpu_seconds for r in records.values())
-            if allowance <= 0:
-                raise _OutOfTimeError
-            records[index], ahead = _realise(task, dynamics, position, allowance, stop, ahead)
-    except _OutOfTimeError as late:
-        setback = out_of_budget(point) if point.time_budget else None
-        return Report(records, setback, lost_seconds=late.lost_seconds)
-    except GaveUpError as error:
-        return Report(records, Setback(error.status, str(error)))
+        work = _Realisations(task, dynamics or point.source.load().dynamics(task.setup), stop)
+        work.run()
     except RarefieldError as error:
-        return Report(records, Setback("failed", str(error)))
-    return Report(records)
+        setback = Setback(error.status if isinstance(error, GaveUpError) else "failed", str(error))
+        return work.report(setback) if work else Report({}, setback)
+    return work.report()

@@ -37,14 +37,14 @@ KERNEL_SIGNATURE = types.int64(FLOATS, FLOATS, INTEGERS, types.int64, types.int6
 Floats = NDArray[np.float32]
 
 
-def new_block(rows: int) -> Floats:
-    """A block in which nothing stops a lane but B. Rows are aligned to cache lines."""
-    memory = np.zeros((rows + 1) * LANES, np.float32)
+def new_blocks(count: int, rows: int) -> Floats:
+    """Blocks in which nothing stops a lane but B. Rows are aligned to cache lines."""
+    memory = np.zeros((count * rows + 1) * LANES, np.float32)
     skip = -memory.ctypes.data % 64 // 4
-    block = memory[skip : skip + rows * LANES].reshape(rows, LANES)
-    block[[STOP_BELOW, RECORD]] = -np.inf
-    block[[STOP_ABOVE, STOP_LEVEL]] = np.inf
-    return block
+    blocks = memory[skip : skip + count * rows * LANES].reshape(count, rows, LANES)
+    blocks[:, [STOP_BELOW, RECORD]] = -np.inf
+    blocks[:, [STOP_ABOVE, STOP_LEVEL]] = np.inf
+    return blocks
 
 
 @compiled

@@ -25,9 +25,9 @@ _FLOATS = ir.VectorType(ir.FloatType(), LANES)
 _WORDS = ir.VectorType(_I32, LANES)
 
 
-def lanes_in(mask: int) -> np.ndarray:
-    """A bit mask as an array of truth values, for Python."""
-    return mask >> np.arange(LANES) & 1 == 1
+def lanes_in(mask: int | np.ndarray) -> np.ndarray:
+    """A bit mask, or several in a row, as an array of truth values, for Python."""
+    return np.right_shift.outer(mask, np.arange(LANES)).ravel() & 1 == 1
 
 
 class VectorType(types.Type):
@@ -200,6 +200,17 @@ def pointer_to(_: Any, array: Any) -> Any:
 
 
 @intrinsic
+def pointer_at(_: Any, address: Any, kind: Any) -> Any:
+    """An address as a pointer to numbers of a NumPy type."""
+    pointer = types.CPointer(kind.instance_type)
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.inttoptr(values[0], context.get_value_type(pointer))
+
+    return pointer(types.int64, kind), lower
+
+
+@intrinsic
 def offset(_: Any, pointer: Any, count: Any) -> Any:
     """The pointer moved on by count elements."""
 
@@ -231,6 +242,14 @@ def align_stack(_: Any) -> Any:
         builder.asm(ir.FunctionType(ir.VoidType(), [slot.type]), "", "r", [slot], side_effect=True)
 
     return types.void(), lower
+
+
+@intrinsic
+def count_lanes(_: Any, mask: Any) -> Any:
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.ctpop(values[0])
+
+    return types.int64(types.int64), lower
 
 
 @intrinsic

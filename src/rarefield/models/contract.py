@@ -57,6 +57,8 @@ class Forecast:
     has_horizon: bool = False
     # Whether a mean time is asked for under a periodic forcing.
     has_period: bool = False
+    # How many blocks of 16 lanes one call of a simulator's step can take.
+    blocks: int = 1
 
 
 @runtime_checkable

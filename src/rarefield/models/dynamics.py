@@ -36,6 +36,17 @@ class Shortcut:
 
 
 @dataclass(frozen=True, eq=False)
+class Wide:
+    """How a simulator takes a step of several blocks in one call. See `kernels/wide.py`."""
+
+    blocks: int
+    # The addresses of the stepper and of its integers.
+    stepper: tuple[int, int]
+    # Its kernel does the rest of a step, for one block.
+    rest: "Dynamics"
+
+
+@dataclass(frozen=True, eq=False)
 class Dynamics:
     kernel_address: int
     reals: Floats
@@ -62,6 +73,7 @@ class Dynamics:
     # Raises what a kernel in Python has met, such as Ctrl-C. A compiled one has none.
     raise_pending: Callable[[], None] = lambda: None
     is_compiled: bool = True
+    wide: Wide | None = None
     # Raises unless the model's own Python gives what was compiled, along some paths.
     verify: Callable[[list[ReactivePath]], None] | None = None
     # The share of some paths, each by frame and site, that took each channel.
@@ -101,6 +113,7 @@ class Dynamics:
             ),
             scratch_rows=self.scratch_rows + timekeeper.SCRATCH_ROWS,
             deadline=deadline,
+            wide=self.wide and replace(self.wide, rest=self.wide.rest.until(deadline)),
             kept_alive=self,
         )
 
@@ -111,6 +124,7 @@ class Dynamics:
             kernel_address=address_of(endless.advance, lanes.KERNEL_SIGNATURE),
             integers=np.array([*addresses, lanes.STATE + self.rows - endless.ROWS]),
             clock=clock,
+            wide=self.wide and replace(self.wide, rest=self.wide.rest.with_clock(clock)),
             kept_alive=self,
         )
 
@@ -173,15 +187,28 @@ class Dynamics:
     def kernel(self) -> tuple[int, Floats, NDArray[np.int64]]:
         return self.kernel_address, self.reals, self.integers
 
+    @property
+    def wide_kernel(self) -> tuple:
+        return (self.wide.rest.kernel, *self.wide.stepper) if self.wide else (self.kernel, 0, 0)
+
+    def blocks_for(self, paths: int) -> int:
+        """How many blocks to advance at once."""
+        return max(min(self.wide.blocks, -(-paths // simd.LANES)), 1) if self.wide else 1
+
+    def new_blocks(self, key: noise.Key, count: int) -> Floats:
+        """Blocks with every lane at the start, and lane i of them all on stream i."""
+        blocks = lanes.new_blocks(count, lanes.STATE + self.rows + self.scratch_rows)
+        self.states_in(blocks)[:] = self.start[:, None]
+        for number, block in enumerate(blocks):
+            lanes.start_streams(block, key, number * simd.LANES + np.arange(simd.LANES))
+        return blocks
+
     def new_block(self, key: noise.Key) -> Floats:
-        """A block with every lane at the start, and lane i on stream i."""
-        block = lanes.new_block(lanes.STATE + self.rows + self.scratch_rows)
-        self.states_in(block)[:] = self.start[:, None]
-        lanes.start_streams(block, key, np.arange(simd.LANES))
-        return block
+        return self.new_blocks(key, 1)[0]
 
     def states_in(self, block: Floats) -> Floats:
-        return block[lanes.STATE : lanes.STATE + self.rows]
+        """Of one block, or of several."""
+        return block[..., lanes.STATE : lanes.STATE + self.rows, :]
 
     def run(self, block: Floats, steps: int, active: int = 0) -> tuple[int, int]:
         """Advance a block from Python. With no lane active, it takes all the steps."""

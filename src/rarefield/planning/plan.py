@@ -121,7 +121,7 @@ class Plan:
 
     def memory_mb(self, workers: int) -> int:
         """For a process that runs a number of workers."""
-        largest = max((share.point.realisation_bytes for share in self.shares), default=0)
+        largest = max((share.point.worker_bytes for share in self.shares), default=0)
         feeder = _PROCESS_MB + _POINT_MB * len(self.shares)
         return math.ceil(feeder + workers * (_PROCESS_MB + largest / 1e6))
 

@@ -9,6 +9,7 @@ from typing import Any
 
 from rarefield.errors import InputError
 from rarefield.kernels import noise
+from rarefield.kernels.simd import LANES
 from rarefield.models import contract
 from rarefield.models.contract import Forecast, Method, Model, Numerics, Parameters
 from rarefield.models.dynamics import SITES_OF_OVERHEAD
@@ -17,6 +18,7 @@ from rarefield.models.identity import identity_of
 from rarefield.models.loading import ModelSource
 from rarefield.models.variables import RESERVED_FOR_AXES, RESERVED_NAMES
 from rarefield.planning.config import MAX_REPLICAS, Settings, suggestion
+from rarefield.sampling.direct import PASSAGES_A_LANE
 from rarefield.sampling.populations import FEWEST_REPLICAS, MOST_AUTOMATIC, MOST_SHARE, replicas_for
 from rarefield.sampling.settings import Sampling
 from rarefield.statistics.precision import Ladder, Targets
@@ -25,6 +27,10 @@ DEFAULT_TIME_BUDGET = 3600.0
 # Set-up may use twice a given budget, but no less than the first; and the second without one.
 _LEAST_SETUP_SECONDS, _USUAL_SETUP_SECONDS = 15.0, 600.0
 _MAX_REALISATION_BYTES = 16e9
+# The realisations in lockstep take at most this much memory.
+_LOCKSTEP_BYTES = 1e9
+# For each number of a simulator's state: with its noise, and in a call with a few working copies.
+_BYTES_IN_A_LANE, _BYTES_IN_A_CALL = 12, 64
 _MAX_DIRECT_SECONDS = 3e7
 # Relative, of one reactive path of a diffusing front, with its kinship to the others.
 _DURATION_VARIANCE = 0.7
@@ -108,6 +114,32 @@ class Point:
         # A leg keeps its arrivals too, and the later legs are smaller.
         replicas = self.sampling.replicas * (2 * MOST_SHARE if self.sampling.in_legs else 1)
         return replicas * (12 * self.forecast.sites + 1000)
+
+    @property
+    def _bytes_in_lockstep(self) -> float:
+        """A simulator's snapshots are of doubles, and its realisations each have their lanes."""
+        lanes = min(self.sampling.replicas * MOST_SHARE, LANES * self.forecast.blocks)
+        return 2 * self.realisation_bytes + lanes * _BYTES_IN_A_LANE * self.forecast.sites
+
+    @property
+    def in_lockstep(self) -> int:
+        """How many realisations of AMS share a simulator's calls. Each fills about one block."""
+        affordable = int(_LOCKSTEP_BYTES / self._bytes_in_lockstep)
+        return max(min(self.forecast.blocks, affordable), 1) if self.sampling.method == "ams" else 1
+
+    @property
+    def sharing_lanes(self) -> int:
+        """How many realisations it takes to keep a worker's lanes busy."""
+        if self.sampling.method == "ams":
+            return self.in_lockstep
+        return -(-PASSAGES_A_LANE * LANES * self.forecast.blocks // self.sampling.replicas)
+
+    @property
+    def worker_bytes(self) -> float:
+        if self.forecast.blocks == 1:
+            return self.realisation_bytes
+        call = LANES * self.forecast.blocks * _BYTES_IN_A_CALL * self.forecast.sites
+        return self.in_lockstep * self._bytes_in_lockstep + call
 
 
 def digest_of(content: Any) -> str:

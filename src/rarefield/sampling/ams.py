@@ -10,7 +10,7 @@ from rarefield.kernels import noise
 from rarefield.kernels.lanes import STOP_BELOW, Floats
 from rarefield.kernels.simd import LANES
 from rarefield.models.dynamics import Dynamics
-from rarefield.sampling import driver, genealogy, splitting
+from rarefield.sampling import driver, genealogy, splitting, wide_splitting
 
 _SEGMENTS_PER_REPLICA = 16
 _LOWEST_LOG_ALPHA = -1e5
@@ -24,10 +24,11 @@ class SplittingRun:
     ) -> None:
         self.dynamics, self.key = dynamics, key
         count = len(starts)
+        block, roster = driver.new_lanes(dynamics, key, count)
         self.state = state = splitting.SplittingState(
             clock=np.zeros(1, splitting.CLOCK),
-            lanes=np.zeros(LANES, splitting.LANE),
-            block=dynamics.new_block(key),
+            lanes=np.zeros(LANES * dynamics.blocks_for(count), splitting.LANE),
+            block=block,
             replicas=np.zeros(count, splitting.REPLICA),
             maxima=np.full(count, np.nan, np.float32),
             anchors=starts.copy(),
@@ -37,10 +38,11 @@ class SplittingRun:
             sorting=np.zeros(count, np.float32),
             goal=np.array([goal], np.float32),
             ends=np.zeros((count * (goal < np.inf), starts.shape[1]), np.float32),
+            roster=roster,
         )
         state.clock["killed_per_step"], state.clock["ceiling"] = killed, np.nan
         state.clock["queued"] = state.clock["streams"] = state.clock["segments"] = count
-        state.block[STOP_BELOW] = 0
+        state.block[..., STOP_BELOW, :] = 0
         state.replicas["parent"] = state.segments["parent"][:count] = -1
         state.replicas["segment"] = state.segments["stream"][:count] = np.arange(count)
 
@@ -73,9 +75,12 @@ class SplittingRun:
     def advance(self, steps: int) -> bool:
         """Take a number of steps. Returns whether the run is over."""
         dynamics, state = self.dynamics, self.state
-        status = splitting.advance(dynamics.kernel, state, self.key, steps)
-        driver.raise_on_failure(status, dynamics, state.block, state.clock[0]["active"])
-        driver.raise_if_stalled(state.clock[0], state.lanes["since"], dynamics, "reach A or B")
+        if len(state.roster):
+            status = wide_splitting.advance(dynamics.wide_kernel, state, self.key, steps)
+        else:
+            status = splitting.advance(dynamics.kernel, state, self.key, steps)
+        driver.raise_on_failure(status, dynamics, state.block, driver.active_in(state))
+        driver.raise_if_stalled(state, dynamics, "reach A or B")
         if state.clock[0]["log_weight"] < _LOWEST_LOG_ALPHA:
             raise SimulationError(
                 f"no path reached B by ln α = {_LOWEST_LOG_ALPHA:g}; check that the score rises "

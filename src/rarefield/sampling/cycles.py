@@ -67,7 +67,7 @@ class CycleRun:
         driver.raise_on_failure(status, dynamics, state.block, state.clock[0]["active"])
         leaving = (state.block[STOP_ABOVE] == 1).sum() > LANES // 2
         goal = "leave A" if leaving else "reach A or B"
-        driver.raise_if_stalled(state.clock[0], state.lanes["since"], dynamics, goal)
+        driver.raise_if_stalled(state, dynamics, goal)
         return status == driver.DONE
 
     @property

@@ -5,7 +5,7 @@ on those of the realisations to come. A passage is the same whenever and whereve
 """
 
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,13 +14,14 @@ from rarefield.kernels import lanes, noise, simd
 from rarefield.kernels.compilation import compiled, inlined
 from rarefield.kernels.lanes import ARRIVAL, RECORD, STOP_ABOVE, STOP_BELOW, Floats
 from rarefield.kernels.simd import LANES
+from rarefield.kernels.wide import ACTIVE, EVENTS
 from rarefield.models.dynamics import Dynamics
 from rarefield.sampling import driver
 from rarefield.sampling.driver import Table
 from rarefield.sampling.genealogy import SEGMENT, Genealogy
 
-# With this many passages to choose from, the lanes are four fifths full.
-PASSAGES_TO_FILL_LANES = 160
+# With this many passages a lane to choose from, the lanes are four fifths full.
+PASSAGES_A_LANE = 10
 
 _WAITING, _RUNNING, _ENDED = range(3)
 # `offered` passages have been looked at for a free lane; `open` ones of the first row are unended.
@@ -38,6 +39,8 @@ class DirectState(NamedTuple):
     # A row a realisation. The run is over when the first is.
     keys: NDArray[np.uint64]
     passages: Table
+    # Empty, unless `block` holds several.
+    roster: Table
 
 
 class DirectRun:
@@ -47,36 +50,45 @@ class DirectRun:
         self, dynamics: Dynamics, replicas: int, keys: Sequence[noise.Key], stop_at_a: bool
     ) -> None:
         self.dynamics, self.stop_at_a = dynamics, stop_at_a
-        keys = keys[: 1 + -(-PASSAGES_TO_FILL_LANES // replicas)]
+        # Every run has all the lanes, so that it can take over from any other.
+        width = dynamics.wide.blocks if dynamics.wide else 1
+        block, roster = driver.new_lanes(dynamics, keys[0], LANES * width)
+        keys = keys[: 1 + -(-PASSAGES_A_LANE * LANES * width // replicas)]
         self.state = DirectState(
             np.zeros(1, _CLOCK),
-            np.zeros(LANES, _LANE),
-            dynamics.new_block(keys[0]),
+            np.zeros(LANES * width, _LANE),
+            block,
             np.array(keys, np.uint64),
             np.zeros((len(keys), replicas), _PASSAGE),
+            roster,
         )
         self.state.clock["open"] = replicas
 
     def take_over(self, saved: Mapping[str, np.ndarray]) -> None:
         """Go on with whatever an earlier run did for the same realisations."""
-        earlier, state = DirectState(**saved), self.state
+        earlier, state = self.state._replace(**saved), self.state
         same = (earlier.keys[:, None] == state.keys).all(axis=2)
         then, now = np.nonzero(same)
         state.passages[now] = earlier.passages[then]
         state.block[:], state.lanes[:] = earlier.block, earlier.lanes
         state.lanes["row"] = same.argmax(axis=1)[earlier.lanes["row"]]
-        wanted = np.flatnonzero(same.any(axis=1)[earlier.lanes["row"]])
-        state.clock["active"] = earlier.clock["active"] & (1 << wanted).sum()
+        wanted = same.any(axis=1)[earlier.lanes["row"]].reshape(-1, LANES) @ (1 << np.arange(LANES))
+        masks = state.roster[:, ACTIVE] if len(state.roster) else state.clock["active"]
+        masks[:] = driver.active_in(earlier) & wanted
         state.clock["now"] = earlier.clock["now"]
         state.clock["open"] = (state.passages[0]["status"] != _ENDED).sum()
 
     def advance(self, steps: int) -> bool:
         """Take a number of steps. Returns whether the run is over."""
         dynamics, state = self.dynamics, self.state
-        status = _advance(dynamics.kernel, state, dynamics.start, self.stop_at_a, steps)
-        driver.raise_on_failure(status, dynamics, state.block, state.clock[0]["active"])
-        goal = "reach A or B" if self.stop_at_a else "reach B"
-        driver.raise_if_stalled(state.clock[0], state.lanes["since"], dynamics, goal)
+        if len(state.roster):
+            status = _advance_wide(
+                dynamics.wide_kernel, state, dynamics.start, self.stop_at_a, steps
+            )
+        else:
+            status = _advance(dynamics.kernel, state, dynamics.start, self.stop_at_a, steps)
+        driver.raise_on_failure(status, dynamics, state.block, driver.active_in(state))
+        driver.raise_if_stalled(state, dynamics, "reach A or B" if self.stop_at_a else "reach B")
         return status == driver.DONE
 
     @property
@@ -114,31 +126,66 @@ def _fill_lanes(state: DirectState, start: Floats, stop_at_a: bool) -> None:
             clock.active |= 1 << index
 
 
+@inlined
+def _handle_events(state: DirectState, clock: Any, events: int, stop_at_a: bool) -> bool:
+    """Returns whether a lane blew up."""
+    block = state.block
+    while events:
+        index = simd.first_lane(events)
+        events &= events - 1
+        if np.isnan(block[ARRIVAL, index]):
+            return True
+        lane = state.lanes[index]
+        passage = state.passages[lane.row, lane.replica]
+        passage.steps = clock.now - lane.since
+        passage.arrived = block[ARRIVAL, index] >= 0
+        crossed = block[STOP_ABOVE, index] == 1
+        if crossed:
+            passage.crossings += 1
+            passage.last_crossing = passage.steps
+        if passage.arrived or stop_at_a:
+            passage.status = _ENDED
+            clock.active ^= 1 << index
+            clock.open -= lane.row == 0
+        block[RECORD, index] = -np.inf
+        block[STOP_BELOW, index] = 0 if crossed else -np.inf
+        block[STOP_ABOVE, index] = np.inf if crossed else 1
+    return False
+
+
 @compiled
 def _advance(kernel: tuple, state: DirectState, start: Floats, stop_at_a: bool, steps: int) -> int:
-    clock, block = state.clock[0], state.block
+    clock = state.clock[0]
     until = clock.now + steps
     while clock.open and clock.now < until:
         _fill_lanes(state, start, stop_at_a)
-        events = driver.advance_clock(kernel, block, clock, until)
-        while events:
-            index = simd.first_lane(events)
-            events &= events - 1
-            if np.isnan(block[ARRIVAL, index]):
+        events = driver.advance_clock(kernel, state.block, clock, until)
+        if _handle_events(state, clock, events, stop_at_a):
+            return driver.BLEW_UP
+    return driver.PAUSED if clock.open else driver.DONE
+
+
+@inlined
+def _enter(state: DirectState, number: int) -> DirectState:
+    """The run as one of its several blocks sees it."""
+    state.clock[0].active = state.roster[number, ACTIVE]
+    own = state.lanes[number * LANES : (number + 1) * LANES]
+    return DirectState(state.clock, own, state.block[number], *state[3:])
+
+
+@compiled
+def _advance_wide(
+    kernel: tuple, state: DirectState, start: Floats, stop_at_a: bool, steps: int
+) -> int:
+    clock, roster = state.clock[0], state.roster
+    until = clock.now + steps
+    while clock.open and clock.now < until:
+        for number in range(len(roster)):
+            _fill_lanes(_enter(state, number), start, stop_at_a)
+            roster[number, ACTIVE] = clock.active
+        driver.advance_blocks(kernel, state.block, roster, clock, until)
+        for number in range(len(roster)):
+            if _handle_events(_enter(state, number), clock, roster[number, EVENTS], stop_at_a):
                 return driver.BLEW_UP
-            lane = state.lanes[index]
-            passage = state.passages[lane.row, lane.replica]
-            passage.steps = clock.now - lane.since
-            passage.arrived = block[ARRIVAL, index] >= 0
-            crossed = block[STOP_ABOVE, index] == 1
-            if crossed:
-                passage.crossings += 1
-                passage.last_crossing = passage.steps
-            if passage.arrived or stop_at_a:
-                passage.status = _ENDED
-                clock.active ^= 1 << index
-                clock.open -= lane.row == 0
-            block[RECORD, index] = -np.inf
-            block[STOP_BELOW, index] = 0 if crossed else -np.inf
-            block[STOP_ABOVE, index] = np.inf if crossed else 1
+            roster[number, ACTIVE] = clock.active
     return driver.PAUSED if clock.open else driver.DONE

@@ -14,6 +14,7 @@ from rarefield.models import effort
 from rarefield.models.contract import Quantity
 from rarefield.models.dynamics import Dynamics
 from rarefield.sampling.ams import SplittingRun
+from rarefield.sampling.driver import block_steps
 from rarefield.sampling.outcome import Outcome
 from rarefield.sampling.realisation import Sampler
 from rarefield.sampling.settings import Sampling
@@ -71,9 +72,9 @@ def watched(run: SplittingRun, fewest_steps: int, parts: int) -> Iterator[bool]:
     """Pause a run whenever its steps have grown by one part in so many. Yields if it is over."""
     over = False
     while not over:
-        before = int(run.state.clock[0]["now"])
-        over = run.advance(max(fewest_steps, before // parts))
-        effort.spend((int(run.state.clock[0]["now"]) - before) * run.dynamics.work)
+        before = block_steps(clock := run.state.clock[0])
+        over = run.advance(max(fewest_steps, int(clock["now"]) // parts))
+        effort.spend((block_steps(clock) - before) * run.dynamics.work)
         yield over
 
 
@@ -85,7 +86,7 @@ def branch_points(
     found, seen = [starts[:1]], 0
     with suppress(SimulationError) if tolerant else nullcontext():
         for over in watched(run, fewest_steps=64, parts=50):
-            if over or (clock := run.state.clock[0])["now"] > most_steps:
+            if over or block_steps(clock := run.state.clock[0]) > most_steps:
                 break
             if clock["iterations"] > seen + 1:
                 seen = clock["iterations"]

@@ -117,7 +117,8 @@ def _pilot(dynamics: Dynamics, sampling: Sampling) -> list[_Stretch]:
     legs: tuple[Leg, ...] = (Leg(math.inf, 1.0),)
     if dynamics.shortcut is not None:
         legs = Leg(dynamics.shortcut.level, 1.0), Leg(math.inf, 1.0, on_shortcut=True)
-    dynamics, key = replace(dynamics, legs=legs), Stream.LEGS.key()
+    # On one block, so that the populations do not depend on a simulator's batch.
+    dynamics, key = replace(dynamics, legs=legs, wide=None), Stream.LEGS.key()
     sampler = Sampler(dynamics, replace(sampling, replicas=_PILOT_REPLICAS), key)
     traces: list[_Trace] = []
     with suppress(OutOfWorkError):

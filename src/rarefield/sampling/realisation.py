@@ -10,17 +10,17 @@ from threadpoolctl import threadpool_limits
 
 from rarefield.errors import InputError, SimulationError
 from rarefield.kernels import lanes, noise
-from rarefield.kernels.compilation import working_seconds
 from rarefield.kernels.simd import LANES
 from rarefield.models.clock import PHASES
 from rarefield.models.dynamics import Dynamics
+from rarefield.models.lockstep import own_seconds
 from rarefield.models.reactive_path import ReactivePath
 from rarefield.models.setup import Check
 from rarefield.sampling import genealogy, paths
 from rarefield.sampling.ams import SplittingRun
 from rarefield.sampling.cycles import CycleRun
 from rarefield.sampling.direct import DirectRun
-from rarefield.sampling.driver import Table, steps_per_call
+from rarefield.sampling.driver import Table, block_steps, steps_per_call
 from rarefield.sampling.legs import parts_of_log_alpha, populations, run_legs
 from rarefield.sampling.outcome import CheckOutcome, Outcome
 from rarefield.sampling.settings import Sampling
@@ -70,17 +70,17 @@ class Sampler:
         self._runs: dict[str, Any] = {}
         # The samplers of the checks, and then those of the other exits.
         self._beside: dict[str, Sampler] = {}
-        self._began = working_seconds() - float(self._resume.get("cpu_seconds", 0))
+        self._began = own_seconds() - float(self._resume.get("cpu_seconds", 0))
         self.genealogy: genealogy.Genealogy | None = None
 
     @property
     def cpu_seconds(self) -> float:
-        return working_seconds() - self._began
+        return own_seconds() - self._began
 
     @property
     def steps(self) -> int:
-        """Of the block of lanes, so far."""
-        return sum(int(run.state.clock[0]["now"]) for run in self._runs.values())
+        """Of one block of lanes, so far."""
+        return sum(block_steps(run.state.clock[0]) for run in self._runs.values())
 
     @property
     def steps_a_start(self) -> float:

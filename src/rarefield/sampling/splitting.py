@@ -60,6 +60,7 @@ class SplittingState(NamedTuple):
     sorting: Floats
     goal: Floats  # one number
     ends: Floats  # the snapshots of the arrivals, unless the goal is B
+    roster: Table  # empty, unless `block` holds several for `wide_splitting`
 
 
 @inlined
@@ -220,33 +221,57 @@ def _handle_event(state: SplittingState, clock: Any, index: int, key: noise.Key)
     return driver.PAUSED
 
 
+@inlined
+def fill_lanes(state: SplittingState, clock: Any, key: noise.Key) -> None:
+    while clock.active != lanes.ALL_LANES and clock.launched < clock.queued:
+        index = simd.first_lane(~clock.active)
+        if _launch(state, clock, index):
+            _set_off(state, clock, index, key)
+
+
+@inlined
+def set_ceiling(state: SplittingState, clock: Any) -> None:
+    clock.ceiling = _kth_lowest(state.maxima, clock.killed_per_step, np.inf, state.sorting)
+
+
+@inlined
+def watch_lanes(state: SplittingState, clock: Any) -> None:
+    for index in range(simd.LANES):
+        if clock.active >> index & 1 and state.lanes[index].parent < 0:
+            _watch(state, clock, index)
+
+
+@inlined
+def begin_iteration(state: SplittingState, clock: Any, key: noise.Key) -> int:
+    if clock.segments + len(state.maxima) > len(state.segments):
+        return driver.NEEDS_ROOM
+    return driver.PAUSED if _select(state, clock, key) else driver.DONE
+
+
+@inlined
+def handle_events(state: SplittingState, clock: Any, events: int, key: noise.Key) -> int:
+    while events:
+        status = _handle_event(state, clock, simd.first_lane(events), key)
+        if status != driver.PAUSED:
+            return status
+        events &= events - 1
+    return driver.PAUSED
+
+
 @compiled
 def advance(kernel: tuple, state: SplittingState, key: noise.Key, steps: int) -> int:
     """Run for a number of steps of the block, or to the end. Returns a status of `driver`."""
-    clock = state.clock[0]
+    clock, status = state.clock[0], driver.PAUSED
     until = clock.now + steps
-    while clock.now < until:
-        while clock.active != lanes.ALL_LANES and clock.launched < clock.queued:
-            index = simd.first_lane(~clock.active)
-            if _launch(state, clock, index):
-                _set_off(state, clock, index, key)
+    while clock.now < until and status == driver.PAUSED:
+        fill_lanes(state, clock, key)
         if clock.launched == clock.queued:
             if np.isnan(clock.ceiling):
-                k = clock.killed_per_step
-                clock.ceiling = _kth_lowest(state.maxima, k, np.inf, state.sorting)
-                for index in range(simd.LANES):
-                    if clock.active >> index & 1 and state.lanes[index].parent < 0:
-                        _watch(state, clock, index)
+                set_ceiling(state, clock)
+                watch_lanes(state, clock)
             if not clock.blocking:
-                if clock.segments + len(state.maxima) > len(state.segments):
-                    return driver.NEEDS_ROOM
-                if not _select(state, clock, key):
-                    return driver.DONE
+                status = begin_iteration(state, clock, key)
                 continue
         events = driver.advance_clock(kernel, state.block, clock, until)
-        while events:
-            status = _handle_event(state, clock, simd.first_lane(events), key)
-            if status != driver.PAUSED:
-                return status
-            events &= events - 1
-    return driver.PAUSED
+        status = handle_events(state, clock, events, key)
+    return status

@@ -9,6 +9,7 @@ import numpy as np
 from rarefield.equations.pilots.runs import steps_for
 from rarefield.kernels.lanes import SNAPSHOT_STATE
 from rarefield.kernels.simd import LANES
+from rarefield.kernels.wide import side_by_side
 from rarefield.models.contract import Forecast, Quantity
 from rarefield.models.dynamics import Dynamics
 from rarefield.models.effort import SECOND
@@ -72,7 +73,7 @@ def run_pilot(dynamics: Dynamics, quantity: Quantity, work: float, attempt: int 
     if outcome is None or not outcome.reactive_paths:
         paths, depth, climb = [dynamics.decode(dynamics.start[None])], 0.0, 0.0
         if (state := sampler.splitting) is not None:
-            running = dynamics.states_in(state.block).T
+            running = dynamics.states_in(side_by_side(state.block)).T
             rows = np.r_[state.anchors[:, SNAPSHOT_STATE:], running]
             paths = list(dynamics.decode(rows)[:, None])
             depth = -float(state.clock[0]["log_weight"])

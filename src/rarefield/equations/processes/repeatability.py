@@ -1,27 +1,33 @@
 """Replay needs a state's step to be the same whenever it is taken, and beside whichever others."""
 
+import hashlib
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
-from rarefield.equations.runtime.calls import AS_THEY_COME, ONE_BY_ONE, SIXTEEN, Calls
+from rarefield.equations.runtime.batches import padded_length
+from rarefield.equations.runtime.calls import ALWAYS_FULL, AS_THEY_COME, ONE_BY_ONE, Calls
 from rarefield.errors import InputError
 from rarefield.kernels.simd import LANES
 
-_WARM_UP, _ROUNDS = 3, 3
+_WARM_UP, _ROUNDS, _ORDERS = 3, 3, 2
 # A difference above this share of what sets the states apart is more than rounding.
 _ROUNDING = 1e-3
 _NAMES = "step", "score", "in_a", "in_b"
+# A call costs about as much as stepping this many more states would.
+_STATES_OF_OVERHEAD = 128
 
 Batch = tuple[np.ndarray, np.ndarray, np.ndarray]
 
 
 def _batches(calls: Calls, start: np.ndarray, last_clock: int) -> Iterator[Batch]:
-    generator, states = np.random.default_rng(0), np.tile(start, (LANES, 1))
+    count = calls.model.batch
+    generator, states = np.random.default_rng(0), np.tile(start, (count, 1))
     for turn in range(_WARM_UP + _ROUNDS):
-        normals = generator.normal(size=(LANES, math.prod(calls.noise_shape)))
-        clocks = generator.integers(max(last_clock, 1), size=LANES).astype(float)
+        normals = generator.normal(size=(count, math.prod(calls.noise_shape)))
+        clocks = generator.integers(max(last_clock, 1), size=count).astype(float)
         if turn >= _WARM_UP:
             yield states, normals, clocks
         states = calls.advanced(states, normals, clocks)[0].copy()
@@ -39,7 +45,7 @@ def _differing(first: list[np.ndarray], second: list[np.ndarray], picked: np.nda
 
 
 def _require_repeatable(calls: Calls, batch: Batch, whole: list[np.ndarray]) -> None:
-    everyone = np.arange(LANES)
+    everyone = np.arange(len(batch[0]))
     other = _results(calls, (batch[0], -batch[1], batch[2]), everyone)
     if name := _differing(whole, _results(calls, batch, everyone), everyone):
         raise InputError(
@@ -52,9 +58,10 @@ def _require_repeatable(calls: Calls, batch: Batch, whole: list[np.ndarray]) -> 
 
 
 def _require_separate(calls: Calls, batch: Batch, whole: list[np.ndarray]) -> None:
-    alone = zip(*(_results(calls, batch, lane) for lane in np.c_[:LANES]), strict=True)
+    count = min(len(batch[0]), LANES)
+    alone = zip(*(_results(calls, batch, lane) for lane in np.c_[:count]), strict=True)
     for name, together, parts in zip(_NAMES[:2], whole, alone, strict=False):
-        gap = np.abs(np.concatenate(parts) - together).max()
+        gap = np.abs(np.concatenate(parts) - together[:count]).max()
         if gap > _ROUNDING * np.ptp(together, axis=0).max() + 1e-12 * np.abs(together).max():
             raise InputError(
                 f"the model's {name} mixes the states of a batch: one's result depends on the "
@@ -64,15 +71,61 @@ def _require_separate(calls: Calls, batch: Batch, whole: list[np.ndarray]) -> No
             )
 
 
-def batching_of(calls: Calls, start: np.ndarray, last_clock: int) -> int:
-    """The cheapest batching that keeps every state's bits. BLAS rounds by a batch's size."""
-    found, generator = AS_THEY_COME, np.random.default_rng(1)
-    for batch in _batches(calls, start, last_clock):
-        whole = _results(calls, batch, np.arange(LANES))
-        _require_repeatable(calls, batch, whole)
-        _require_separate(calls, batch, whole)
-        for count in range(1, LANES + 1):
-            picked = generator.permutation(LANES)[:count]
+def _checked(calls: Calls, batch: Batch) -> list[np.ndarray]:
+    whole = _results(calls, batch, np.arange(len(batch[0])))
+    _require_repeatable(calls, batch, whole)
+    _require_separate(calls, batch, whole)
+    return whole
+
+
+def _batching(calls: Calls, batches: Iterator[Batch]) -> int:
+    found, generator, most = AS_THEY_COME, np.random.default_rng(1), calls.model.batch
+    for batch in batches:
+        whole = _checked(calls, batch)
+        for count in range(1, most + 1):
+            picked = generator.permutation(most)[:count]
             if _differing(whole, _results(calls, batch, picked), picked):
-                found = max(found, ONE_BY_ONE if count == LANES else SIXTEEN)
+                found = max(found, ONE_BY_ONE if count == most else ALWAYS_FULL)
     return found
+
+
+def _bits(calls: Calls, batch: Batch, size: int, order: np.ndarray) -> bytes:
+    """A digest of every state's results, when they are stepped in an order, `size` at a time."""
+    groups = np.resize(order, (-(-len(order) // size), size))
+    parts = zip(*(_results(calls, batch, group) for group in groups), strict=True)
+    digest = hashlib.sha256()
+    for part in parts:
+        found = np.concatenate(part)[np.argsort(order)]
+        digest.update(np.where(np.isnan(found), np.nan, found).tobytes())
+    return digest.digest()
+
+
+def _slowness(sizes: Sequence[int], loads: Sequence[int]) -> float:
+    """What it costs to have only these sizes, summed over some numbers of states."""
+    costs = (
+        padded_length(sizes, load) + _STATES_OF_OVERHEAD * -(-load // sizes[-1]) for load in loads
+    )
+    return sum(cost / (load + _STATES_OF_OVERHEAD) for cost, load in zip(costs, loads, strict=True))
+
+
+def _sizes_alike(calls: Calls, batches: Iterator[Batch]) -> tuple[int, ...]:
+    """The quickest set of sizes that all round alike, wherever in the batch a state lies."""
+    generator, most = np.random.default_rng(1), calls.model.batch
+    bits = dict.fromkeys(calls.sizes, b"")
+    for batch in batches:
+        _checked(calls, batch)
+        for size in list(bits):
+            seen = {_bits(calls, batch, size, generator.permutation(most)) for _ in range(_ORDERS)}
+            bits[size] += seen.pop()
+            if seen:
+                del bits[size]
+    alike = [tuple(size for size in bits if bits[size] == one) for one in bits.values()]
+    return min(alike, key=lambda sizes: _slowness(sizes, calls.sizes), default=(1,))
+
+
+def repeatable(calls: Calls, start: np.ndarray, last_clock: int) -> Calls:
+    """With the cheapest batching that keeps every state's bits. BLAS rounds by a batch's size."""
+    batches = _batches(calls, start, last_clock)
+    if calls.model.batch > LANES:
+        return replace(calls, listed_sizes=_sizes_alike(calls, batches))
+    return replace(calls, batching=_batching(calls, batches))

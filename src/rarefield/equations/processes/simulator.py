@@ -10,7 +10,8 @@ import numpy as np
 from rarefield.equations.functions import calling
 from rarefield.equations.processes.discretisation import Discretisation
 from rarefield.equations.processes.process import Process
-from rarefield.equations.processes.repeatability import batching_of
+from rarefield.equations.processes.repeatability import repeatable
+from rarefield.equations.runtime.batches import mapped
 from rarefield.equations.runtime.calls import Calls
 from rarefield.equations.runtime.kernels import simulator as kernel
 from rarefield.equations.specs import SimulatorSpec
@@ -66,7 +67,8 @@ class SimulatorProcess(Process):
         dt = calling.positive("dt", model.dt, p)
         self.calls = Calls(model, p, template, shape, dt, bool(self.horizon or self.period))
         # A batch whose length matches no other axis, to catch a function that forgets the batch.
-        self._few = np.tile(self.start, (min({2, 3, 4, 5, 6, 7, 8} - {*template.shape, *shape}), 1))
+        few = min({2, 3, 4, 5, 6, 7, 8} - {*template.shape, *shape})
+        self._few = np.tile(self.start, (min(few, model.batch), 1))
         if self.horizon:
             self.calls = replace(self.calls, horizon=self.horizon)
         if self.horizon and not model.stops_at_a(lambda: self._at_start("in_a")):
@@ -75,7 +77,7 @@ class SimulatorProcess(Process):
     @cached_property
     def _repeatable_calls(self) -> Calls:
         last_clock = int(min((self.model.span_at(self.p) or 0) / self.calls.dt, 1e15))
-        return replace(self.calls, batching=batching_of(self.calls, self.start, last_clock))
+        return repeatable(self.calls, self.start, last_clock)
 
     def _at_start(self, name: str) -> bool:
         try:
@@ -100,7 +102,7 @@ class SimulatorProcess(Process):
 
     def _asked(self, name: str, states: np.ndarray) -> np.ndarray:
         flat = states.reshape(-1, self.size)
-        groups = np.array_split(flat, -(-len(flat) // kernel.LANES))
+        groups = np.array_split(flat, -(-len(flat) // self.model.batch))
         clocks = np.broadcast_to(self.time / self.calls.dt, states.shape[:-1]).ravel()
         pairs = zip(groups, np.array_split(clocks, len(groups)), strict=True)
         answers = [self.calls.ask(name, *pair) for pair in pairs]
@@ -118,8 +120,8 @@ class SimulatorProcess(Process):
     def terms_at(self, states: np.ndarray) -> dict[str, np.ndarray]:
         normals = np.ones((len(states), math.prod(self.calls.noise_shape)))
         clocks = np.full(len(states), self.time / self.calls.dt)
-        stepped = self.calls.advanced(states.copy(), normals, clocks)[0][:, :_MOST_SEEN]
-        return {"step": stepped.copy()} | super().terms_at(states)
+        stepped, _ = mapped(self.calls.advanced, self.calls.sizes, states.copy(), normals, clocks)
+        return {"step": stepped[:, :_MOST_SEEN].copy()} | super().terms_at(states)
 
     def thinned(self, basis: np.ndarray) -> np.ndarray:
         ranks = np.argsort(np.argsort(-np.abs(basis).max(axis=0), kind="stable"))

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from rarefield.equations.functions import callbacks
-from rarefield.equations.runtime import faults, linking
+from rarefield.equations.runtime import faults, linking, stepping
 from rarefield.equations.runtime.calls import Calls
 from rarefield.equations.runtime.channel_map import ChannelMap
 from rarefield.equations.runtime.kernels import field, shared, simulator, whole_step
@@ -66,7 +66,7 @@ def bind(setup: Setup, model: Callable[[], Any]) -> Dynamics:
         kept_alive=kept,
     )
     if kernel is simulator:
-        dynamics = Calls.of(model(), setup).behind(dynamics, clock)
+        dynamics = stepping.calling(Calls.of(model(), setup), dynamics, clock)
     if clock:
         dynamics = dynamics.with_clock(clock)
     if deadline := Deadline.among(setup.tables):

@@ -1,27 +1,23 @@
 """Calling a simulator's functions on batches, from set-up and from its kernel."""
 
-import ctypes
-import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property, lru_cache
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
 
 from rarefield.equations.functions import coordinates, parameters
 from rarefield.equations.functions.plain import ONE_AT_A_TIME
-from rarefield.equations.runtime import faults
+from rarefield.equations.runtime import batches, faults
 from rarefield.equations.runtime.kernels import simulator as kernel
 from rarefield.equations.specs import SimulatorSpec
 from rarefield.errors import InputError, SimulationError
-from rarefield.kernels.simd import LANES
-from rarefield.models.clock import Clock
-from rarefield.models.dynamics import Dynamics
 from rarefield.models.setup import Setup
 
-# How states are batched so that each one's result is the same whatever is beside it.
-AS_THEY_COME, SIXTEEN, ONE_BY_ONE = range(3)
-_CALLBACK = ctypes.CFUNCTYPE(None, ctypes.c_void_p, ctypes.c_int64)
+# How states are batched so that each one's result is the same whatever is beside it. A batch over
+# 16 has a list of sizes instead.
+AS_THEY_COME, ALWAYS_FULL, ONE_BY_ONE = range(3)
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +38,7 @@ class Calls:
     horizon: float = 0.0
     # The count of steps at which the time stands, if the kernel has no row for it.
     frozen_at: float = 0.0
+    listed_sizes: tuple[int, ...] = ()
 
     def as_tables(self) -> dict[str, np.ndarray]:
         switches = [self.timed, self.stops_at_a, self.batching]
@@ -50,6 +47,7 @@ class Calls:
         tables |= {"noise_scale": [self.noise_scale]} if self.noise_scale != 1 else {}
         tables |= {"horizon": [self.horizon]} if self.horizon else {}
         tables |= {"frozen_at": [self.frozen_at]} if self.frozen_at else {}
+        tables |= {"batch_sizes": self.listed_sizes} if self.listed_sizes else {}
         return {name: np.array(values, float) for name, values in tables.items()}
 
     @classmethod
@@ -60,7 +58,15 @@ class Calls:
         shape, (timed, stops, batching) = (map(int, tables[n]) for n in ("noise_shape", "switches"))
         switches = bool(timed), bool(stops), batching, float(tables.get("noise_scale", [1])[0])
         times = (float(tables.get(name, [0])[0]) for name in ("horizon", "frozen_at"))
-        return cls(model, p, setup.template, (*shape,), setup.choices.dt, *switches, *times)
+        found = cls(model, p, setup.template, (*shape,), setup.choices.dt, *switches, *times)
+        return replace(found, listed_sizes=tuple(map(int, tables.get("batch_sizes", ()))))
+
+    @cached_property
+    def sizes(self) -> Sequence[int]:
+        """Those that a batch may have, from the smallest."""
+        if self.listed_sizes or self.batching == AS_THEY_COME:
+            return self.listed_sizes or batches.sizes_up_to(self.model.batch)
+        return [self.model.batch if self.batching == ALWAYS_FULL else 1]
 
     @cached_property
     def _timeless(self) -> Any:
@@ -104,9 +110,13 @@ class Calls:
 
     def ask(self, name: str, states: np.ndarray, clocks: Any = 0) -> np.ndarray:
         """The score, or a set."""
-        copy = self._as_written(np.array(states, float, order="C"))
+
+        def answers(states: np.ndarray, clocks: np.ndarray) -> tuple:
+            copy = self._as_written(np.array(states, float, order="C"))
+            return (self._called(name, (copy,), clocks, ()),)
+
         with np.errstate(all="ignore"):
-            return self._called(name, (copy,), clocks, ())
+            return batches.mapped(answers, self.sizes, states, np.full(len(states), clocks))[0]
 
     def reads_time(self, name: str, states: np.ndarray) -> bool:
         p = coordinates.at_time(self.p, np.zeros(len(states)))
@@ -127,53 +137,3 @@ class Calls:
             rows = found.reshape(len(states), -1).view(float)
             notes[~np.isfinite(rows.sum(axis=1)), kernel.FAULT] = faults.STEP
         return rows, notes
-
-    def in_batches(self, *batch: np.ndarray) -> tuple:
-        """`advanced`, batched as it must be."""
-        count = len(batch[0])
-        if self.batching == ONE_BY_ONE:
-            singles = (self.advanced(*(part[[n]] for part in batch)) for n in range(count))
-            copies = [[part.copy() for part in single] for single in singles]
-            return tuple(map(np.concatenate, zip(*copies, strict=True)))
-        if self.batching == SIXTEEN:
-            filled = (part[np.arange(LANES) % count] for part in batch)
-            return tuple(part[:count] for part in self.advanced(*filled))
-        return self.advanced(*batch)
-
-    def behind(self, dynamics: Dynamics, clock: Clock | None) -> Dynamics:
-        """The dynamics, with their kernel calling these functions."""
-        integers, errors = dynamics.integers, list[BaseException]()
-        rows, size = kernel.layout(integers.tolist()), int(integers[kernel.WORDS]) // 2
-        memory, normals = ctypes.c_float * (rows.scratch * LANES), math.prod(self.noise_shape)
-        widths = size, normals, dynamics.rows - 2 * size
-
-        @lru_cache(4)
-        def block_at(address: int) -> np.ndarray:
-            words = np.frombuffer(memoryview(memory.from_address(address)), np.float32)
-            return words.reshape(-1, LANES)
-
-        def on_batch(address: int, active: int) -> None:
-            try:
-                block, count = block_at(address), active.bit_count()
-                states, noise, digits = (np.empty((count, width)) for width in widths)
-                kernel.take_out(block, integers, active, (states, noise, digits))
-                clocks = clock.counts(digits) if clock else digits.sum(axis=1) + self.frozen_at
-                if self.noise_scale != 1:
-                    noise *= self.noise_scale
-                with ONE_AT_A_TIME:
-                    found = self.in_batches(states, noise, clocks)
-                    kernel.put_back(block, integers, active, found)
-                integers[kernel.FAILED] = 0
-            except BaseException as error:  # it cannot pass through compiled code
-                errors.append(error)
-
-        def raise_pending() -> None:
-            if integers[kernel.FAILED]:
-                integers[kernel.FAILED] = 0
-                # Only a signal's handler can raise before the callback is ready to catch it.
-                raise errors.pop() if errors else KeyboardInterrupt
-
-        callback = _CALLBACK(on_batch)
-        integers[kernel.CALLBACK] = ctypes.cast(callback, ctypes.c_void_p).value or 0
-        kept = dynamics.kept_alive, callback
-        return replace(dynamics, raise_pending=raise_pending, is_compiled=False, kept_alive=kept)
