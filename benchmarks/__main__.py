@@ -5,7 +5,7 @@ import sys
 import llvmlite.binding
 import numba
 
-from benchmarks import answers, kernels, own_models, release, scaling
+from benchmarks import answers, batches, kernels, own_models, release, scaling
 
 MEASURES = {
     "kernel": kernels.kernel,
@@ -18,6 +18,7 @@ MEASURES = {
     "well-search": own_models.well_search,
     "own-score": own_models.automatic_score,
     "simulator": own_models.simulator,
+    "batch": batches.time_to_an_answer,
     "peers": kernels.peers,
     "horizon": own_models.horizon,
     "ams": answers.whole_ams,

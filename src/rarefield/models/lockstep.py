@@ -64,7 +64,7 @@ def own_seconds() -> float:
 def ask(serve: Serve, request: Any) -> None:
     """Have a request served: at once, or within `together` beside those of the other jobs."""
     if isinstance(job := getcurrent(), _Job):
-        job.parent.switch((serve, request))  # type: ignore[union-attr]
+        job.parent.switch((serve, request))
     else:
         serve([request])
 

@@ -28,7 +28,7 @@ DEFAULT_TIME_BUDGET = 3600.0
 _LEAST_SETUP_SECONDS, _USUAL_SETUP_SECONDS = 15.0, 600.0
 _MAX_REALISATION_BYTES = 16e9
 # The realisations in lockstep take at most this much memory.
-_LOCKSTEP_BYTES = 1e9
+_LOCKSTEP_BYTES = 5e8
 # For each number of a simulator's state: with its noise, and in a call with a few working copies.
 _BYTES_IN_A_LANE, _BYTES_IN_A_CALL = 12, 64
 _MAX_DIRECT_SECONDS = 3e7
@@ -117,9 +117,10 @@ class Point:
 
     @property
     def _bytes_in_lockstep(self) -> float:
-        """A simulator's snapshots are of doubles, and its realisations each have their lanes."""
-        lanes = min(self.sampling.replicas * MOST_SHARE, LANES * self.forecast.blocks)
-        return 2 * self.realisation_bytes + lanes * _BYTES_IN_A_LANE * self.forecast.sites
+        """Of one realisation: three snapshots of doubles a replica, and its lanes."""
+        replicas, sites = self.sampling.replicas, self.forecast.sites
+        lanes = min(replicas, LANES * self.forecast.blocks)
+        return replicas * (24 * sites + 1000) + lanes * _BYTES_IN_A_LANE * sites
 
     @property
     def in_lockstep(self) -> int:

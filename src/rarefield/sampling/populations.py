@@ -117,8 +117,7 @@ def _pilot(dynamics: Dynamics, sampling: Sampling) -> list[_Stretch]:
     legs: tuple[Leg, ...] = (Leg(math.inf, 1.0),)
     if dynamics.shortcut is not None:
         legs = Leg(dynamics.shortcut.level, 1.0), Leg(math.inf, 1.0, on_shortcut=True)
-    # On one block, so that the populations do not depend on a simulator's batch.
-    dynamics, key = replace(dynamics, legs=legs, wide=None), Stream.LEGS.key()
+    dynamics, key = replace(dynamics, legs=legs), Stream.LEGS.key()
     sampler = Sampler(dynamics, replace(sampling, replicas=_PILOT_REPLICAS), key)
     traces: list[_Trace] = []
     with suppress(OutOfWorkError):
@@ -183,7 +182,10 @@ def set_up(model: Model, parameters: Parameters, numerics: Numerics, sampling: S
     effort.doing("sharing out the replicas")
     if setup.exits or not sampling.in_legs:  # exits have their shares already
         return setup
-    stretches = _merged(_pilot(model.dynamics(setup), sampling))
+    # Where many replicas share a call, it is calls that cost, and legs add to those.
+    if (dynamics := model.dynamics(setup)).wide:
+        return setup
+    stretches = _merged(_pilot(dynamics, sampling))
     needed = _share_needed(stretches, model.forecast(parameters, numerics), sampling.replicas)
     if len(stretches) < 2 and needed == 1:
         return setup

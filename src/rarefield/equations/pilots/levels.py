@@ -13,6 +13,7 @@ from rarefield.equations.processes.score import Score
 from rarefield.kernels import lanes
 from rarefield.models.effort import SECOND
 from rarefield.sampling.ams import SplittingRun
+from rarefield.sampling.driver import block_steps
 from rarefield.sampling.pilots import Stream, watched
 
 _WORK, _SEEN = 1.5 * SECOND, 32
@@ -66,7 +67,7 @@ class LevelRun:
             rows.append(run.state.anchors[:_SEEN, lanes.SNAPSHOT_STATE :].copy())
             if depths[-1] >= self.deepest:
                 break
-            if clock["now"] > steps_for(dynamics, _WORK):
+            if block_steps(clock) > steps_for(dynamics, _WORK):
                 return None
         if not np.isfinite(depths[-1]):
             return None

@@ -1,7 +1,7 @@
 """Calling a simulator's functions on batches, from set-up and from its kernel."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Self
 
@@ -57,9 +57,9 @@ class Calls:
         p = parameters.with_numbers(model.blank_parameters, tables["parameters"])
         shape, (timed, stops, batching) = (map(int, tables[n]) for n in ("noise_shape", "switches"))
         switches = bool(timed), bool(stops), batching, float(tables.get("noise_scale", [1])[0])
-        times = (float(tables.get(name, [0])[0]) for name in ("horizon", "frozen_at"))
-        found = cls(model, p, setup.template, (*shape,), setup.choices.dt, *switches, *times)
-        return replace(found, listed_sizes=tuple(map(int, tables.get("batch_sizes", ()))))
+        horizon, frozen_at = (float(tables.get(name, [0])[0]) for name in ("horizon", "frozen_at"))
+        later = horizon, frozen_at, tuple(map(int, tables.get("batch_sizes", ())))
+        return cls(model, p, setup.template, (*shape,), setup.choices.dt, *switches, *later)
 
     @cached_property
     def sizes(self) -> Sequence[int]:
@@ -135,5 +135,6 @@ class Calls:
                 if name != "in_a" or self.stops_at_a:
                     notes[:, column] = self._called(name, (found,), clocks + 1, ())
             rows = found.reshape(len(states), -1).view(float)
-            notes[~np.isfinite(rows.sum(axis=1)), kernel.FAULT] = faults.STEP
+            if not np.isfinite(rows.sum()):  # far quicker than by rows
+                notes[~np.isfinite(rows.sum(axis=1)), kernel.FAULT] = faults.STEP
         return rows, notes
