@@ -8,13 +8,14 @@ from rarefield.models import effort, lockstep
 
 
 class Server:
-    def __init__(self):
-        self.served = []
+    def __init__(self, room=9):
+        self.served, self.room = [], room
 
     def __call__(self, requests):
         if "bad" in requests:
             raise ValueError("bad")
-        self.served.append(requests)
+        self.served.append(requests[: self.room])
+        return len(self.served[-1])
 
 
 def asking(serve, name, times):
@@ -37,6 +38,12 @@ def test_a_job_waits_for_room():
     ]
     lockstep.together(jobs, most=lambda: 2)
     assert serve.served == [["a", "b"], ["b"], ["b", "c"]]
+
+
+def test_a_request_that_does_not_fit_goes_first_in_the_next_call():
+    serve = Server(room=2)
+    lockstep.together([partial(asking, serve, name, 2) for name in "abc"])
+    assert serve.served == [["a", "b"], ["c", "a"], ["b", "c"]]
 
 
 def test_an_error_goes_to_the_job_that_caused_it():

@@ -88,12 +88,12 @@ class _Realisations:
     def __init__(self, task: Task, dynamics: Dynamics, stop: threading.Event | None) -> None:
         self.task, self.dynamics, self.stop = task, dynamics, stop
         self.records: dict[int, Record] = {}
-        self.seconds = 0.0
+        self.seconds, self._in_lockstep = 0.0, task.point.in_lockstep
         self._head_start: Arrays = {}
 
     def run(self) -> None:
         jobs = [partial(self._realise, position) for position in range(len(self.task.indices))]
-        if self.task.point.in_lockstep > 1:
+        if self._in_lockstep > 1:
             lockstep.together(jobs, self._most_at_once)
         else:
             for job in jobs:
@@ -101,7 +101,7 @@ class _Realisations:
 
     def _most_at_once(self) -> int:
         """Late in the budget the first ones go ahead, so that it does not end with none done."""
-        most = self.task.point.in_lockstep
+        most = self._in_lockstep
         return min(most, 1 + len(self.records)) if self.seconds > self.task.allowance / 2 else most
 
     def _realise(self, position: int) -> None:
@@ -134,7 +134,7 @@ class _Realisations:
         resume, keys = supervisor.saved_progress() or self._head_start, [*map(point.key, upcoming)]
         sampler = Sampler(self.dynamics, point.sampling, point.key(index), tick, resume, keys)
         outcome = sampler.run(index)
-        is_shared = upcoming or (point.in_lockstep > 1 and len(task.indices) > 1)
+        is_shared = upcoming or (self._in_lockstep > 1 and len(task.indices) > 1)
         if is_shared and outcome.cpu_seconds > _WORTH_KEEPING_SECONDS:
             supervisor.save(sampler)  # the result is stored only when the whole task is over
         arrays = {name: getattr(sampler.genealogy, name) for name in GENEALOGY_ARRAYS}

@@ -3,6 +3,7 @@
 Each job is a greenlet, which can pause within compiled code. Threads switch too slowly for that.
 """
 
+from collections import defaultdict
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from contextvars import copy_context
@@ -13,8 +14,9 @@ from greenlet import GreenletExit, getcurrent, greenlet
 from rarefield.kernels.compilation import working_seconds
 
 T = TypeVar("T")
-# Fulfils a list of requests. If it raises, it has changed nothing.
-Serve = Callable[[list[Any]], None]
+# Fulfils one or more of the first requests of a list, and returns how many. If it raises, it has
+# changed nothing.
+Serve = Callable[[list[Any]], int]
 
 
 class _Job(greenlet):
@@ -22,13 +24,10 @@ class _Job(greenlet):
         super().__init__(work)
         self.gr_context = copy_context()
         self.accounts, self.seconds = accounts, 0.0
-        # What it waits for, and at last its result.
-        self.handed: Any = None
+        self.is_waiting = False
+        self.request: Any = None
+        self.result: Any = None
         self.error: Exception | None = None
-
-    def resume(self) -> None:
-        error, self.error = self.error, None
-        self.handed = self.throw(error) if error else self.switch()
 
 
 class _Accounts:
@@ -64,38 +63,43 @@ def own_seconds() -> float:
 def ask(serve: Serve, request: Any) -> None:
     """Have a request served: at once, or within `together` beside those of the other jobs."""
     if isinstance(job := getcurrent(), _Job):
-        job.parent.switch((serve, request))
+        job.request = request
+        job.parent.switch(serve)
     else:
         serve([request])
 
 
-def _serve(serve: Serve, jobs: list[_Job]) -> None:
+def _served(serve: Serve, jobs: list[_Job]) -> int:
     """An error goes to the job whose request caused it, as if each had run alone."""
     try:
-        serve([job.handed[1] for job in jobs])
-        return
+        return serve([job.request for job in jobs])
     except Exception as error:
         if len(jobs) == 1:
             jobs[0].error = error
-            return
-    for job in jobs:
-        _serve(serve, [job])
+            return 1
+    return sum(_served(serve, [job]) for job in jobs)
 
 
-def _take_turns(jobs: list[_Job], accounts: _Accounts) -> None:
+def _take_turns(jobs: list[_Job], accounts: _Accounts, queues: dict[Serve, list[_Job]]) -> None:
+    """Run each job up to its next request, and then make one call of each server."""
     if accounts.jobs != jobs:
         accounts.charge_to([job for job in jobs if job])  # a greenlet is true once it has begun
-    waiting: dict[Serve, list[_Job]] = {}
     for job in jobs:
+        if job.is_waiting:
+            continue
         if not job:
             accounts.charge_to([*accounts.jobs, job])
-        job.resume()
-        if job.dead:
-            accounts.charge_to([other for other in accounts.jobs if other is not job])
+        error, job.error = job.error, None
+        handed = job.throw(error) if error else job.switch()
+        if job:
+            job.is_waiting = True
+            queues[handed].append(job)
         else:
-            waiting.setdefault(job.handed[0], []).append(job)
-    for serve, askers in waiting.items():
-        _serve(serve, askers)
+            job.result = handed
+            accounts.charge_to([other for other in accounts.jobs if other is not job])
+    for serve, queue in queues.items():
+        for _ in range(_served(serve, queue) if queue else 0):
+            queue.pop(0).is_waiting = False
 
 
 def together(jobs: Sequence[Callable[[], T]], most: Callable[[], int] | None = None) -> list[T]:
@@ -104,15 +108,15 @@ def together(jobs: Sequence[Callable[[], T]], most: Callable[[], int] | None = N
     Only the first `most()` unfinished jobs go on at any time. Jobs see the caller's context
     variables. An error that one raises ends the others, and is raised here.
     """
-    accounts = _Accounts()
+    accounts, queues = _Accounts(), defaultdict[Serve, list[_Job]](list)
     unfinished = everyone = [_Job(work, accounts) for work in jobs]
     try:
         while unfinished := [job for job in unfinished if not job.dead]:
-            _take_turns(unfinished[: max(most(), 1)] if most else unfinished, accounts)
+            _take_turns(unfinished[: max(most(), 1)] if most else unfinished, accounts, queues)
     finally:
         # A job that is paused in compiled code must come out of it.
         for job in everyone:
             while job:
                 with suppress(Exception):
                     job.throw(GreenletExit)
-    return [job.handed for job in everyone]
+    return [job.result for job in everyone]

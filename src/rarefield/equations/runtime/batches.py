@@ -38,9 +38,10 @@ def mapped(function: Callable[..., tuple], sizes: Sequence[int], *arrays: np.nda
         return tuple(part[:count] for part in mapped(function, sizes, *padded))
     if count <= most:
         return function(*arrays)
-    # The function may hand back the same memory every time.
-    found = [
-        [part.copy() for part in function(*(array[first : first + most] for array in arrays))]
-        for first in range(0, count, most)
-    ]
-    return tuple(map(np.concatenate, zip(*found, strict=True)))
+    whole: list[np.ndarray] = []
+    for first in range(0, count, most):
+        parts = function(*(array[first : first + most] for array in arrays))
+        whole = whole or [np.empty((count, *part.shape[1:]), part.dtype) for part in parts]
+        for array, part in zip(whole, parts, strict=True):
+            array[first : first + most] = part
+    return tuple(whole)

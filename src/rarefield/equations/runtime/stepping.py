@@ -22,17 +22,23 @@ _CALLBACK = ctypes.CFUNCTYPE(None, ctypes.c_void_p, ctypes.c_int64)
 
 
 class _Stepper:
-    """Takes one step of all the lanes in some requests of the kernel."""
+    """Takes one step of the lanes in some requests of the kernel."""
 
     def __init__(self, calls: Calls, dynamics: Dynamics, clock: Clock | None) -> None:
         self._calls, self._clock, self._integers = calls, clock, dynamics.integers.copy()
         size = int(dynamics.integers[kernel.WORDS]) // 2
         self._widths = size, math.prod(calls.noise_shape), dynamics.rows - 2 * size
 
-    def __call__(self, asked: list[tuple[int, int]]) -> None:
-        calls, clock, requests = self._calls, self._clock, np.array(asked)
-        if not (length := batches.padded_length(calls.sizes, exchange.count_states(requests))):
-            return
+    def __call__(self, asked: list[tuple[int, int]]) -> int:
+        """Those that do not fit wait for the next call, which is cheaper than one of their own."""
+        requests, sizes = np.array(asked), self._calls.sizes
+        taken, count = exchange.fitting(requests, sizes[-1])
+        if count:
+            self._step(requests[:taken], batches.padded_length(sizes, count))
+        return taken
+
+    def _step(self, requests: np.ndarray, length: int) -> None:
+        calls, clock = self._calls, self._clock
         states, noise, digits = [np.empty((length, width)) for width in self._widths]
         exchange.take_out(requests, self._integers, states, noise, digits)
         if clock:

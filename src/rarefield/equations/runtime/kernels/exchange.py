@@ -29,12 +29,17 @@ def _block(request: np.ndarray, number: int) -> tuple[int, int]:
 
 
 @compiled
-def count_states(requests: np.ndarray) -> int:
-    count = 0
-    for request in requests:
+def fitting(requests: np.ndarray, most: int) -> tuple[int, int]:
+    """How many of the first requests fit in a batch, and their states. The first always does."""
+    states = 0
+    for taken, request in enumerate(requests):
+        more = 0
         for number in range(_block_count(request)):
-            count += simd.count_lanes(_block(request, number)[1])
-    return count
+            more += simd.count_lanes(_block(request, number)[1])
+        if taken and states + more > most:
+            return taken, states
+        states += more
+    return len(requests), states
 
 
 @inlined
