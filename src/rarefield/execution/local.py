@@ -68,6 +68,7 @@ def _forks(dynamics: Dynamics, count: int) -> Iterator[Pool]:
 def pool_here(dynamics: Dynamics, cores: int) -> Iterator[Pool]:
     """Compiled kernels release the GIL. A kernel in Python needs processes, or runs on one core."""
     may_fork = sys.platform == "linux" and not multiprocessing.current_process().daemon
+    may_fork &= "jax" not in sys.modules  # it hangs in a forked child
     if dynamics.is_compiled:
         opening = _threads(dynamics, cores)
     else:
