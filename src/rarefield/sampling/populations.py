@@ -182,7 +182,10 @@ def set_up(model: Model, parameters: Parameters, numerics: Numerics, sampling: S
     effort.doing("sharing out the replicas")
     if setup.exits or not sampling.in_legs:  # exits have their shares already
         return setup
-    stretches = _merged(_pilot(model.dynamics(setup), sampling))
+    # Where many replicas share a call, it is calls that cost, and legs add to those.
+    if (dynamics := model.dynamics(setup)).wide:
+        return setup
+    stretches = _merged(_pilot(dynamics, sampling))
     needed = _share_needed(stretches, model.forecast(parameters, numerics), sampling.replicas)
     if len(stretches) < 2 and needed == 1:
         return setup
