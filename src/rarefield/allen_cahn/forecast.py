@@ -6,6 +6,7 @@ from rarefield.allen_cahn import window
 from rarefield.allen_cahn.resolution import Resolution
 from rarefield.allen_cahn.theory import fronts, states
 from rarefield.allen_cahn.theory.instantons import has_soft_mode
+from rarefield.errors import InputError
 from rarefield.models.contract import Forecast, ScoreName
 from rarefield.models.dynamics import SITES_OF_OVERHEAD
 
@@ -50,6 +51,8 @@ def _cost_in_legs(climb: float, depth: float, walk: float) -> float:
 
 
 def forecast_at(beta: float, resolution: Resolution, score: ScoreName | None) -> Forecast:
+    if score in ("own", "learnt"):
+        raise InputError(f"score = {score} is for a model of your own; leave score out")
     lattice, length = resolution.lattice, resolution.lattice.length
     height, best = beta * states.barrier(length), best_score(beta, length)
     plateau = max(length - _WALL_LAYERS - math.sqrt(2) * math.log(max(beta, 1) / _AT_BETA), 1.0)

@@ -22,6 +22,7 @@ def _option(metavar: str, text: str, *names: str) -> Any:
 
 
 # Numbers come in as text, so that the config's reader takes 1/6 and 2pi, and words the errors.
+_SCORES = "instanton, domains, norm or linear; for a model of your own, own or learnt."
 Beta = Annotated[str | None, _option("B", "Inverse temperature.")]
 Length = Annotated[str | None, _option("L", "Length of the domain, above π.", "--length", "-L")]
 OwnModel = Annotated[str | None, _option("FILE.py:NAME", "A model of your own.")]
@@ -53,7 +54,7 @@ def rate(
     killed: Annotated[str | None, _option("K", "Replicas killed a step; N/4 by default.")] = None,
     cores: Annotated[int | None, _option("C", "All of them by default.")] = None,
     method: Annotated[str | None, _option("ams|direct", "The better by default.")] = None,
-    score: Annotated[str | None, _option("NAME", "instanton, domains, norm or linear.")] = None,
+    score: Annotated[str | None, _option("NAME", _SCORES)] = None,
     scheme: Annotated[str | None, _option("lm|euler|rk4", "The model's own by default.")] = None,
     dx: Annotated[str | None, _option("DX", "Grid spacing, used uncorrected.", "--dx")] = None,
     dt: Annotated[str | None, _option("DT", "Time step.", "--dt")] = None,

@@ -75,12 +75,13 @@ class OwnModel(ModelSpec):
         return Forecast(process.size, dt or math.nan, step_cost=cost and cost * process.size)
 
     def forecast(self, parameters: Parameters, numerics: Numerics) -> Forecast:
-        if numerics.score is not None:
-            raise InputError(f"score = {numerics.score}: this model has its own; leave score out")
-        if self.score is None and self.target is None:
+        if numerics.score not in (None, "own", "learnt"):
             raise InputError(
-                "the model needs a target, which is any state in B, or a score; give one"
+                f"score = {numerics.score}: that is a built-in model's; leave score out, or choose "
+                "own or learnt"
             )
+        if numerics.score == "own" and self.score is None:
+            raise InputError("score = own: the model has none; write one, or leave score out")
         p = self.named(parameters)
         try:
             self.knowledge.reference_at(parameters)
@@ -99,7 +100,7 @@ class OwnModel(ModelSpec):
 
     def requested(self, process: Process, numerics: Numerics, method: Method) -> RequestedNumerics:
         dt, dx = (self._given(name, process.p, numerics) for name in ("dt", "dx"))
-        return RequestedNumerics(dt, dx, _scheme(numerics, process), method)
+        return RequestedNumerics(dt, dx, _scheme(numerics, process), method, numerics.score)
 
     def set_up(self, parameters: Parameters, numerics: Numerics, method: Method = "ams") -> Setup:
         p = self.named(parameters)

@@ -46,7 +46,8 @@ class OwnKnowledge(Knowledge):
         if model.reference is not None:
             self.laws += (Law("log_reference", "reference", "ref", tabulated=True),)
         self._gives_mfpt = model.quantity == "mfpt" and model.horizon is None
-        self._has_theory = model.target is not None and not (model.horizon or model.period)
+        has_paths = model.target is not None and hasattr(model, "noise")
+        self._has_theory = has_paths and not (model.horizon or model.period)
         if self._has_theory and self._gives_mfpt:
             self.laws += (Law("log_mfpt_eyring_kramers", "Eyring–Kramers", "EK", "--", True),)
         if model.label is not None:
@@ -117,18 +118,18 @@ class OwnKnowledge(Knowledge):
         return Reference(choices.log_mfpt_eyring_kramers, tolerance, "Eyring–Kramers", remedy)
 
     def score_advice(self, point: Conditions) -> str:
+        if point.choices.score == "learnt":
+            return "the score was learnt; a rough score of your own, as its start, may better it"
         if self._model.score is None:
             return (
                 "the automatic score follows the most probable paths, which say little where the "
-                "well is a cycle or chaotic, or the friction is very weak; on a surface, such as a "
-                "spin's, it only heads for the target: try a score of your own"
+                "well is a cycle or chaotic, or the friction is very weak: try score: learnt"
             )
+        learnt = "score: learnt takes yours as the start of a better one"
         if self._model.horizon is not None or not hasattr(self._model, "noise"):
-            moving = ". If the well moves, measure it from there, with p.t"
-            advice = "a good score's level sets follow those of the chance to reach B"
-            return advice if self._model.horizon is None else advice + moving
+            return learnt
         target = " and give a target" if self._model.target is None else ""
-        return f"leave score out{target}, to have one built"
+        return f"leave score out{target}, to have one built; or {learnt}"
 
     def channel_doubts(self, point: Conditions, shares: Sequence[float]) -> list[str]:
         expected = shares[: point.choices.main_channels]

@@ -10,7 +10,7 @@ from rarefield.models.setup import Setup
 
 Method = Literal["ams", "direct"]
 SchemeName = Literal["lm", "euler", "rk4"]
-ScoreName = Literal["instanton", "norm", "linear", "domains"]
+ScoreName = Literal["instanton", "norm", "linear", "domains", "own", "learnt"]
 Quantity = Literal["mfpt", "probability"]
 Parameters = Mapping[str, float]
 

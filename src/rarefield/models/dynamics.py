@@ -22,6 +22,8 @@ from rarefield.programs import program
 # A step costs as much as this many more sites would.
 SITES_OF_OVERHEAD = 10
 
+_WORK_A_NUMBER = 8
+
 
 @dataclass(frozen=True, eq=False)
 class Shortcut:
@@ -161,6 +163,8 @@ class Dynamics:
     @property
     def work(self) -> float:
         """Of a step, as set-up counts it. The cost of one in Python is a cautious guess."""
+        if self.wide:  # its blocks share the cost of a call
+            return max(self.cost / 16, _WORK_A_NUMBER * self.sites)
         return self.cost if self.is_compiled else self.cost / 4
 
     def _numbers(self, rows: Floats) -> np.ndarray:

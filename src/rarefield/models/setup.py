@@ -22,6 +22,8 @@ NO_WELL = -1
 WELLS, EXIT = "wells", "exit"
 # Marks a set-up that has looked for other wells, which those of release 0.2 did not.
 SEARCHED = f"{CHECKED}searched"
+# The fewest replicas with which a learnt score does well, by its pilots.
+NEEDED_REPLICAS = "needed_replicas"
 _FEWEST_EXIT_REPLICAS = 32
 # Shares are meant for so many replicas. With fewer, a stratum still keeps up to so many of its own,
 # as its runs would otherwise rest on their tails.
@@ -88,7 +90,8 @@ class ExitSetup:
 
     def replicas_of(self, replicas: int) -> int:
         kept = min(self.share * USUAL_REPLICAS, _KEPT_BY_STRATUM) if self.stratum else 0
-        return min(max(round(max(self.share * replicas, kept)), _FEWEST_EXIT_REPLICAS), replicas)
+        own = round(self.share * replicas)
+        return max(min(max(round(kept), _FEWEST_EXIT_REPLICAS), replicas), own)
 
 
 @dataclass(frozen=True)

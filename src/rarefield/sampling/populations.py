@@ -16,7 +16,7 @@ from rarefield.kernels.lanes import RECORD
 from rarefield.models import effort
 from rarefield.models.contract import Forecast, Model, Numerics, Parameters
 from rarefield.models.dynamics import Dynamics
-from rarefield.models.setup import Leg, Setup
+from rarefield.models.setup import NEEDED_REPLICAS, Leg, Setup
 from rarefield.sampling.ams import SplittingRun
 from rarefield.sampling.legs import run_legs
 from rarefield.sampling.pilots import OutOfWorkError, Stream, watched
@@ -27,6 +27,8 @@ MOST_SHARE = 4
 # Replicas are added up to this many, where they cost next to nothing.
 MOST_AUTOMATIC = 1000
 FEWEST_REPLICAS = _PILOT_REPLICAS = 32
+# A score may ask for so many replicas, and for so many rows of state in them all.
+_MOST_FOR_SCORE, _MOST_ROWS = 20_000, 5e6
 # In site updates: a few seconds. Whatever lies beyond is given the last population.
 _PILOT_WORK = 6e9
 # Stretches begin this deep next to B, and grow by this factor towards A.
@@ -174,21 +176,33 @@ def _share_needed(stretches: list[_Stretch], forecast: Forecast, replicas: int) 
     return min(needed / min(replicas, MOST_AUTOMATIC), 1.0)
 
 
+def _share_for_score(setup: Setup, sampling: Sampling) -> float:
+    """Of the replicas, as far as memory allows. It is 0 if the score asks for none."""
+    most = min(_MOST_FOR_SCORE, _MOST_ROWS / len(setup.start))
+    return min(float(setup.tables.get(NEEDED_REPLICAS, 0)), most) / sampling.replicas
+
+
 def set_up(model: Model, parameters: Parameters, numerics: Numerics, sampling: Sampling) -> Setup:
     """The model's set-up, with its populations. They depend on the point, and not on the seed."""
     setup = model.set_up(parameters, numerics, sampling.method)
     if not (sampling.in_legs and sampling.shortcut):
         setup = replace(setup, shortcut={})
     effort.doing("sharing out the replicas")
-    if setup.exits or not sampling.in_legs:  # exits have their shares already
+    if not sampling.in_legs:
         return setup
+    if setup.exits:  # they have their shares already
+        least = (_share_for_score(one.setup or setup, sampling) * (not one.stratum) for one in setup.exits)
+        pairs = zip(setup.exits, least, strict=True)
+        return replace(setup, exits=tuple(replace(a, share=max(a.share, b)) for a, b in pairs))
     # Where many replicas share a call, it is calls that cost, and legs add to those.
-    if (dynamics := model.dynamics(setup)).wide:
-        return setup
-    stretches = _merged(_pilot(dynamics, sampling))
+    dynamics = model.dynamics(setup)
+    stretches = [] if dynamics.wide else _merged(_pilot(dynamics, sampling))
     needed = _share_needed(stretches, model.forecast(parameters, numerics), sampling.replicas)
+    needed = max(needed, _share_for_score(setup, sampling))
     if len(stretches) < 2 and needed == 1:
         return setup
+    if not stretches:
+        return replace(setup, legs=(Leg(math.inf, needed),))
     shares = [needed * share for share in _shares(stretches, round(needed * sampling.replicas))]
     legs = (Leg(s.goal, share, s.on_shortcut) for s, share in zip(stretches, shares, strict=True))
     return replace(setup, legs=tuple(legs))

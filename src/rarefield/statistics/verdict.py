@@ -15,10 +15,15 @@ FEWEST_REALISATIONS = 8
 _MOST_SPREAD_RATIO = 3.0
 # Past this scatter of ln α, the mean rate rests on a tail that a few dozen runs do not sample.
 _MOST_SPREAD = 1.2
+# In chaos no score is near the ideal. Below this scatter that is only a cost, for a score that has
+# been audited for missed channels.
+_HARMLESS_SPREAD = 0.7
 _MOST_STEP_ERROR = _MOST_LAG_ERROR = math.log(1.1)
 
 
-def doubts(result: Estimate, method: str, reference: Reference | None = None) -> list[str]:
+def doubts(
+    result: Estimate, method: str, reference: Reference | None = None, is_audited: bool = False
+) -> list[str]:
     """The reasons not to trust an estimate, each with its remedy. None means reliable."""
     count = result.count
     if count == 0:
@@ -32,7 +37,8 @@ def doubts(result: Estimate, method: str, reference: Reference | None = None) ->
         found.append(
             f"{result.extinctions} of {count} realisations went extinct; use more replicas"
         )
-    if (ratio := np.fmax(result.spread_ratio, result.deepest_spread_ratio)) > _MOST_SPREAD_RATIO:
+    ratio = np.fmax(result.spread_ratio, result.deepest_spread_ratio)
+    if ratio > _MOST_SPREAD_RATIO and not (is_audited and result.spread < _HARMLESS_SPREAD):
         found.append(
             f"ln α spreads {ratio:.1f} times as much as with an ideal score; "
             "use a better score or more replicas"
@@ -57,13 +63,13 @@ def _reference_doubts(result: Estimate, reference: Reference | None) -> list[str
     return [f"{name} is {abs(gap):.1f} {side} {reference.source}; {reference.remedy}"]
 
 
-def _exit_doubts(sampled: SampledExits) -> list[str]:
+def _exit_doubts(sampled: SampledExits, is_audited: bool) -> list[str]:
     if len(sampled.exits) == 1:
-        return doubts(sampled.exits[0].result, "ams")
+        return doubts(sampled.exits[0].result, "ams", None, is_audited)
     return [
         f"{exit_in_words(one.source, one.target)}, {doubt.replace('reached B', 'arrived')}"
         for one, matters in zip(sampled.exits, sampled.matter, strict=True)
-        for doubt in (doubts(one.result, "ams") if matters else ())
+        for doubt in (doubts(one.result, "ams", None, is_audited) if matters else ())
     ]
 
 
@@ -104,10 +110,11 @@ def point_doubts(
         return doubts(result, point.method)
     # With enough realisations and no reference, every doubt that is left is one of the score.
     can_tell = point.method == "ams" and result.count >= FEWEST_REALISATIONS
-    poorly_scored = doubts(result, "ams") if can_tell else []
-    sampling = doubts(result, point.method, knowledge.reference(point))
+    is_audited = point.choices.score == "learnt"
+    poorly_scored = doubts(result, "ams", None, is_audited) if can_tell else []
+    sampling = doubts(result, point.method, knowledge.reference(point), is_audited)
     if exits and can_tell:
-        poorly_scored = _exit_doubts(exits)
+        poorly_scored = _exit_doubts(exits, is_audited)
         reference = knowledge.reference(point) if exits.is_whole else None
         sampling = poorly_scored + _reference_doubts(result, reference)
     return [

@@ -7,14 +7,17 @@ import numpy as np
 
 from rarefield.equations.calibration import checking, grids, step
 from rarefield.equations.calibration.findings import Calibration, RequestedNumerics
+from rarefield.equations.calibration.shares import MAJOR
 from rarefield.equations.pilots import sets
 from rarefield.equations.processes.diffusion import Diffusion
-from rarefield.models.setup import Setup
+from rarefield.models.setup import NEEDED_REPLICAS, Setup
 
 # Sampled paths must take every channel to which theory gives this share of the rate.
 _MAIN_SHARE = 0.2
 # An action this many times a pilot's depth is no true one.
 _OVERSTATED = 1.5
+# The scatter of ln α that a learnt score is given replicas for; and the least σ₀ that is believed.
+_SPREAD, _USUAL_RATIO = 0.4, 1.3
 
 
 def completed(found: Calibration, requested: RequestedNumerics) -> Setup:
@@ -24,10 +27,24 @@ def completed(found: Calibration, requested: RequestedNumerics) -> Setup:
         placed = replace(placed, cycle_stride=sets.cycle_stride(found.well, found.pilot.cycle_time))
         found = replace(found, chosen=replace(found.chosen, sets=placed))
     if not isinstance(process, Diffusion):
-        return requested.compile(process, found.chosen)  # its step is the model, with no error
+        setup = requested.compile(process, found.chosen)  # its step is the model, with no error
+        return _as_learnt(setup, found, requested)
     checking.check_on_pilots(found)
     setup = (grids if process.grid else step).checked_setup(found, requested)
-    return _with_theory(_with_doubts(setup, found) if requested.method == "ams" else setup, found)
+    setup = _with_doubts(setup, found) if requested.method == "ams" else setup
+    return _with_theory(_as_learnt(setup, found, requested), found)
+
+
+def _as_learnt(setup: Setup, found: Calibration, requested: RequestedNumerics) -> Setup:
+    """With the doubts of a learnt score, and the replicas that its pilots call for."""
+    if not (learnt := found.builder.learnt) or requested.method != "ams":
+        return setup
+    doubt = ". ".join(filter(None, [setup.choices.setup_doubt, learnt.doubt]))
+    setup, scatter = replace(setup, choices=replace(setup.choices, setup_doubt=doubt)), learnt.scatter
+    if not scatter.arrived or requested.care < MAJOR:
+        return setup
+    needed = scatter.depth * (max(scatter.ratio, _USUAL_RATIO) / _SPREAD) ** 2
+    return replace(setup, tables={**setup.tables, NEEDED_REPLICAS: np.array(needed)})
 
 
 def _with_doubts(setup: Setup, found: Calibration[Diffusion]) -> Setup:

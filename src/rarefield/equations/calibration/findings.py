@@ -44,6 +44,8 @@ class RequestedNumerics:
     dx: float | None
     scheme: Scheme
     method: Method
+    # "own" or "learnt", if the user asks for either.
+    score: str | None = None
     # It is handed a process and its pilot, and may raise if that has met another well.
     examine: Callable[[Any, Pilot], None] = lambda process, pilot: None
     # Whether only a rough rate is wanted, of a way that may not exist.

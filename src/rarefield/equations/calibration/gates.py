@@ -6,9 +6,10 @@ import numpy as np
 
 from rarefield.equations.calibration.findings import RequestedNumerics
 from rarefield.equations.functions.coordinates import rounded_time
+from rarefield.equations.learning.heating import first_arrivals
+from rarefield.equations.learning.stepping import Stepper
 from rarefield.equations.pilots import sets
 from rarefield.equations.pilots.well import WellSamples
-from rarefield.equations.processes.discretisation import Discretisation
 from rarefield.equations.processes.gate import INSTANT, Gate
 from rarefield.equations.processes.process import Process
 from rarefield.equations.processes.score import GivenScore, straight_to
@@ -59,10 +60,17 @@ def _openings(process: Process, probes: np.ndarray, horizon: float) -> list[tupl
     return found
 
 
-def _gate_of(process: Process, horizon: float, chosen: Discretisation) -> Gate | None:
+def _states_on_the_way(process: Process, well: WellSamples) -> np.ndarray:
+    if process.model.score or process.target is not None:
+        score = GivenScore() if process.model.score else straight_to(process, process.target)
+        dynamics = process.dynamics(sets.with_score(process, well, score))
+        return dynamics.decode(states_uphill(dynamics))
+    first = first_arrivals(Stepper(process, well))
+    return first[1].in_b if first else well.states
+
+
+def _gate_of(process: Process, horizon: float, states: np.ndarray) -> Gate | None:
     """None if B is open for long, as far as the target and states on the way there show."""
-    dynamics = process.dynamics(chosen)
-    states = dynamics.decode(states_uphill(dynamics))
     states = states[:: len(states) // _PROBES + 1]
     states = states if process.target is None else np.r_[[process.target], states]
     holds = _holds(process, states, times := _times(horizon, _FEW_PARTS, _DIGITS - 2))
@@ -87,8 +95,7 @@ def _gate_of(process: Process, horizon: float, chosen: Discretisation) -> Gate |
 def with_gate(process: Process, requested: RequestedNumerics, well: WellSamples) -> Process:
     if process.horizon is None or not process.b_changes:
         return process
-    score = GivenScore() if process.model.score else straight_to(process, process.target)
-    if (gate := _gate_of(process, process.horizon, sets.with_score(process, well, score))) is None:
+    if (gate := _gate_of(process, process.horizon, _states_on_the_way(process, well))) is None:
         return process
     if requested.dt and (missed := gate.missed_by(requested.dt)):
         raise InputError(

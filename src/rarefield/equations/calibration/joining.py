@@ -68,7 +68,8 @@ def well_numbers(ways: Iterable[Way]) -> dict[int, int]:
 
 def with_wells(setup: Setup, search: WellSearch, ways: Iterable[Way]) -> Setup:
     """With their centres, on its own grid."""
-    states = np.array([search.basins[well].centre for well in well_numbers(ways) if well >= 0])
+    basins = [search.basins[well] for well in well_numbers(ways) if well >= 0]
+    states = np.array([one.state if search.process.arrangement else one.centre for one in basins])
     if setup.x is not None and (x := search.process.x) is not None:
         rows = [np.interp(setup.x, x, row) for row in states.reshape(-1, len(x))]
         states = np.reshape(rows, (len(states), -1))

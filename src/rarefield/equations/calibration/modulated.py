@@ -17,7 +17,7 @@ from rarefield.equations.calibration.completion import completed
 from rarefield.equations.calibration.findings import Calibration
 from rarefield.equations.calibration.joining import well_numbers, with_wells
 from rarefield.equations.calibration.leaks import other_ends
-from rarefield.equations.calibration.measurement import measure
+from rarefield.equations.calibration.scoring import well_scored
 from rarefield.equations.calibration.network import Network
 from rarefield.equations.calibration.passing_wells import deepest_passing_well
 from rarefield.equations.calibration.rescoring import at_best_place, can_be_held
@@ -62,7 +62,7 @@ class Modulated:
         # For each way, its calibration; or that of another from the same well, whose score it uses.
         self._found = {way: self._measured(trial) for way, trial in self._trials.items()}
         if not self._trials:
-            self._found[0, B] = measure(network.process, network.requested, well=network.well)
+            self._found[0, B] = well_scored(network.process, network.requested, network.well)
         wells = (
             [np.concatenate(basin.states) for basin in basins]
             if self._trials

@@ -10,10 +10,11 @@ from rarefield.equations.calibration.completion import completed
 from rarefield.equations.calibration.findings import RequestedNumerics
 from rarefield.equations.calibration.gates import with_gate
 from rarefield.equations.calibration.joining import joined
-from rarefield.equations.calibration.measurement import explored, measure
+from rarefield.equations.calibration.measurement import explored
 from rarefield.equations.calibration.modes import Modes
 from rarefield.equations.calibration.modulated import Modulated, Modulating, MoreWellsError
 from rarefield.equations.calibration.network import Network, NewWellError
+from rarefield.equations.calibration.scoring import arranged, well_scored
 from rarefield.equations.calibration.slow_mode import slow_mode
 from rarefield.equations.calibration.step import NotStiffError
 from rarefield.equations.calibration.stiffness import implicit_schemes
@@ -31,7 +32,7 @@ def has_wells(process: Process, requested: RequestedNumerics) -> bool:
 
 
 def _of_one_well(process: Process, requested: RequestedNumerics, well: WellSamples) -> Setup:
-    found = grids.on_own_grid(measure(process, requested, well=well), requested)
+    found = grids.on_own_grid(well_scored(process, requested, well), requested)
     return completed(found, requested)
 
 
@@ -79,6 +80,7 @@ def _calibrated(
         require_period(process, well.states)
     if process.horizon:
         process = with_gate(process, requested, well)
+    process = process if process.period else arranged(process, well)
     if not has_wells(process, requested):
         return _of_one_well(process, requested, well), ""
     if process.period:

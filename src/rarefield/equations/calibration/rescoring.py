@@ -12,7 +12,7 @@ from rarefield.equations.calibration.thawing import Thaw
 from rarefield.equations.calibration.trial import Trial
 from rarefield.equations.processes.diffusion import Diffusion
 from rarefield.equations.processes.process import Process
-from rarefield.equations.scores.builders import builder_for
+from rarefield.equations.scores.builders import ByLearning, builder_for
 from rarefield.equations.scores.exit_score import OfExit
 from rarefield.equations.scores.instantons import Instantons, InstantonSearch
 from rarefield.equations.scores.merging import merged
@@ -25,7 +25,8 @@ def _measured_at(
     """None if the well or the way is gone there."""
     with suppress(SimulationError, InputError):
         held, well = thaw.held_at(found, place)
-        builder = OfExit(held, well) if held.exit else builder_for(held, well)
+        kind = ByLearning if found.builder.learnt else OfExit if held.exit else builder_for
+        builder = kind(held, well)
         if isinstance(builder, OfExit):
             builder.perfect()
         if builder.instantons or not found.builder.instantons:

@@ -7,6 +7,7 @@ from typing import Any
 from rarefield.equations.calibration import completion, grids
 from rarefield.equations.calibration.findings import Calibration, RequestedNumerics
 from rarefield.equations.calibration.measurement import measure
+from rarefield.equations.calibration.scoring import rescored
 from rarefield.equations.pilots.well import WellSamples
 from rarefield.equations.processes.process import Process
 from rarefield.equations.scores.exit_score import OfExit
@@ -131,5 +132,7 @@ class Trial:
         return found
 
     def set_up(self, requested: RequestedNumerics, is_major: bool) -> Setup:
-        found = grids.on_own_grid(self.perfected(requested, is_major), requested)
-        return completion.completed(found, requested)
+        found = self.perfected(requested, is_major)
+        if is_major:
+            self.found = found = rescored(found, requested)
+        return completion.completed(grids.on_own_grid(found, requested), requested)

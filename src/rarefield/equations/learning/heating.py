@@ -1,7 +1,7 @@
 """Direct simulation at a noise just strong enough to reach B often. It knows of no score."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 
 import numpy as np
 
@@ -9,46 +9,56 @@ from rarefield.equations.learning.stepping import ARRIVED, GOING, LOST, Stepper
 from rarefield.errors import SimulationError
 from rarefield.models.effort import SECOND
 
-_PATHS, _FRAMES = 64, 64
+_ON_A_RUNG, _FRAMES = 64, 64
 # The noise is raised by √2 a rung, until this share of the paths arrives.
-_MOST_RUNGS, _ARRIVING = 24, 0.2
-_MOST_RUNS = 16
+_MOST_RUNGS, _ARRIVING, _FEWEST_ARRIVALS = 20, 0.2, 3
 # A run lasts so many relaxation times. In steps, it is no shorter and no longer than these.
 _LENGTH, _FEWEST_STEPS, _STEPS_IN_PYTHON, _WORK = 48, 512, 4096, 0.02 * SECOND
 # From a well, an arrival counts for less by e for each such share of a run that it lies ahead.
 _DISCOUNT = 1 / 8
-_KEPT_A_PATH = 12
+# A frame is on the way to B from the first outcome on, and idle below the second.
+_REACTIVE, _IDLE = 0.1, 0.01
+_KEPT_A_PATH = 8
+# A rare channel shows only among many arrivals. Between these, work and memory set their number.
+_ARRIVALS, _WORK_OF_SAMPLE, _MOST_NUMBERS = (64, 1024), 1.5 * SECOND, 2e7
+_IN_A_RUN, _MOST_RUNS = 256, 24
 
 
 @dataclass(frozen=True, eq=False)
 class HotPaths:
-    gain: float
-    # Frames, each with whether and how soon its path arrived, from 0 to 1.
+    # By frame: its point; whether and how soon its path arrived, from 0 to 1; and that path.
     points: np.ndarray
     outcomes: np.ndarray
-    # Of the paths: how many ran, arrived, arrived only at the true noise, and were lost.
-    counts: np.ndarray
+    paths: np.ndarray
+    # By path: its fate, and whether it arrived only once the noise was the true one.
+    fates: np.ndarray
+    calmed: np.ndarray
+    in_b: np.ndarray
 
     def joined(self, other: "HotPaths") -> "HotPaths":
-        points, outcomes = np.r_[self.points, other.points], np.r_[self.outcomes, other.outcomes]
-        return HotPaths(self.gain, points, outcomes, self.counts + other.counts)
+        later = vars(other) | {"paths": other.paths + len(self.fates)}
+        return HotPaths(*(np.r_[vars(self)[f.name], later[f.name]] for f in fields(self)))
 
     @property
     def arrivals(self) -> int:
-        return int(self.counts[1])
+        return len(self.in_b)
 
     @property
     def needs_calm(self) -> bool:
         """Whether B is too narrow to be met at this noise."""
-        return bool(2 * self.counts[2] > self.arrivals)
+        return bool(2 * self.calmed.sum() > self.arrivals)
+
+    @property
+    def is_reactive(self) -> np.ndarray:
+        return self.outcomes > _REACTIVE
 
     @property
     def reactive(self) -> np.ndarray:
-        return self.points[self.outcomes > 0.1]
+        return self.points[self.is_reactive]
 
     @property
     def idle(self) -> np.ndarray:
-        return self.points[self.outcomes <= max(0.01, np.quantile(self.outcomes, 0.1))]
+        return self.points[self.outcomes <= max(_IDLE, np.quantile(self.outcomes, 0.1))]
 
 
 def _length(stepper: Stepper) -> float:
@@ -71,53 +81,58 @@ def _stretches(stepper: Stepper, gain: float) -> Iterator[tuple[float, float]]:
         yield from ((gain, time) for time in np.geomspace(dt, length / 8, _FRAMES))
 
 
-def _run(stepper: Stepper, gain: float) -> HotPaths:
-    points, going = np.tile(stepper.start, (_PATHS, 1)), np.arange(_PATHS)
-    frames, ends, fates, calm = [], np.full(_PATHS, np.inf), np.full(_PATHS, GOING), 0
+def _run(stepper: Stepper, gain: float, count: int) -> HotPaths:
+    points, going = np.tile(stepper.start, (count, 1)), np.arange(count)
+    ends, fates, calmed = np.full(count, np.inf), np.full(count, GOING), np.zeros(count, bool)
+    frames, in_b = [], []
     for now, time in _stretches(stepper, gain):
         frames.append((points, going))
         points, met = stepper.advance(points, now, time)
-        fates[going], ends[going[met == ARRIVED]] = met, len(frames)
-        calm += int((met == ARRIVED).sum()) * (now != gain)
+        arrived = going[met == ARRIVED]
+        fates[going], ends[arrived], calmed[arrived] = met, len(frames), now != gain
+        in_b.append(points[met == ARRIVED, :-1])
         points, going = points[met == GOING], going[met == GOING]
         if not len(going):
             break
-    ahead = np.concatenate([ends[paths] - n for n, (_, paths) in enumerate(frames)])
+    paths = np.concatenate([paths for _, paths in frames])
+    numbers = np.concatenate([np.full(len(paths), n) for n, (_, paths) in enumerate(frames)])
+    ahead = ends[paths] - numbers
     outcomes = np.exp(-ahead / (_DISCOUNT * _FRAMES)) if stepper.has_well else 1.0 * (ahead < np.inf)
-    is_hot = np.concatenate([np.full(len(one), n < _FRAMES) for n, (_, one) in enumerate(frames)])
-    kept = np.flatnonzero(is_hot | (outcomes > 0) | (not stepper.has_well))
-    # Frames of a large state are thinned, those on the way to B least.
-    chances = np.where(outcomes[kept] > 0.1, 1.0, _KEPT_A_PATH * _PATHS / len(kept))
-    kept = kept[np.random.default_rng(0).random(len(kept)) < chances]
-    counts = np.array([_PATHS, (fates == ARRIVED).sum(), calm, (fates == LOST).sum()])
-    return HotPaths(gain, np.concatenate([one for one, _ in frames])[kept], outcomes[kept], counts)
+    is_wanted = (numbers < _FRAMES) | (outcomes > 0) | (not stepper.has_well)
+    # To save memory, only the frames on the way to B are all kept.
+    chances = np.where(outcomes > _REACTIVE, 1.0, _KEPT_A_PATH * count / is_wanted.sum())
+    kept = is_wanted & (stepper.generator.random(len(paths)) < chances)
+    points = np.concatenate([one[kept[numbers == n]] for n, (one, _) in enumerate(frames)])
+    return HotPaths(points, outcomes[kept], paths[kept], fates, calmed, np.concatenate(in_b))
 
 
-def paths_at(stepper: Stepper, gain: float, arrivals: int) -> HotPaths:
-    found = _run(stepper, gain)
-    while found.arrivals < arrivals and found.counts[0] < _MOST_RUNS * _PATHS:
-        found = found.joined(_run(stepper, gain))
+def paths_at(stepper: Stepper, gain: float) -> HotPaths:
+    count = int(np.clip(_MOST_NUMBERS / _FRAMES / stepper.process.size, _ON_A_RUNG, _IN_A_RUN))
+    began, found = stepper.work, _run(stepper, gain, count)
+    for _ in range(_MOST_RUNS):
+        is_costly = stepper.work - began > _WORK_OF_SAMPLE or found.points.size > _MOST_NUMBERS / 2
+        if found.arrivals >= _ARRIVALS[not is_costly] or found.points.size > 2 * _MOST_NUMBERS:
+            break
+        found = found.joined(_run(stepper, gain, count))
     return found
 
 
-def gain_to_reach_b(stepper: Stepper) -> float | None:
-    """The factor of the noise. None if no path arrives at any."""
+def first_arrivals(stepper: Stepper) -> tuple[float, HotPaths] | None:
+    """With the factor of their noise. None if next to no path arrives at any."""
     best, most, rung, shortenings = None, 0, 0, 0
     may_blow_up = stepper.has_well and not stepper.process.exit
-    while rung <= _MOST_RUNGS:
+    while rung <= _MOST_RUNGS and most < _ARRIVING * _ON_A_RUNG:
         try:
-            paths = _run(stepper, gain := 2 ** (rung / 2))
+            paths = _run(stepper, gain := 2 ** (rung / 2), _ON_A_RUNG)
         except SimulationError:  # a simulator may fail on states that only stronger noise reaches
             break
-        if may_blow_up and paths.counts[3] > _PATHS / 2 and paths.arrivals < _ARRIVING * _PATHS:
-            if (shortenings := shortenings + 1) > 2 or not stepper.shorten_step():
-                break
+        are_lost = (paths.fates == LOST).mean() > 0.5 and paths.arrivals < _ARRIVING * _ON_A_RUNG
+        if may_blow_up and are_lost and shortenings < 2 and stepper.shorten_step():
+            shortenings += 1
             continue
-        if most >= 3 and paths.arrivals <= most:
-            break
         if paths.arrivals > most:
-            best, most = gain, paths.arrivals
-        if most >= _ARRIVING * _PATHS:
+            best, most = (gain, paths), paths.arrivals
+        elif most >= _FEWEST_ARRIVALS or (may_blow_up and are_lost):
             break
         rung += 1
     return best

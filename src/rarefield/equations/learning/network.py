@@ -11,12 +11,10 @@ from rarefield.models.effort import SECOND
 from rarefield.programs import values
 from rarefield.programs.values import Table, Value
 
-import os
-def E(n, d): return float(os.environ.get(n, d))
-_WIDTH, _BATCH = int(E("WIDTH", 24)), 256
+_WIDTH, _BATCH, _FIRST_SCALE = 24, 256, 6.0
 # Adam's memories of the gradient and of its square (Kingma & Ba, arXiv:1412.6980).
 _MEMORY, _LONG_MEMORY = 0.9, 0.99
-_DECAY = E("DECAY", 0.01)
+_DECAY = 0.01
 # A prediction counts as no more than e to this power too high.
 _MOST_EXCESS = 6.0
 _WORK_A_STEP = 2e-4 * SECOND
@@ -31,15 +29,15 @@ def _ramp(x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 @dataclass(frozen=True, eq=False)
 class Network:
-    """Two hidden layers. Each layer's last row is its bias."""
+    """Two hidden layers. Each layer's last row is its bias, and `scale` multiplies the result."""
 
     inputs: int
     weights: np.ndarray
     scale: float
 
     @classmethod
-    def untrained(cls, inputs: int, scale: float, generator: np.random.Generator) -> Self:
-        found = cls(inputs, np.zeros((inputs + _WIDTH + 3) * _WIDTH + 1, np.float32), scale)
+    def untrained(cls, inputs: int, generator: np.random.Generator) -> Self:
+        found = cls(inputs, np.zeros((inputs + _WIDTH + 3) * _WIDTH + 1, np.float32), _FIRST_SCALE)
         first, second, _ = found._layers
         first[:] = generator.normal(size=first.shape) * min(1.0, 2 / inputs**0.5)
         first[-1] = generator.normal(size=_WIDTH)

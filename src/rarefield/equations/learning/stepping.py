@@ -25,17 +25,22 @@ class Stepper:
         self.process, self.well, self._keys = process, well, itertools.count()
         self._runs, self._compiled = Runs(process, well), dict[tuple[float, float], Dynamics]()
         self._dt = max(well.chosen.dt, self._runs.step_for(well.states, well.chosen.dt) / 2)
-        self.start = np.r_[process.start, 0.0]
+        self.start, self.generator = np.r_[process.start, 0.0], np.random.default_rng(0)
+        # Of all the steps so far.
+        self.work = 0.0
 
     @property
     def has_well(self) -> bool:
         """Otherwise paths begin at the start, and A or a deadline ends them."""
         return self.process.quantity == "mfpt"
 
+    def step(self, gain: float) -> float:
+        """Stronger noise reaches stiffer states, and so takes a shorter one."""
+        is_own = self._runs.is_stepless
+        return self.well.chosen.dt if is_own else self._dt / 2 ** int(math.log2(gain))
+
     def dynamics(self, gain: float) -> Dynamics:
-        """Stronger noise reaches stiffer states, and so takes a shorter step."""
-        dt = self.well.chosen.dt if self._runs.is_stepless else self._dt / 2 ** int(math.log2(gain))
-        if (dt, gain) not in self._compiled:
+        if (dt := self.step(gain), gain) not in self._compiled:
             chosen = replace(self.well.chosen, dt=dt, noise_scale=gain, score=NO_SCORE)
             if self.has_well:
                 seen = self.process.observe(self.process.start)
@@ -58,6 +63,7 @@ class Stepper:
         rows = dynamics.encode(points[:, :-1], np.rint(points[:, -1] / dynamics.dt))
         rows = np.r_[rows, rows[np.arange(-count % LANES) % count]]
         bursts = run_bursts(dynamics, rows, steps - 1, Stream.LEARNING.key(next(self._keys)))
+        self.work += len(rows) / LANES * steps * dynamics.work
         scores, ends = bursts.last_scores[:count], np.empty_like(points)
         ends[:, :-1] = dynamics.decode(bursts.ends[:count])
         ends[:, -1] = points[:, -1] + steps * dynamics.dt * bool(dynamics.clock_rows)

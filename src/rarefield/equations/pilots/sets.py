@@ -46,6 +46,10 @@ def place_sets(process: Process, score: Score, well: WellSamples) -> SetsAC:
 
     in_a = process.lies_in_a(well.states)
     in_c = ~in_a & (scores >= np.quantile(scores, _C_QUANTILE))
+    if score.is_learnt:  # it has been taught all that sets a state apart
+        placed = by_score_alone(process, scores)
+        is_in_a = (in_a & (scores <= placed.highest_score)).mean() >= _LEAST_IN_A
+        return replace(placed, within_a=bool(is_in_a))
     if score.is_built:
         # The score sees what the user's A may not, such as a nucleus, so C may lie within that A.
         placed = holding(_TYPICAL, _BY_BUILT_SCORE, True)
@@ -74,7 +78,7 @@ def moving_sets(
 
 
 def by_score_alone(process: Process, scores: np.ndarray) -> SetsAC:
-    """For pilots, from the scores of states in the well."""
+    """From the scores of states in the well."""
     seen = process.observe(process.start)
     highest, at_c = np.quantile(scores, [_CORE_BY_SCORE, _C_QUANTILE]).tolist()
     return SetsAC(seen, np.full(seen.shape, np.inf), highest, at_c, within_a=False)

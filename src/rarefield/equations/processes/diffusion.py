@@ -118,8 +118,8 @@ class Diffusion(Process):
         }
         return own | super().terms_at(states)
 
-    def moves_at(self, states: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        return self.drift(states), self.noise(states)
+    def changes_at(self, states: np.ndarray) -> np.ndarray:
+        return self.drift(states)
 
     def jacobians(self, states: np.ndarray, widths: np.ndarray) -> np.ndarray:
         """By differences over the widths, which smooth a kink as noise does; in their units."""

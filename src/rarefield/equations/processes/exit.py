@@ -8,6 +8,7 @@ import numpy as np
 
 from rarefield.models.setup import NO_WELL
 from rarefield.programs import values
+from rarefield.programs.descriptors import Descriptors
 from rarefield.programs.values import less_equal, where
 
 if TYPE_CHECKING:
@@ -25,10 +26,16 @@ class Cores:
     whiteners: np.ndarray
     # A state of each well.
     states: np.ndarray
+    # If there are any, they take the state's place.
+    descriptors: Descriptors | None = None
+
+    def features_of(self, states: np.ndarray) -> np.ndarray:
+        seen = self.descriptors(states) if self.descriptors else states
+        return np.asarray((seen - self.centre) @ self.basis.T)
 
     def squared_radii(self, states: np.ndarray) -> np.ndarray:
         """With a last axis over the wells."""
-        offsets = ((states - self.centre) @ self.basis.T)[..., None, :] - self.middles
+        offsets = self.features_of(states)[..., None, :] - self.middles
         return (np.einsum("wij,...wj->...wi", self.whiteners, offsets) ** 2).sum(axis=-1)
 
     def holds(self, well: int, features: Any) -> Any:

@@ -21,13 +21,15 @@ from rarefield.errors import InputError
 from rarefield.formatting import variables_in_words
 from rarefield.kernels import clock as endless
 from rarefield.kernels.deadline import MOST_STEPS
+from rarefield.kernels.lanes import STATE
 from rarefield.models.clock import Clock, count_of
 from rarefield.models.contract import Quantity
 from rarefield.models.deadline import TIME_SHARES, Deadline
 from rarefield.models.dynamics import Dynamics
 from rarefield.models.setup import EXIT, NO_WELL, Choices, Setup
 from rarefield.programs import program
-from rarefield.programs.arrays import objects
+from rarefield.programs.arrays import as_traced, objects
+from rarefield.programs.descriptors import Descriptors
 
 # What a step costs besides its sites, in site updates; and what a deadline and tracks add.
 _COST_OF_STEP, _COST_OF_DEADLINE, _COST_OF_TRACKS = 3, 8, 20
@@ -58,6 +60,8 @@ class Process(ABC):
     cores: Cores
     # Rows that see all that tells wells apart, if a symmetry makes copies of each.
     invariants: np.ndarray | None = None
+    # The same where the state is of particles, whose turning and moving no rows can ignore.
+    arrangement: Descriptors | None = None
     # What holds variables of an SDE still; and what would hold those that a score is not to see.
     pins: tuple[Pin, ...] = ()
     idle: tuple[Pin, ...] = ()
@@ -153,8 +157,18 @@ class Process(ABC):
         return {"in_b": self._lies_in("in_b", states)}
 
     @abstractmethod
-    def moves_at(self, states: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """How some states change without noise, and how much noise each number feels."""
+    def changes_at(self, states: np.ndarray) -> np.ndarray:
+        """How some states change without noise."""
+
+    def sets_at(self, states: np.ndarray) -> np.ndarray:
+        """Whether they lie in each of the user's sets."""
+        names = ("in_b", "in_a") if self.model.in_a else ("in_b",)
+        return np.array([self._lies_in(name, states) for name in names])
+
+    @property
+    def state_row(self) -> int:
+        """Where the program of the sets finds the state."""
+        return STATE
 
     def lies_in_a(self, states: np.ndarray) -> np.ndarray:
         return np.zeros(states.shape[:-1], bool) if self.exit else self._lies_in("in_a", states)
@@ -201,6 +215,9 @@ class Process(ABC):
             posed.start = posed.cores.states[way.source]
         return posed
 
+    def arranged(self, arrangement: Descriptors | None) -> Self:
+        return self._retimed(arrangement=arrangement)
+
     def stepped_by(self, scheme: Scheme) -> Self:
         return self._retimed(scheme=scheme)
 
@@ -215,10 +232,19 @@ class Process(ABC):
     def features(self, chosen: Discretisation) -> tuple[np.ndarray, np.ndarray]:
         """The centre and the basis of all that a kernel computes: the score's, then the cores'."""
         centre, basis = chosen.score.centre, chosen.score.basis
-        if self.exit is None:
+        if self.exit is None or self.cores.descriptors:
             return centre, basis
         both = np.r_[basis.reshape(-1, self.size), self.cores.basis]
         return centre if len(basis) else self.cores.centre, both
+
+    def _features_of_cores(self, chosen: Discretisation, computed: Any) -> list[Any]:
+        """As formulas, from those of them that the kernel has computed."""
+        cores = self.cores
+        if cores.descriptors:
+            described = as_traced(cores.descriptors.traced(self.state_row))
+            return [*(cores.basis @ (described - cores.centre))]
+        shifts = cores.basis @ (self.features(chosen)[0] - cores.centre)
+        return [feature + shift for feature, shift in zip(computed, shifts.tolist(), strict=True)]
 
     def _status_rows(
         self, chosen: Discretisation, seen: Any, scored: tuple, now: Any, ahead: Any, fault: Any
@@ -236,13 +262,10 @@ class Process(ABC):
                 shifted = zip(cores.middles, tracks.core_shifts, strict=True)
                 cores = replace(cores, middles=objects([here.of(m + s) for m, s in shifted]))
         if self.exit is not None and cores is not None:
-            shifts = self.cores.basis @ (self.features(chosen)[0] - self.cores.centre)
-            of_cores = [
-                f + shift for f, shift in zip(features[count:], shifts.tolist(), strict=True)
-            ]
+            of_cores = self._features_of_cores(chosen, features[count:])
             arrives, soon, elsewhere = self.exit.endings(cores, of_cores, now[1], ahead[1])
             now, ahead = (0.0, arrives), (0.0, soon)
-        score = chosen.score.traced(features[:count], time, given)
+        score = chosen.score.reading(self.state_row).traced(features[:count], time, given)
         now = now[0], chosen.score.arrived(features[:count], now[1])
         return status_rows(chosen, seen, score, now, ahead, fault, elsewhere, place)
 
@@ -296,12 +319,8 @@ class Process(ABC):
         return np.array(sizes + [0] * (shared.ADDRESSES - len(sizes)), np.int64)
 
     def untimed_setup(self, chosen: Discretisation, **parts: Any) -> Setup:
-        choices = Choices(
-            chosen.dt,
-            self.dx,
-            "automatic" if chosen.score.is_built else "",
-            scheme=chosen.scheme.name,
-        )
+        score = "learnt" if chosen.score.is_learnt else "automatic" * chosen.score.is_built
+        choices = Choices(chosen.dt, self.dx, score, scheme=chosen.scheme.name)
         fixed = {"max_steps": self.model.max_steps, "x": self.x, "template": self.template}
         return Setup(choices=choices, **fixed, **parts)  # type: ignore[arg-type]
 

@@ -137,21 +137,21 @@ class SimulatorProcess(Process):
     def _lies_in(self, name: str, states: np.ndarray) -> np.ndarray:
         return self._asked(name, states) != 0
 
-    def terms_at(self, states: np.ndarray) -> dict[str, np.ndarray]:
-        normals = np.ones((len(states), math.prod(self.calls.noise_shape)))
+    def _stepped(self, states: np.ndarray, normal: float) -> np.ndarray:
+        normals = np.full((len(states), math.prod(self.calls.noise_shape)), normal)
         clocks = np.full(len(states), self.time / self.calls.dt)
-        stepped, _ = mapped(self.calls.advanced, self.calls.sizes, states.copy(), normals, clocks)
-        return {"step": stepped[:, :_MOST_SEEN].copy()} | super().terms_at(states)
+        return mapped(self.calls.advanced, self.calls.sizes, states.copy(), normals, clocks)[0]
 
-    def moves_at(self, states: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        def stepped(normal: float) -> np.ndarray:
-            normals = np.full((1, math.prod(self.calls.noise_shape)), normal)
-            clock = np.array([self.time / self.calls.dt])
-            each = (self.calls.advanced(one[None].copy(), normals.copy(), clock) for one in states)
-            return np.concatenate([rows.copy() for rows, _ in each])
+    def terms_at(self, states: np.ndarray) -> dict[str, np.ndarray]:
+        return {"step": self._stepped(states, 1.0)[:, :_MOST_SEEN].copy()} | super().terms_at(states)
 
-        quiet = stepped(0.0)
-        return quiet - states, stepped(0.1) - quiet
+    def changes_at(self, states: np.ndarray) -> np.ndarray:
+        return self._stepped(states, 0.0) - states
+
+    @property
+    def state_row(self) -> int:
+        """The program of the sets reads the notes, and the state lies before them."""
+        return STATE - kernel.layout([2 * self.size + self.clock_rows, 0]).notes
 
     def thinned(self, basis: np.ndarray) -> np.ndarray:
         ranks = np.argsort(np.argsort(-np.abs(basis).max(axis=0), kind="stable"))
@@ -167,12 +167,10 @@ class SimulatorProcess(Process):
 
     def _setup(self, chosen: Discretisation) -> Setup:
         score, in_a, in_b, fault = program.load_doubles(0, kernel.NOTED)
-        # The program of the sets reads the notes, and the state lies before them.
-        first = STATE - kernel.layout([2 * self.size + self.clock_rows, 0]).notes
+        first = self.state_row
         time = self.time_of(self.clock_in(first + 2 * self.size), chosen.dt, 1)
         scored = self._features(chosen, first), time, score
         own = [program.load_doubles(first + 2 * n, 1)[0] for n in self._seen.tolist()]
-        chosen = replace(chosen, score=chosen.score.reading(first))
         seen = [score] if self.model.score else own
         found = self._status_rows(chosen, seen, scored, (in_a, in_b), (0.0, 0.0), fault)
         frozen_at = 0.0 if self.clock_rows else self.time / self.calls.dt

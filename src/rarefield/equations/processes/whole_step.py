@@ -2,7 +2,6 @@
 
 import itertools
 import math
-from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -83,7 +82,6 @@ class WholeStep:
         seen, further = (process.seen_of(its, time) for its in (state, ahead))
         centre, basis = process.features(chosen)
         features = basis @ (state - centre) if len(basis) else []
-        chosen = replace(chosen, score=chosen.score.reading(STATE))
         found = process.status_rows(chosen, self._clock, seen, further, features, fault)
         return Program.of([program.store(rows.status + row, v) for row, v in enumerate(found)])
 

@@ -1,6 +1,7 @@
 """The ways to come by a score. A process gets the first of `BUILDERS` that suits it."""
 
 from abc import ABC, abstractmethod
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -9,9 +10,10 @@ from scipy import integrate
 from rarefield.equations.large_deviations.guesses import b_on_other_side
 from rarefield.equations.large_deviations.surfaces import keeps_to_surface
 from rarefield.equations.pilots.well import WellSamples, explore
+from rarefield.equations.processes.diffusion import Diffusion
 from rarefield.equations.processes.score import FeatureScore, GivenScore, Score, straight_to
-from rarefield.equations.scores.instantons import Instantons, find_instantons
-from rarefield.errors import InputError
+from rarefield.equations.scores.instantons import Instantons, TooLargeError, find_instantons
+from rarefield.equations.scores.learnt import Learnt, learn
 from rarefield.programs import tracing
 from rarefield.programs.tracing import Formula
 
@@ -24,6 +26,7 @@ class ScoreBuilder(ABC):
 
     # If they were sought, they also give the point's theory and channels.
     instantons: Instantons | None = None
+    learnt: Learnt | None = None
 
     def __init__(self, process: Any, well: WellSamples) -> None:  # noqa: B027
         pass
@@ -36,15 +39,21 @@ class ScoreBuilder(ABC):
     def score_on(self, process: Any) -> Score: ...
 
 
+def may_have_paths(process: Any) -> bool:
+    """A path between two copies of an arrangement says nothing of all the others."""
+    return isinstance(process, Diffusion) and process.target is not None and not process.arrangement
+
+
 class FromModel(ScoreBuilder):
     def __init__(self, process: Any, well: WellSamples) -> None:
-        has_paths = process.target is not None and not process.horizon
+        has_paths = may_have_paths(process) and not process.horizon
         if has_paths and not keeps_to_surface(process, well.states):
-            self.instantons = find_instantons(process, well, process.target)
+            with suppress(TooLargeError):
+                self.instantons = find_instantons(process, well, process.target)
 
     @staticmethod
     def suits(process: Any) -> bool:
-        return process.model.score is not None or process.target is None
+        return process.model.score is not None
 
     def score_on(self, process: Any) -> Score:
         return GivenScore()
@@ -55,7 +64,7 @@ class AlongLine(ScoreBuilder):
 
     @staticmethod
     def suits(process: Any) -> bool:
-        if not process.horizon or process.size > 1:
+        if not (process.horizon and process.size == 1 and may_have_paths(process)):
             return False
         frozen = map(
             process.at, [*np.linspace(0, process.horizon, _LOOKS), process.timeless().time]
@@ -94,7 +103,7 @@ class AlongInstantons(ScoreBuilder):
 
     @staticmethod
     def suits(process: Any) -> bool:
-        return not (process.horizon and process.is_forced)
+        return may_have_paths(process) and not (process.horizon and process.is_forced)
 
     def score_on(self, process: Any) -> Score:
         if self.instantons:
@@ -102,14 +111,26 @@ class AlongInstantons(ScoreBuilder):
         return straight_to(process, process.target)
 
 
-BUILDERS: list[type[ScoreBuilder]] = [FromModel, AlongLine, AlongInstantons]
+class ByLearning(ScoreBuilder):
+    learnt: Learnt
+
+    def __init__(self, process: Any, well: WellSamples) -> None:
+        self.learnt = learn(process, well)
+
+    @staticmethod
+    def suits(process: Any) -> bool:
+        return True
+
+    def score_on(self, process: Any) -> Score:
+        return self.learnt.score_on(process)
+
+
+BUILDERS: list[type[ScoreBuilder]] = [FromModel, AlongLine, AlongInstantons, ByLearning]
+
+
+def kind_for(process: Any) -> type[ScoreBuilder]:
+    return next(kind for kind in BUILDERS if kind.suits(process))
 
 
 def builder_for(process: Any, well: WellSamples) -> ScoreBuilder:
-    for kind in BUILDERS:
-        if kind.suits(process):
-            return kind(process, well)
-    raise InputError(
-        "the model needs a score: its equation changes with p.t, and then one is built only "
-        "for a single variable with B on one side; write score, which rises towards B"
-    )
+    return kind_for(process)(process, well)

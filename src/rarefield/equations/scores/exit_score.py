@@ -1,4 +1,4 @@
-"""The score of one exit among several: the user's, one along instantons, or the straight way."""
+"""The score of one exit among several: the user's, along instantons, learnt, or straight on."""
 
 import math
 from contextlib import suppress
@@ -8,11 +8,11 @@ import numpy as np
 
 from rarefield.equations.large_deviations.surfaces import keeps_to_surface
 from rarefield.equations.pilots.well import WellSamples
-from rarefield.equations.processes.diffusion import Diffusion
 from rarefield.equations.processes.process import Process
 from rarefield.equations.processes.score import FeatureScore, GivenScore, Score
-from rarefield.equations.scores.builders import ScoreBuilder
+from rarefield.equations.scores.builders import ScoreBuilder, may_have_paths
 from rarefield.equations.scores.instantons import InstantonSearch, TooLargeError
+from rarefield.equations.scores.learnt import NotLearntError, learn
 from rarefield.models.setup import NO_WELL
 from rarefield.programs import tracing
 from rarefield.programs.tracing import Formula
@@ -55,10 +55,11 @@ class OfExit(ScoreBuilder):
         # Whether every path that was tried runs through another well.
         radii = process.cores.squared_radii(lines := _lines(process))
         is_near = radii[..., process.exit.others(process.cores)] < _NEAR**2
-        self.is_barred = bool(is_near.any(axis=(1, 2)).all())
+        self.is_barred = bool(is_near.any(axis=(1, 2)).all()) and not process.arrangement
         # A user who gives a score and no target asks for no paths to B.
         needs_paths = self.is_barred or not (is_to_b and leads and process.model.target is None)
-        has_paths = isinstance(process, Diffusion) and not keeps_to_surface(process, well.states)
+        is_on_surface = may_have_paths(process) and keeps_to_surface(process, well.states)
+        has_paths = may_have_paths(process) and not is_on_surface
         # Where any state is allowed, those by which it was judged so.
         self.judged_by = lines[is_near.any(axis=2) & has_paths]
         if needs_paths and has_paths:
@@ -67,6 +68,10 @@ class OfExit(ScoreBuilder):
                 self.instantons = self._search.rough()
                 self.is_barred = self.instantons is None
         self._is_own = leads and (is_to_b or not self.instantons)
+        has_other = self._search or self._is_own or is_on_surface
+        is_unscored = process.model.score is None or process.arrangement
+        # It is learnt only when asked for, as most ways never have a pilot.
+        self._to_learn = (process, well) if is_unscored and not has_other else None
 
     @staticmethod
     def suits(process: Any) -> bool:
@@ -84,4 +89,12 @@ class OfExit(ScoreBuilder):
     def score_on(self, process: Any) -> Score:
         if self._is_own:
             return GivenScore()
-        return self.instantons.score_on(process) if self.instantons else straight_to_target(process)
+        if self._to_learn:
+            try:
+                self.learnt = learn(*self._to_learn)
+            except NotLearntError:
+                if process.arrangement:  # no line leads to every copy
+                    raise
+            self._to_learn = None
+        built = self.learnt or self.instantons
+        return built.score_on(process) if built else straight_to_target(process)

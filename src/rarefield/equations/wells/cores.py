@@ -82,6 +82,9 @@ def fit_cores(
 
     `hot` has states of paths at stronger noise, and how many times stronger that was.
     """
+    if described := process.arrangement:
+        samples, passed = [*map(described, samples)], described(passed)
+        hot, watched = (described(hot[0]), hot[1]), np.ones(described.count, bool)
     centres = np.array([one.mean(axis=0) for one in samples])
     own = np.concatenate([one[::4] - centre for one, centre in zip(samples, centres, strict=True)])
     rows = np.eye(process.size)[watched] if process.size <= _FEW else process.invariants
@@ -99,12 +102,12 @@ def fit_cores(
         for n, one in enumerate(points)
     ]
     middles, whiteners = map(np.array, zip(*fits, strict=True))
-    return Cores(centres[0], basis, middles, whiteners, states)
+    return Cores(centres[0], basis, middles, whiteners, states, described)
 
 
 def with_ball(cores: Cores, state: np.ndarray) -> Cores:
     """One more core, round a state that lies in no well."""
-    middle = cores.basis @ (state - cores.centre)
+    middle = cores.features_of(state)
     radius = _BALL * np.linalg.norm(cores.middles - middle, axis=1).min()
     return replace(
         cores,

@@ -52,7 +52,7 @@ class Look:
         runs, watched = self.runs, slice(None) if self.needed is None else self.needed
         near = np.array([first, first if runs.in_b is None else runs.in_b])
         then, now = (
-            np.abs(runs.seen(states - runs.process.start))[:, watched].max(axis=1)
+            np.abs(runs.seen(states) - runs.seen(runs.process.start))[:, watched].max(axis=1)
             for states in (near, last)
         )
         return float(np.median(now) / then.max()) if then.max() else 0.0

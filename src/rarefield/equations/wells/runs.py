@@ -64,4 +64,6 @@ class Runs:
 
     def seen(self, states: np.ndarray) -> np.ndarray:
         """What tells wells apart. On a uniform ring, turning a state makes no other well of it."""
+        if self.process.arrangement:
+            return self.process.arrangement(states)
         return states if (rows := self.process.invariants) is None else states @ rows.T

@@ -53,10 +53,14 @@ class WellSearch:
         self.roamed: list[tuple[np.ndarray, float]] = []
         # How many wells have been heated, and the lowest rung at which paths flow freely to B.
         self._heated, self._rung_of_b = 0, _MOST_RUNGS
-        home = Look(self.runs, enough=3 * well.relaxation_time)(process.start, dt)
+        # An arrangement has no free phase, so all of it must settle.
+        enough = None if process.arrangement else 3 * well.relaxation_time
+        home = Look(self.runs, enough=enough)(process.start, dt)
         if isinstance(home, Basin):
             self.atlas.add(home)
-        self.unrelaxed = unrelaxed(self.runs, home) if isinstance(home, Basin) else Unrelaxed()
+        self.unrelaxed = Unrelaxed()
+        if isinstance(home, Basin) and not process.arrangement:
+            self.unrelaxed = unrelaxed(self.runs, home)
         # Of the paths from a start that lies in no well: their fates, and their mean wait.
         self.first_fates, self.first_wait = np.zeros(0, int), 1.0
         self.starts_in_well = self._wells_round_start() == [0]
