@@ -194,11 +194,13 @@ def set_up(model: Model, parameters: Parameters, numerics: Numerics, sampling: S
         least = (_share_for_score(one.setup or setup, sampling) * (not one.stratum) for one in setup.exits)
         pairs = zip(setup.exits, least, strict=True)
         return replace(setup, exits=tuple(replace(a, share=max(a.share, b)) for a, b in pairs))
-    # Where many replicas share a call, it is calls that cost, and legs add to those.
-    dynamics = model.dynamics(setup)
-    stretches = [] if dynamics.wide else _merged(_pilot(dynamics, sampling))
+    dynamics, for_score = model.dynamics(setup), _share_for_score(setup, sampling)
+    # Until replicas fill a simulator's batch, it is calls that cost, and legs add to those.
+    if dynamics.wide and for_score <= 1:
+        return setup
+    stretches = _merged(_pilot(replace(dynamics, wide=None), sampling))
     needed = _share_needed(stretches, model.forecast(parameters, numerics), sampling.replicas)
-    needed = max(needed, _share_for_score(setup, sampling))
+    needed = max(needed, for_score)
     if len(stretches) < 2 and needed == 1:
         return setup
     if not stretches:

@@ -41,7 +41,7 @@ def _as_learnt(setup: Setup, found: Calibration, requested: RequestedNumerics) -
         return setup
     doubt = ". ".join(filter(None, [setup.choices.setup_doubt, learnt.doubt]))
     setup, scatter = replace(setup, choices=replace(setup.choices, setup_doubt=doubt)), learnt.scatter
-    if not scatter.arrived or requested.care < MAJOR:
+    if not (scatter and scatter.arrived) or requested.care < MAJOR:
         return setup
     needed = scatter.depth * (max(scatter.ratio, _USUAL_RATIO) / _SPREAD) ** 2
     return replace(setup, tables={**setup.tables, NEEDED_REPLICAS: np.array(needed)})

@@ -6,6 +6,7 @@ from typing import Any
 from rarefield.equations.calibration.findings import Calibration, RequestedNumerics
 from rarefield.equations.calibration.measurement import measure
 from rarefield.equations.functions.agreement import DisagreementError
+from rarefield.equations.learning import audit
 from rarefield.equations.learning.heating import first_arrivals
 from rarefield.equations.learning.stepping import Stepper
 from rarefield.equations.pilots.runs import NO_SCORE
@@ -69,15 +70,19 @@ def _learnt(process: Process, requested: RequestedNumerics, well: WellSamples) -
 def rescored(found: Calibration[Any], requested: RequestedNumerics) -> Calibration[Any]:
     """With a learnt score, if that is asked for, or its own is poor and the learnt one better."""
     process, is_own = found.process, not found.chosen.score.is_built
-    if found.builder.learnt or requested.method != "ams" or (is_own and requested.score == "own"):
+    if requested.method != "ams" or (is_own and requested.score == "own"):
         return found
+    if learnt := found.builder.learnt:
+        is_done = learnt.scatter or (found.pilot.arrived and found.pilot.depth < audit.HOPELESS)
+        return found if is_done else _learnt(process, requested, found.well)
     if requested.score == "learnt":
         return _learnt(process, requested, found.well)
     if (scatter := _scatter_if_poor(found)) is None:
         return found
     try:
         builder = ByLearning(process, found.well)
-        if builder.learnt.doubt or not builder.learnt.scatter.beats(scatter):
+        own = builder.learnt.scatter
+        if builder.learnt.doubt or not (own and own.beats(scatter)):
             return found
         better = measure(process, requested, builder, found.well)
     except DisagreementError:

@@ -1,7 +1,6 @@
-"""Whether a learnt committor knows every way to B that fresh paths at strong noise take.
+"""Whether a learnt committor knows every way to B that paths at strong noise take.
 
-The committor is a martingale, so its logarithm rises by s with a chance of e⁻ˢ at most. From a
-channel that was not learnt, it does so again and again.
+On a channel that was not learnt, there are states which are rated hopeless and yet go on to B.
 """
 
 import numpy as np
@@ -9,26 +8,24 @@ import numpy as np
 from rarefield.equations.learning.heating import HotPaths
 from rarefield.equations.learning.learner import Learner
 from rarefield.equations.learning.stepping import ARRIVED, GOING
+from rarefield.equations.learning.trees import LAGS
 
-# A rise is a surprise from this size, or from this share of the well's depth.
-_RISE, _OF_DEPTH = 6.0, 0.35
-# A point is underrated if so many of so many bursts from it surprise.
-_SURPRISES, _REPEATS = 3, 8
-_STRETCHES, _LAGS_A_STRETCH, _MOST_SUSPECTS = 8, 4, 256
+# A point is rated hopeless so far below 0, or by this share of the well's depth if that is more.
+HOPELESS, _OF_DEPTH = 6.0, 0.3
+# A path is as good as in B from this level on.
+_COMMITTED = -1.0
+# A point is underrated if so many of so many paths from it go on to B.
+_COMMITTING, _REPEATS, _MOST_SUSPECTS = 4, 8, 256
 
 
-def _surprises(learner: Learner, points: np.ndarray, time: float) -> np.ndarray:
-    # From beyond the well, a path that only falls back into it would seem to rise.
-    first = np.maximum(learner.levels(points), -learner.depth)
-    rise = max(_RISE, _OF_DEPTH * learner.depth)
-    found, going = np.zeros(len(points), bool), np.flatnonzero(first < -rise)
-    points = points[going]
-    for _ in range(_STRETCHES):
+def _commit(learner: Learner, points: np.ndarray) -> np.ndarray:
+    found, going = np.zeros(len(points), bool), np.arange(len(points))
+    for _ in range(LAGS):
         if not len(going):
             break
-        ends, fates = learner.stepper.advance(points, 1.0, time)
+        ends, fates = learner.advance(points, 1.0, learner.cells(points))
         levels = learner.levels(np.where(fates[:, None] == GOING, ends, points))
-        found[going] = (fates == ARRIVED) | (levels > first[going] + rise)
+        found[going] = (fates == ARRIVED) | (levels > _COMMITTED)
         goes_on = (fates == GOING) & ~found[going]
         points, going = ends[goes_on], going[goes_on]
     return found
@@ -36,13 +33,13 @@ def _surprises(learner: Learner, points: np.ndarray, time: float) -> np.ndarray:
 
 def underrated(learner: Learner, hot: HotPaths) -> np.ndarray:
     """The numbers of the paths that pass a point from which B is far likelier than was learnt."""
-    stepper = learner.stepper
-    time = float(np.fmax(_LAGS_A_STRETCH * learner.lag, stepper.well.relaxation_time / 2))
+    time = float(np.fmax(4 * learner.lag, learner.stepper.well.relaxation_time / 2))
     # The quick parts of a state first come down to the true noise.
-    points, fates = stepper.advance(hot.reactive, 1.0, time)
-    points, paths = points[fates == GOING], hot.paths[hot.is_reactive][fates == GOING]
-    suspects = np.flatnonzero(_surprises(learner, points, time)) if len(points) else paths
-    if not len(suspects := suspects[:: len(suspects) // _MOST_SUSPECTS + 1]):
-        return suspects
-    again = _surprises(learner, points[suspects].repeat(_REPEATS, axis=0), time)
-    return np.unique(paths[suspects[again.reshape(-1, _REPEATS).sum(axis=1) >= _SURPRISES]])
+    points, fates = learner.stepper.advance(hot.reactive, 1.0, time)
+    levels = learner.levels(np.where(fates[:, None] == GOING, points, hot.reactive))
+    is_low = (fates == GOING) & (levels < -max(HOPELESS, _OF_DEPTH * learner.depth))
+    points, paths = points[is_low], hot.paths[hot.is_reactive][is_low]
+    suspects = np.flatnonzero(_commit(learner, points))
+    suspects = suspects[:: len(suspects) // _MOST_SUSPECTS + 1]
+    again = _commit(learner, points[suspects].repeat(_REPEATS, axis=0))
+    return np.unique(paths[suspects[again.reshape(-1, _REPEATS).sum(axis=1) >= _COMMITTING]])

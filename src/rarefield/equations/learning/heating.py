@@ -21,7 +21,7 @@ _REACTIVE, _IDLE = 0.1, 0.01
 _KEPT_A_PATH = 8
 # A rare channel shows only among many arrivals. Between these, work and memory set their number.
 _ARRIVALS, _WORK_OF_SAMPLE, _MOST_NUMBERS = (64, 1024), 1.5 * SECOND, 2e7
-_IN_A_RUN, _MOST_RUNS = 256, 24
+_IN_A_RUN, _MOST_RUNS, _FEW_ARRIVALS = 256, 24, 32
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,6 +55,9 @@ class HotPaths:
     @property
     def reactive(self) -> np.ndarray:
         return self.points[self.is_reactive]
+
+    def ways_of(self, paths: np.ndarray) -> np.ndarray:
+        return self.points[np.isin(self.paths, paths) & self.is_reactive]
 
     @property
     def idle(self) -> np.ndarray:
@@ -106,12 +109,14 @@ def _run(stepper: Stepper, gain: float, count: int) -> HotPaths:
     return HotPaths(points, outcomes[kept], paths[kept], fates, calmed, np.concatenate(in_b))
 
 
-def paths_at(stepper: Stepper, gain: float) -> HotPaths:
-    count = int(np.clip(_MOST_NUMBERS / _FRAMES / stepper.process.size, _ON_A_RUNG, _IN_A_RUN))
+def paths_at(stepper: Stepper, gain: float, is_rough: bool = False) -> HotPaths:
+    most = _ON_A_RUNG if is_rough else _IN_A_RUN
+    count = int(np.clip(_MOST_NUMBERS / _FRAMES / stepper.process.size, _ON_A_RUNG, most))
     began, found = stepper.work, _run(stepper, gain, count)
     for _ in range(_MOST_RUNS):
         is_costly = stepper.work - began > _WORK_OF_SAMPLE or found.points.size > _MOST_NUMBERS / 2
-        if found.arrivals >= _ARRIVALS[not is_costly] or found.points.size > 2 * _MOST_NUMBERS:
+        wanted = _FEW_ARRIVALS if is_rough else _ARRIVALS[not is_costly]
+        if found.arrivals >= wanted or found.points.size > 2 * _MOST_NUMBERS:
             break
         found = found.joined(_run(stepper, gain, count))
     return found

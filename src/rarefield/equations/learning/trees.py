@@ -21,16 +21,19 @@ _MOST_GROWTH, _MOST_RATIO = 2.5, 20
 # In the well, ln of a walker's worth falls by this much a lag.
 _FADING = 0.5
 _KEPT_A_LAG = 24
+# A cell's offspring are cut by this power of their number.
+_CROWDING = 0.35
 
 
 @dataclass(frozen=True)
 class Guess:
     """The steps of a stage, and what is believed of its committor. A level is ln of that."""
 
-    # Points and their levels → the points a lag later, and their fates.
-    advance: Callable[[np.ndarray, np.ndarray], tuple[np.ndarray, np.ndarray]]
+    # Points, their levels and their cells → the points a lag later, and their fates.
+    advance: Callable[[np.ndarray, np.ndarray, np.ndarray], tuple[np.ndarray, np.ndarray]]
     features: Callable[[np.ndarray], np.ndarray]
     levels: Callable[[np.ndarray], np.ndarray]
+    cells: Callable[[np.ndarray], np.ndarray]
     # At or below this level a walker is back in the well.
     floor: float
 
@@ -57,19 +60,23 @@ def _offspring(expected: np.ndarray, generator: np.random.Generator) -> np.ndarr
 
 def grow(guess: Guess, roots: np.ndarray, generator: np.random.Generator) -> Forest:
     points, features = roots, guess.features(roots)
-    levels, lags, met = guess.levels(features), [], []
+    levels, cells, lags, met = guess.levels(features), guess.cells(features), [], []
     for lag in range(LAGS):
-        ends, fates = guess.advance(points, levels)
+        ends, fates = guess.advance(points, levels, cells)
         seen = guess.features(np.where(fates[:, None] == GOING, ends, points))
         later = guess.levels(seen)
         going = (fates == GOING) & np.isfinite(later)
         worth = np.minimum(later, 0) - _FADING * (later <= guess.floor)
         growth = np.where(going, worth, np.where(fates == ARRIVED, 0.0, -np.inf)) - levels
         expected = np.exp(np.minimum(growth, _MOST_GROWTH)) * going
-        expected *= min(len(roots) / max(expected.sum(), 1e-300), 4.0)
+        # No channel may crowd out another.
+        cells = guess.cells(np.nan_to_num(seen))
+        expected /= (1 + np.bincount(cells, expected)[cells]) ** _CROWDING
+        expected *= min(len(roots) / max(expected.sum(), 1e-300), 16.0)
         parents = _offspring(expected, generator)
         lags.append((features, levels, growth, going, expected, parents))
         points, features, levels = ends[parents], seen[parents], later[parents]
+        cells = cells[parents]
         if not len(points):
             break
         if lag >= LAGS // 4:

@@ -12,7 +12,7 @@ from rarefield.equations.processes.process import Process
 from rarefield.equations.processes.score import FeatureScore, GivenScore, Score
 from rarefield.equations.scores.builders import ScoreBuilder, may_have_paths
 from rarefield.equations.scores.instantons import InstantonSearch, TooLargeError
-from rarefield.equations.scores.learnt import NotLearntError, learn
+from rarefield.equations.scores.learnt import NotLearntError, learn_roughly
 from rarefield.models.setup import NO_WELL
 from rarefield.programs import tracing
 from rarefield.programs.tracing import Formula
@@ -91,7 +91,7 @@ class OfExit(ScoreBuilder):
             return GivenScore()
         if self._to_learn:
             try:
-                self.learnt = learn(*self._to_learn)
+                self.learnt = learn_roughly(*self._to_learn)
             except NotLearntError:
                 if process.arrangement:  # no line leads to every copy
                     raise

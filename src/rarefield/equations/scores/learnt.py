@@ -25,7 +25,10 @@ log = logging.getLogger(__name__)
 _MOST_NUMBERS, _FEWEST_ARRIVALS = 20_000, 8
 # At the true noise, rounds go on in so many sets of so many, until pilots give this σ₀.
 _MOST_SETS, _ROUNDS, _GOOD = 4, 6, 2.2
-_MOST_ATTEMPTS = 3
+# Chaos has ridges too fine to learn, which strong noise takes more often than the true one. So
+# after a second attempt, this many paths or this share of them may be underrated, if most of those
+# that were so before no longer are.
+_MOST_ATTEMPTS, _FEW_PATHS, _SMALL_SHARE = 3, 2, 0.015
 _UNKNOWN_WAY = (
     "the learnt score does not know the way to B through {state}, which stronger noise takes, so "
     "a channel may be missed; give a score that rises along every way, or use method: direct"
@@ -73,14 +76,15 @@ class LearntScore(Score):
 class Learnt:
     process: Process
     score: LearntScore
-    scatter: Scatter
+    # None if it is rough: neither measured nor audited.
+    scatter: Scatter | None = None
     doubt: str = ""
 
     def score_on(self, process: Process) -> LearntScore:
         return replace(self.score, features=self.score.features.regridded(self.process, process))
 
 
-def _measured(learner: Learner, pilots: Pilots) -> Learnt:
+def _measured(learner: Learner, pilots: Pilots) -> Scatter:
     stepper, score = learner.stepper, LearntScore(learner.features, learner.network)
     process, well = stepper.process, stepper.well
     chosen = replace(sets.with_score(process, well, score), dt=stepper.step(1.0))
@@ -89,7 +93,7 @@ def _measured(learner: Learner, pilots: Pilots) -> Learnt:
     dynamics = process.dynamics(chosen)
     scatter = pilots.careful(dynamics, pilots.quick(dynamics))
     log.debug("pilots give σ₀ = %.1f, at ln α = −%.1f", scatter.ratio, scatter.depth)
-    return Learnt(process, score, scatter)
+    return scatter
 
 
 def _polished(learner: Learner, pilots: Pilots) -> Learnt:
@@ -98,23 +102,24 @@ def _polished(learner: Learner, pilots: Pilots) -> Learnt:
     for _ in range(_MOST_SETS):
         for _ in range(_ROUNDS):
             learner.improve(care=2)
-        found = _measured(learner, pilots)
-        best = found if best is None or found.scatter.beats(best.scatter) else best
-        if best.scatter.ratio < _GOOD:
+        scatter = _measured(learner, pilots)
+        if best is None or scatter.beats(best[1]):
+            best = learner.network, scatter
+        if best[1].ratio < _GOOD:
             break
     assert best is not None
-    learner.network = best.score.network
-    return best
+    learner.network = best[0]
+    return Learnt(learner.stepper.process, LearntScore(learner.features, best[0]), best[1])
 
 
-def _heated(stepper: Stepper) -> tuple[float, heating.HotPaths]:
+def _heated(stepper: Stepper, is_rough: bool) -> tuple[float, heating.HotPaths]:
     if stepper.process.size > _MOST_NUMBERS:
         raise NotLearntError(
             f"no score can be learnt for {stepper.process.size:,} numbers, as the limit is "
             f"{_MOST_NUMBERS:,}; write a score, which rises towards B"
         )
     if first := heating.first_arrivals(stepper):
-        gain, hot = first[0], first[1].joined(heating.paths_at(stepper, first[0]))
+        gain, hot = first[0], first[1].joined(heating.paths_at(stepper, first[0], is_rough))
         if hot.arrivals >= _FEWEST_ARRIVALS:
             return gain, hot
     raise NotLearntError(
@@ -123,18 +128,35 @@ def _heated(stepper: Stepper) -> tuple[float, heating.HotPaths]:
     )
 
 
+def _are_harmless(underrated: np.ndarray, before: np.ndarray, arrivals: int) -> bool:
+    if len(underrated) <= _FEW_PATHS * bool(len(before)):
+        return True
+    were_mended = 2 * np.isin(before, underrated).sum() < len(before)
+    return bool(were_mended and len(underrated) < _SMALL_SHARE * arrivals)
+
+
+def learn_roughly(process: Process, well: WellSamples) -> Learnt:
+    """For a way that may not matter."""
+    effort.doing("learning a rough score")
+    gain, hot = _heated(stepper := Stepper(process, well), True)
+    learner = Learner(stepper, gain, hot, hot.points[:0], is_rough=True)
+    learner.cool()
+    return Learnt(process, LearntScore(learner.features, learner.network))
+
+
 def learn(process: Process, well: WellSamples) -> Learnt:
     effort.doing("learning a score")
-    gain, hot = _heated(stepper := Stepper(process, well))
-    missed, pilots = hot.points[:0], Pilots(process.quantity)
+    gain, hot = _heated(stepper := Stepper(process, well), False)
+    missed, pilots = np.zeros(0, int), Pilots(process.quantity)
     for _ in range(_MOST_ATTEMPTS):
-        learner = Learner(stepper, gain, hot, missed)
+        learner = Learner(stepper, gain, hot, hot.ways_of(missed))
         learner.cool()
         found = _polished(learner, pilots)
         hot = hot.joined(heating.paths_at(stepper, gain))
         paths = audit.underrated(learner, hot)
         log.debug("%d of %d hot paths are underrated", len(paths), hot.arrivals)
-        if not len(paths):
+        if _are_harmless(paths, missed, hot.arrivals):
             return found
-        missed = np.r_[missed, new := hot.points[np.isin(hot.paths, paths) & hot.is_reactive]]
-    return replace(found, doubt=_UNKNOWN_WAY.format(state=process.in_words(new[-1, :-1])))
+        missed = np.union1d(missed, paths)
+    way = hot.ways_of(paths[:1])
+    return replace(found, doubt=_UNKNOWN_WAY.format(state=process.in_words(way[-len(way) // 4, :-1])))
