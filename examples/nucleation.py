@@ -23,4 +23,10 @@ model = rarefield.Simulator(
     in_a=lambda fields, p: fields.mean(axis=(1, 2)) < -0.7,
     in_b=lambda fields, p: fields.mean(axis=(1, 2)) > 0,
     parameters={"beta": 6, "tilt": 0.2},
+    batch=64,
 )
+
+if __name__ == "__main__":
+    result = rarefield.rate(model=model, target_error=0.1)
+    print(f"ln T = {result.log_mfpt:.3f} ± {result.log_mfpt_error:.3f}")
+    result.plot().savefig("nucleation.png")

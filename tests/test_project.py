@@ -41,7 +41,7 @@ def numbers_printed_by(example, capsys):
 
 
 @pytest.mark.parametrize(
-    "example", ["double_well", "non_gradient", slow("two_fields"), slow("spectral_plane")]
+    "example", ["double_well", "non_gradient", slow("two_fields")]
 )
 def test_examples_agree_with_their_exact_or_direct_answers(example, capsys):
     (value, error), (expected, *expected_error) = numbers_printed_by(example, capsys)

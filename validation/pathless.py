@@ -1,10 +1,12 @@
 """Problems where no most probable path gives a score. None of them has one."""
 
 import math
+from functools import cache
 
 import numpy as np
 
 from rarefield import SDE, Simulator
+from validation import exact
 
 
 def cycle(beta=500):
@@ -108,3 +110,81 @@ def black_box(beta=60, length=10, **more):
         in_b=lambda u, p: u.sum(axis=1) < -edge,
         **more,
     )
+
+
+def as_simulator(drift, noise, start, in_a, in_b, dt=0.02, batch=512):
+    """Heun's steps of an equation whose functions take the components along their first axis."""
+
+    def step(states, normals, p):
+        x, kicks = states.T, noise * math.sqrt(dt) * normals.T
+        first = np.array(drift(x))
+        return (x + dt / 2 * (first + drift(x + dt * first + kicks)) + kicks).T
+
+    sets = {"in_a": lambda states, p: in_a(states.T), "in_b": lambda states, p: in_b(states.T)}
+    return Simulator(step=step, start=start, dt=dt, batch=batch, **sets)
+
+
+def _from_left_to_right(drift, noise, box, dt=0.02, nodes=300):
+    def in_b(s):
+        return s[0] > 0.8
+
+    model = as_simulator(drift, noise, (-1.0, 0.0), lambda s: s[0] < -0.8, in_b, dt)
+    on_a_grid = exact.log_mfpt_on_a_plane(
+        lambda s: np.array(drift(s)), (noise, noise), box, (-1.0, 0.0), in_b, nodes
+    )
+    return model, on_a_grid
+
+
+@cache
+def mirror_channels(noise=0.16):
+    """Maier and Stein's field, where the way over the saddle has split in two. With its ln T."""
+
+    def drift(s):
+        x, y = s
+        return x - x * x * x - 10 * x * y * y, -(1 + x * x) * y
+
+    return _from_left_to_right(drift, noise, [(-1.6, 1.0), (-0.8, 0.8)])
+
+
+@cache
+def narrow_pass(width=0.06, noise=0.3):
+    """A slit in the ridge, far to one side, is lower than the wide pass that strong noise takes."""
+
+    def drift(s):
+        x, y = s
+        across, ridge = (y - 0.6) / width, 1 - x * x
+        slit = np.exp(-across * across / 2 - 4 * x * x)
+        return 4 * x * ridge - 8 * 0.5 * x * slit, -y - 0.5 * slit * across / width
+
+    return _from_left_to_right(drift, noise, [(-1.6, 1.0), (-1.5, 1.5)], width**2 / 1.5, 500)
+
+
+def two_rhythms(noise=0.11):
+    """Kaiser's oscillator, from its outer cycle to the inner one."""
+
+    def drift(s, p):
+        x, y = s
+        square = x * x
+        return y, 0.1 * (1 - square * (1 - square * (0.144 - 0.005 * square))) * y - x
+
+    return SDE(
+        drift=drift,
+        noise=(0, noise),
+        start=(4.8, 0),
+        in_a=lambda s, p: np.linalg.norm(s) > 4.4,
+        in_b=lambda s, p: np.linalg.norm(s) < 2.8,
+    )
+
+
+def hidden_direction(size=300, noise=0.2):
+    """A double well along one oblique direction of many. With its ln T."""
+    way = np.random.default_rng(1).normal(size=size)
+    way /= np.linalg.norm(way)
+
+    def drift(x, p):
+        along = way @ x
+        return way * (3 * along - along**3) - 2 * x
+
+    sets = {"in_a": lambda x, p: way @ x < -0.8, "in_b": lambda x, p: way @ x > 0.8}
+    model = SDE(drift=drift, noise=noise, start=-way, **sets)
+    return model, exact.log_mfpt_on_a_line(lambda x: x - x**3, lambda x: noise, -2, -1, 0.8)

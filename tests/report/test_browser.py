@@ -31,7 +31,7 @@ def results(tmp_path_factory):
     folder = tmp_path_factory.mktemp("report")
     (folder / "labelled.py").write_text(LABELLED)
     own = {"model": folder / "labelled.py", "parameters": {"tilt": [0, 0.1]}}
-    plane = {"model": ROOT / "examples" / "spectral_plane.py", "replicas": 16, "realisations": 2}
+    plane = {"model": ROOT / "tests" / "small_plane.py", "replicas": 16, "realisations": 2}
     config = TINY | {"description": MARKUP, "sweeps": {"own": own, "plane": plane}}
     rarefield.run(config | {"points": [{"beta": 15, "L": 9, "realisations": 3}]}, directory=folder)
     return folder / "results" / "default"

@@ -1,10 +1,12 @@
 """The wells that a search has found, and each way between them as a process of its own."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property, partial
 
 import numpy as np
 
+from rarefield.equations.calibration.selection import LARGEST_DOUBT
 from rarefield.equations.calibration.trial import OFF, Guess, Trial, log_rate_of
 from rarefield.equations.pilots.well import WellSamples, explore
 from rarefield.equations.processes.diffusion import Diffusion
@@ -72,9 +74,24 @@ class Landscape:
         search = self.search
         return self.basins[source].time if source >= 0 else search.atlas.time * search.first_wait
 
-    def guess(self, way: Way) -> Guess:
-        """Hot runs miss a narrow pass. So where trials are cheap, any way may be the easiest."""
+    def guess(self, way: Way, tried: Mapping[Way, Trial]) -> Guess:
+        """Out of chaos, rates fall far more slowly with the noise than an action would have it.
+
+        So where a pilot has shown the hot runs to mislead, the other guesses rise with it.
+        """
+        lifts = [0.0]
+        for other, trial in tried.items():
+            if other[0] == way[0] and trial.is_piloted:
+                first = self._by_hot_runs(other)
+                lift = trial.log_rate - first.log_rate
+                lifts.append(lift if lift > min(first.doubt, LARGEST_DOUBT) - OFF else 0.0)
+        return replace(own := self._by_hot_runs(way), log_rate=own.log_rate + max(lifts))
+
+    def _by_hot_runs(self, way: Way) -> Guess:
+        """Those miss a narrow pass. So where trials are cheap, any way may be the easiest."""
         tally = self.search.tally
+        if way in self.search.piloted:
+            return Guess(log_rate_of(0.0, self._time_of(way[0])), LARGEST_DOUBT)
         action = tally.of_well(way[0]) if self._trials_are_cheap else tally.of_way(way)
         return Guess(log_rate_of(action.value, self._time_of(way[0])), action.doubt + OFF)
 
@@ -96,4 +113,5 @@ class Landscape:
             posed = replace(posed, target=len(self.basins), cores_on=cores_on)
         process = process.leaving(posed)
         is_taken = source == NO_WELL and target in self.search.first_fates
+        is_taken |= way in self.search.piloted
         return Trial(process, self._well_of(process, source), self._time_of(source), is_taken)

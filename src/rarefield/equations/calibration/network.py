@@ -44,6 +44,10 @@ _LEAKS = (
     "the well at {state} cannot be told from states that only pass it, so T counts stays there "
     "that do not happen; make that well part of B, or use method: direct"
 )
+_LEFT_OUT = (
+    "paths to B pass the well at {state}, but no rate into it was found, so T leaves them out; "
+    "make that well part of B, or use method: direct"
+)
 # It stands until a pilot shows where B is.
 _AWAITS_B = (
     "passages may visit other wells, which T leaves out, as no path in set-up reached B; give the "
@@ -92,7 +96,8 @@ class Network:
         states = states[np.isfinite(states).all(axis=1)]
         if len(states):
             states = process.carried(states[:: len(states) // _EXAMINED + 1], self.process)
-            self.search.examine(states, process.exit.source if process.exit else 0)
+            source = process.exit.source if process.exit else 0
+            self.search.examine(states, source, pilot.arrived)
         if len(self.search.basins) > count:
             raise NewWellError
         if process.exit and process.exit.target != B and pilot.arrived:
@@ -142,7 +147,7 @@ class Network:
         landscape, tried, barred = self._tried
         while True:
             ways = (way for way in self._candidates(landscape) if way not in barred)
-            known = {way: tried.get(way) or landscape.guess(way) for way in ways}
+            known = {way: tried.get(way) or landscape.guess(way, tried) for way in ways}
             if not known or (way := selection.next_to_refine(known, slack)) is None:
                 return known
             with effort.about(exit_in_words(*way) if way[1] >= B else ""):
@@ -189,6 +194,10 @@ class Network:
         kept = selection.ways_that_matter(trials)
         if self.doubt and len(kept) > _MOST_EXITS_IN_DOUBT:
             return {}
+        sources = {source for source, _ in kept}
+        if left_out := [b for a, b in search.piloted if (a, B) in kept and b not in sources]:
+            state = self.process.in_words(search.basins[left_out[0]].centre)
+            self.doubt = self.doubt or _LEFT_OUT.format(state=state)
         if self._leaky is not None:
             state = self.process.in_words(search.basins[self._leaky].centre)
             self.doubt = self.doubt or _LEAKS.format(state=state)

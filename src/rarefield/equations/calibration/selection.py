@@ -17,7 +17,7 @@ LEAST_SHARE, _LEAST_CHANGE = 1e-3, 3e-3
 _MOST_LOST = 0.01
 # A way is slight if it has less than this share of the traffic at both its ends.
 _SLIGHT = 0.01
-_LARGEST_DOUBT = 500.0
+LARGEST_DOUBT = 500.0
 # A chief way out of a well has this share of its rate.
 _CHIEF = 0.05
 
@@ -41,7 +41,7 @@ def _is_close_call(trials: Ways, way: Way) -> bool:
 
 def could_matter(trials: Ways, slack: float = 0.0) -> np.ndarray:
     """For each way: were its rate as far off as may be, and this much further."""
-    doubts = np.array([trial.doubt for trial in trials.values()]).clip(max=_LARGEST_DOUBT) + slack
+    doubts = np.array([trial.doubt for trial in trials.values()]).clip(max=LARGEST_DOUBT) + slack
     chain = rough_chain(trials)
     changes = np.abs([chain.changes(doubts), chain.changes(-doubts)]).max(axis=0)
     # All the ways out of a well may be slower than they seem.

@@ -115,13 +115,17 @@ class Trial:
                 self.first_log_rate, self.found, self.failure = self.log_rate, None, None
                 self.builder.perfect()
             self.found = measure(
-                self.process, replace(requested, is_trial=True), self.builder, self.well
+                self.process, requested := replace(requested, is_trial=True), self.builder, self.well
             )
+            # It must not be left out for a poor score's sake.
+            if self.is_taken and self.process.quantity == "mfpt":
+                self.found = rescored(self.found, requested)
         except SimulationError as error:
             self.failure = error
 
     def perfected(self, requested: RequestedNumerics, is_major: bool) -> Calibration[Any]:
-        found = self.found
+        if (found := self.found) and found.builder.learnt and found.pilot.arrived:
+            return found
         is_sound = (
             found and found.pilot.arrived and not found.pilot.depth > self.builder.action + OFF
         )

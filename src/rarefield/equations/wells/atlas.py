@@ -77,12 +77,16 @@ class Atlas:
         needed = self.basins[0].settled if self.basins else None
         return Look(self.runs, needed, self._known)(state, dt)
 
-    def _fate_of(self, found: Basin | int) -> int:
+    def _fate_of(self, found: Basin | int, least_stay: float = 0) -> int:
         if not isinstance(found, Basin):
             return found
         pooled = found.seen.reshape(-1, 1, found.seen.shape[-1])
         same = [n for n, basin in enumerate(self.basins) if basin.holds(pooled, self._reach)[0]]
-        return same[0] if same else self.add(found) if len(self.basins) < MOST_WELLS else TOO_MANY
+        if same:
+            return same[0]
+        if least_stay and not self.keeps(found, found.dt, least_stay * max(self.time, found.time)):
+            return LOST
+        return self.add(found) if len(self.basins) < MOST_WELLS else TOO_MANY
 
     def seek_narrow_wells(self, states: np.ndarray) -> None:
         """Each that is found shortens the step, so that fates then show it."""
@@ -109,13 +113,18 @@ class Atlas:
     def fates(self, states: np.ndarray, wanted: Wanted = np.ones_like) -> np.ndarray:
         return self.followed(states, wanted).fates
 
-    def followed(self, states: np.ndarray, wanted: Wanted = np.ones_like) -> Followed:
-        """New wells are added on the way. `wanted` tells from the fates so far which to pursue."""
+    def followed(
+        self, states: np.ndarray, wanted: Wanted = np.ones_like, least_stay: float = 0
+    ) -> Followed:
+        """New wells are added on the way, if they hold most paths for so many relaxation times.
+
+        `wanted` tells from the fates so far which to pursue.
+        """
         (fates, now), wait = self._after(states, _WAIT), float(_WAIT)
         last, waits = states.copy(), np.zeros(len(states))
         while len(open_ := np.flatnonzero((fates == UNKNOWN) & (wanted(fates) != 0))):
             if wait > _WAIT:
-                self._look_into(fates, now, open_)
+                self._look_into(fates, now, open_, least_stay)
             if len(left := np.flatnonzero(fates == UNKNOWN)):
                 work = self.time / self.dt * self.runs.dynamics(self.dt).cost
                 wait = min(2 * wait, _LONGEST_WAIT)
@@ -124,12 +133,12 @@ class Atlas:
                 fates[left], now[left] = self._after(now[left], afforded)
         return Followed(fates, last, waits)
 
-    def _look_into(self, fates: np.ndarray, states: np.ndarray, open_: np.ndarray) -> None:
+    def _look_into(self, fates: np.ndarray, states: np.ndarray, open_: np.ndarray, least_stay: float) -> None:
         """The first of some states whose fates are open. It may settle those of all."""
         count, first = len(self.basins), open_[0]
         self._looks += 1
         is_allowed = self._looks <= _MOST_LOOKS
-        found = self._fate_of(self._look(states[first], self.dt)) if is_allowed else UNSETTLED
+        found = self._fate_of(self._look(states[first], self.dt) if is_allowed else UNSETTLED, least_stay)
         if found == UNSETTLED:
             # What a noise too mild for the start's well drives out is no deep well.
             fates[open_], _ = self._after(states[open_], _LONGEST_WAIT, self.mild_gain)

@@ -36,6 +36,9 @@ _STEPS_TO_RELAX = 36
 # So many states are kept of each way, and of each rung.
 _KEPT, _ROAMED = 4, 48
 _FROM_THE_START = 256
+# What only reactive paths meet is too seldom met to count, unless it holds them for so many
+# relaxation times. A slow spiral into B would otherwise pass for a well.
+_LEAST_STAY = 300
 
 
 class WellSearch:
@@ -49,6 +52,8 @@ class WellSearch:
         self.atlas = Atlas(self.runs, dt, min(well.relaxation_time, _STEPS_TO_RELAX * dt))
         self.tally = Tally()
         self.ways: dict[Way, list[np.ndarray]] = {}
+        # Those to wells that only a pilot's paths showed, whatever hot runs or actions may say.
+        self.piloted: set[Way] = set()
         # Some of the frames, each with the gain of its noise.
         self.roamed: list[tuple[np.ndarray, float]] = []
         # How many wells have been heated, and the lowest rung at which paths flow freely to B.
@@ -73,6 +78,10 @@ class WellSearch:
         # A shallow well may have shown only now.
         if not self.starts_in_well and (wells := self._wells_round_start()):
             self.start_in(wells[0])
+        # Heat loosens every bond, so an arrangement at rest lies outside all its own samples.
+        fates = set(self.first_fates.tolist())
+        if process.arrangement and fates == {0} and self.first_wait == 1:
+            self.start_in(0)
 
     def _wells_round_start(self) -> list[int]:
         seen = self.runs.seen(self.process.start)
@@ -183,10 +192,13 @@ class WellSearch:
             beyond += bool(beyond or is_emptied or arrived.mean() > _ARRIVING or lost.mean() > 0.5)
             rung += 1
 
-    def examine(self, states: np.ndarray, source: int) -> None:
+    def examine(self, states: np.ndarray, source: int, arrived: bool) -> None:
         """States that a pilot met on its way from a well. Any new well is heated in turn."""
+        known = len(self.basins)
         self.atlas.seek_narrow_wells(states)
-        fates = self.atlas.fates(states)
+        fates = self.atlas.followed(states, least_stay=_LEAST_STAY * arrived).fates
+        if arrived:
+            self.piloted |= {(source, well) for well in fates[fates >= known].tolist()}
         for fate in np.unique(fates[(fates != source) & (fates > LOST)]).tolist():
             self.note((source, fate), states[(fates == fate).argmax()])
         self.heat_new_wells()

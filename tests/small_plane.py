@@ -1,4 +1,4 @@
-"""Allen–Cahn on a periodic square, stepped by FFTs in plain NumPy, against direct simulation."""
+"""Allen–Cahn on a periodic square, stepped by FFTs in plain NumPy: a small, quick 2-D field."""
 
 import numpy as np
 
@@ -30,8 +30,3 @@ model = rarefield.Simulator(
     in_b=lambda fields, p: mean(fields) > 0.8,
     parameters={"beta": 1.2},
 )
-
-if __name__ == "__main__":
-    for method in "ams", "direct":
-        result = rarefield.rate(model=model, method=method, realisations=10)
-        print(f"{method:7} ln T = {result.log_mfpt:.3f} ± {result.log_mfpt_error:.3f}")
