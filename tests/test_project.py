@@ -40,9 +40,7 @@ def numbers_printed_by(example, capsys):
     return [[float(n) for n in line.partition("=")[2].split("±")] for line in lines]
 
 
-@pytest.mark.parametrize(
-    "example", ["double_well", "non_gradient", slow("two_fields")]
-)
+@pytest.mark.parametrize("example", ["double_well", "non_gradient", slow("two_fields")])
 def test_examples_agree_with_their_exact_or_direct_answers(example, capsys):
     (value, error), (expected, *expected_error) = numbers_printed_by(example, capsys)
     assert_within_errors(value, expected, error, *expected_error)

@@ -159,7 +159,7 @@ def narrow_pass(width=0.06, noise=0.3):
     return _from_left_to_right(drift, noise, [(-1.6, 1.0), (-1.5, 1.5)], width**2 / 1.5, 500)
 
 
-def two_rhythms(noise=0.11):
+def two_rhythms(noise=0.065):
     """Kaiser's oscillator, from its outer cycle to the inner one."""
 
     def drift(s, p):

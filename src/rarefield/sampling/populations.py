@@ -191,7 +191,10 @@ def set_up(model: Model, parameters: Parameters, numerics: Numerics, sampling: S
     if not sampling.in_legs:
         return setup
     if setup.exits:  # they have their shares already
-        least = (_share_for_score(one.setup or setup, sampling) * (not one.stratum) for one in setup.exits)
+        least = (
+            _share_for_score(one.setup or setup, sampling) * (not one.stratum)
+            for one in setup.exits
+        )
         pairs = zip(setup.exits, least, strict=True)
         return replace(setup, exits=tuple(replace(a, share=max(a.share, b)) for a, b in pairs))
     dynamics, for_score = model.dynamics(setup), _share_for_score(setup, sampling)

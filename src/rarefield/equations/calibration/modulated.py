@@ -17,10 +17,10 @@ from rarefield.equations.calibration.completion import completed
 from rarefield.equations.calibration.findings import Calibration
 from rarefield.equations.calibration.joining import well_numbers, with_wells
 from rarefield.equations.calibration.leaks import other_ends
-from rarefield.equations.calibration.scoring import well_scored
 from rarefield.equations.calibration.network import Network
 from rarefield.equations.calibration.passing_wells import deepest_passing_well
 from rarefield.equations.calibration.rescoring import at_best_place, can_be_held
+from rarefield.equations.calibration.scoring import well_scored
 from rarefield.equations.calibration.shares import MAJOR, weights_in
 from rarefield.equations.calibration.strata import RunningWay
 from rarefield.equations.calibration.thawing import Thaw

@@ -115,7 +115,10 @@ class Trial:
                 self.first_log_rate, self.found, self.failure = self.log_rate, None, None
                 self.builder.perfect()
             self.found = measure(
-                self.process, requested := replace(requested, is_trial=True), self.builder, self.well
+                self.process,
+                requested := replace(requested, is_trial=True),
+                self.builder,
+                self.well,
             )
             # It must not be left out for a poor score's sake.
             if self.is_taken and self.process.quantity == "mfpt":

@@ -60,7 +60,12 @@ class Features:
 
     @classmethod
     def of(
-        cls, process: Process, well: WellSamples, way: np.ndarray, idle: np.ndarray, in_b: np.ndarray
+        cls,
+        process: Process,
+        well: WellSamples,
+        way: np.ndarray,
+        idle: np.ndarray,
+        in_b: np.ndarray,
     ) -> Self:
         """From points on the way to B, points that did not take it, and states in B."""
         way, idle = (one[:: len(one) // _MOST_STATES + 1] for one in (way, idle))
@@ -75,7 +80,9 @@ class Features:
         centre, basis = process.start, np.zeros((0, process.size))
         if not has_copies:
             centre, basis = _directions(way, idle, _wanderers(process, well))
-        middle_and_mix = _directions(*map(descriptors, (way, idle))) if descriptors else (basis,) * 2
+        middle_and_mix = (
+            _directions(*map(descriptors, (way, idle))) if descriptors else (basis,) * 2
+        )
         times = process.horizon, process.period
         return cls(centre, basis, descriptors, middle_and_mix[0], middle_and_mix[1], given, *times)
 

@@ -100,7 +100,9 @@ def _run(stepper: Stepper, gain: float, count: int) -> HotPaths:
     paths = np.concatenate([paths for _, paths in frames])
     numbers = np.concatenate([np.full(len(paths), n) for n, (_, paths) in enumerate(frames)])
     ahead = ends[paths] - numbers
-    outcomes = np.exp(-ahead / (_DISCOUNT * _FRAMES)) if stepper.has_well else 1.0 * (ahead < np.inf)
+    outcomes = (
+        np.exp(-ahead / (_DISCOUNT * _FRAMES)) if stepper.has_well else 1.0 * (ahead < np.inf)
+    )
     is_wanted = (numbers < _FRAMES) | (outcomes > 0) | (not stepper.has_well)
     # To save memory, only the frames on the way to B are all kept.
     chances = np.where(outcomes > _REACTIVE, 1.0, _KEPT_A_PATH * count / is_wanted.sum())

@@ -36,13 +36,22 @@ _OF_STRETCH = 0.5
 
 
 class Learner:
-    def __init__(self, stepper: Stepper, gain: float, hot: HotPaths, missed: np.ndarray, is_rough: bool = False) -> None:
+    def __init__(
+        self,
+        stepper: Stepper,
+        gain: float,
+        hot: HotPaths,
+        missed: np.ndarray,
+        is_rough: bool = False,
+    ) -> None:
         """`missed` has points on ways to B that an earlier attempt did not come to know."""
         self.stepper, self._gain, self._needs_calm = stepper, gain, hot.needs_calm
         self._work = _WORK / (4 if is_rough else 1)
         self._generator, way, idle = stepper.generator, hot.reactive, hot.idle
         stressed = np.resize(missed, (len(way) // 3 * bool(len(missed)), way.shape[1]))
-        self.features = Features.of(stepper.process, stepper.well, np.r_[way, stressed], idle, hot.in_b)
+        self.features = Features.of(
+            stepper.process, stepper.well, np.r_[way, stressed], idle, hot.in_b
+        )
         self._seen = partial(self.features, stepper.process)
         seen, mean = self._seen(hot.points), hot.outcomes.mean()
         self.network = Network.untrained(seen.shape[1], self._generator)

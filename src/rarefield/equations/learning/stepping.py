@@ -54,7 +54,9 @@ class Stepper:
         self._dt /= 4
         return not self._runs.is_stepless
 
-    def advance(self, points: np.ndarray, gain: float, time: float) -> tuple[np.ndarray, np.ndarray]:
+    def advance(
+        self, points: np.ndarray, gain: float, time: float
+    ) -> tuple[np.ndarray, np.ndarray]:
         """The points so much later, but at least a step; and the fate of each."""
         dynamics, count = self.dynamics(gain), len(points)
         if not count:

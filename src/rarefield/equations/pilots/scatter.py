@@ -57,7 +57,9 @@ class Scatter:
     @property
     def ratio(self) -> float:
         """σ₀."""
-        return self.spread * math.sqrt(self.replicas / max(self.depth, 1)) if self.arrived else np.inf
+        return (
+            self.spread * math.sqrt(self.replicas / max(self.depth, 1)) if self.arrived else np.inf
+        )
 
     def beats(self, other: "Scatter") -> bool:
         """Any score gives the rate on average. So one that finds less has missed a way to B."""

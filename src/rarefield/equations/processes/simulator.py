@@ -48,7 +48,9 @@ def _template(name: str, state: Any, p: Any) -> np.ndarray:
 def _target(given: Any, start: np.ndarray, p: Any) -> np.ndarray:
     target = _template("target", given, p)
     if target.shape not in (start.shape, ()) or not np.can_cast(target.dtype, start.dtype):
-        raise InputError(f"the model's target must be written like its start, of shape {start.shape}")
+        raise InputError(
+            f"the model's target must be written like its start, of shape {start.shape}"
+        )
     return np.full(start.shape, target, start.dtype).ravel().view(float)
 
 
@@ -143,7 +145,9 @@ class SimulatorProcess(Process):
         return mapped(self.calls.advanced, self.calls.sizes, states.copy(), normals, clocks)[0]
 
     def terms_at(self, states: np.ndarray) -> dict[str, np.ndarray]:
-        return {"step": self._stepped(states, 1.0)[:, :_MOST_SEEN].copy()} | super().terms_at(states)
+        return {"step": self._stepped(states, 1.0)[:, :_MOST_SEEN].copy()} | super().terms_at(
+            states
+        )
 
     def changes_at(self, states: np.ndarray) -> np.ndarray:
         return self._stepped(states, 0.0) - states

@@ -2,6 +2,7 @@
 
 import logging
 from dataclasses import dataclass, replace
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -98,18 +99,15 @@ def _measured(learner: Learner, pilots: Pilots) -> Scatter:
 
 def _polished(learner: Learner, pilots: Pilots) -> Learnt:
     """The best of a few states of the network. The learner is left with it."""
-    best = None
-    for _ in range(_MOST_SETS):
+    tried = list[tuple[Network, Scatter]]()
+    while not tried or (len(tried) < _MOST_SETS and tried[-1][1].ratio > _GOOD):
         for _ in range(_ROUNDS):
             learner.improve(care=2)
+        tried.append((learner.network, _measured(learner, pilots)))
+    learner.network, scatter = reduce(lambda a, b: b if b[1].beats(a[1]) else a, tried)
+    if len(tried) > 1:  # the best of several has had lucky pilots
         scatter = _measured(learner, pilots)
-        if best is None or scatter.beats(best[1]):
-            best = learner.network, scatter
-        if best[1].ratio < _GOOD:
-            break
-    assert best is not None
-    learner.network = best[0]
-    return Learnt(learner.stepper.process, LearntScore(learner.features, best[0]), best[1])
+    return Learnt(learner.stepper.process, LearntScore(learner.features, learner.network), scatter)
 
 
 def _heated(stepper: Stepper, is_rough: bool) -> tuple[float, heating.HotPaths]:
@@ -159,4 +157,6 @@ def learn(process: Process, well: WellSamples) -> Learnt:
             return found
         missed = np.union1d(missed, paths)
     way = hot.ways_of(paths[:1])
-    return replace(found, doubt=_UNKNOWN_WAY.format(state=process.in_words(way[-len(way) // 4, :-1])))
+    return replace(
+        found, doubt=_UNKNOWN_WAY.format(state=process.in_words(way[-len(way) // 4, :-1]))
+    )

@@ -133,12 +133,16 @@ class Atlas:
                 fates[left], now[left] = self._after(now[left], afforded)
         return Followed(fates, last, waits)
 
-    def _look_into(self, fates: np.ndarray, states: np.ndarray, open_: np.ndarray, least_stay: float) -> None:
+    def _look_into(
+        self, fates: np.ndarray, states: np.ndarray, open_: np.ndarray, least_stay: float
+    ) -> None:
         """The first of some states whose fates are open. It may settle those of all."""
         count, first = len(self.basins), open_[0]
         self._looks += 1
         is_allowed = self._looks <= _MOST_LOOKS
-        found = self._fate_of(self._look(states[first], self.dt) if is_allowed else UNSETTLED, least_stay)
+        found = self._fate_of(
+            self._look(states[first], self.dt) if is_allowed else UNSETTLED, least_stay
+        )
         if found == UNSETTLED:
             # What a noise too mild for the start's well drives out is no deep well.
             fates[open_], _ = self._after(states[open_], _LONGEST_WAIT, self.mild_gain)
