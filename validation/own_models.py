@@ -112,7 +112,7 @@ def own_score() -> Rows:
         yield row(name, rate(model=model, target_error=0.1), expected, error)
 
 
-def _set_up_once(model):
+def set_up_once(model):
     """The set-up is the same for every seed, and most of a small run's cost."""
     setup = replace(model.set_up({}, Numerics(scheme=model.default_scheme)), checks=())
     kind = type("SetUp", (type(model),), {"set_up": lambda *_: setup})
@@ -123,7 +123,7 @@ def own_coverage() -> Rows:
     """With as few replicas as a target error of 10% calls for."""
     for name in "two unequal channels", "stiff and non-gradient", "six dimensions":
         model, expected, _ = UNSCORED[name]()
-        model = _set_up_once(model)
+        model = set_up_once(model)
         results = [rate(model=model, replicas=256, target_error=0.1, seed=s) for s in range(100)]
         held = sum(r.log_mfpt_low <= expected <= r.log_mfpt_high for r in results)
         cells = {

@@ -187,4 +187,4 @@ def hidden_direction(size=300, noise=0.2):
 
     sets = {"in_a": lambda x, p: way @ x < -0.8, "in_b": lambda x, p: way @ x > 0.8}
     model = SDE(drift=drift, noise=noise, start=-way, **sets)
-    return model, exact.log_mfpt_on_a_line(lambda x: x - x**3, lambda x: noise, -2, -1, 0.8)
+    return model, (exact.log_mfpt_on_a_line(lambda x: x - x**3, lambda x: noise, -2, -1, 0.8), 0.0)

@@ -167,13 +167,6 @@ def test_a_parameter_named_t_wins_and_p_still_unpacks():
         ({"drift": lambda x, t, p: t}, "as p.t"),
         ({"noise": lambda p: [1, 2][int(9 * p.t)]}, "noise raises IndexError.* at p.t = "),
         ({"score": lambda x, p: -x, "in_b": lambda x, p: x > 9}, "rises towards B"),
-        (
-            {
-                "start": (0, 0), "target": (5, 0), "score": None, "in_b": lambda s, p: s[0] > 4,
-                "drift": lambda s, p: (p.t - s[0], -s[1]),
-            },
-            "needs a score",
-        ),
     ],
 )  # fmt: skip
 def test_mistakes_are_named(changes, message):

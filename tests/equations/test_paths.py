@@ -105,7 +105,7 @@ def test_a_users_score_that_hides_a_channel_is_told_to_go():
 
 def test_a_poor_score_is_told_to_give_way_to_a_target():
     model = replace(MAIER_STEIN, score=lambda s, p: s[0], dt=0.02)
-    verdict = rate(model=model, parameters={"k": 160}, replicas=128).verdict
+    verdict = rate(model=model, parameters={"k": 160}, replicas=128, score="own").verdict
     assert "leave score out and give a target" in verdict
 
 
@@ -300,7 +300,6 @@ def test_the_command_line_gives_the_theory_and_a_forecast(workdir):
 @pytest.mark.parametrize(
     ("change", "error", "message"),
     [
-        ({"target": None}, InputError, "needs a target, which is any state in B, or a score"),
         ({"target": 0.5}, InputError, "target lies outside B"),
         ({"target": (1, 0)}, InputError, "target must be written like its start"),
         ({"drift": lambda x, p: math.nan if abs(x) < 0.3 else x - x**3},

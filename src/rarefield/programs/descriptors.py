@@ -37,12 +37,12 @@ class Descriptors:
     def patches(
         cls, centre: np.ndarray, scale: np.ndarray, wraps: dict[int, bool], widths: int
     ) -> Self:
-        """`centre` has a state's shape. `wraps` names its axes of space; the rest are components."""
+        """`centre` is shaped as a state. `wraps` has its axes of space; others are components."""
         shape, others = centre.shape, [n for n in range(centre.ndim) if n not in wraps]
         sites = np.arange(centre.size).reshape(shape).transpose([*others, *wraps])
         components = int(np.prod(sites.shape[: len(others)]))
         axes = [(shape[n], np.prod(shape[n + 1 :]), wrapped) for n, wrapped in wraps.items()]
-        own = np.r_[widths, len(axes), components, np.ravel(axes), sites.ravel()]
+        own = np.r_[widths, len(axes), components, np.array(axes).ravel(), sites.ravel()]
         count = widths * components * routines.OF_A_WIDTH
         return cls._of(routines.patches, centre.ravel(), scale.ravel(), own, count, centre.size)
 

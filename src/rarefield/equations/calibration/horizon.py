@@ -51,6 +51,8 @@ def _openings(process: Process, gate: Gate, chosen: Discretisation, dynamics: Dy
 def committor_fit(
     process: Process, chosen: Discretisation, method: Method, work: float = 0.0
 ) -> CommittorFit | None:
+    if chosen.score.is_learnt:  # it knows of the time already
+        return None
     dynamics = process.dynamics(chosen)
     assert dynamics.deadline is not None
     if dynamics.deadline.steps < _FEWEST_TO_LEARN:

@@ -15,7 +15,7 @@ HOPELESS, _OF_DEPTH = 6.0, 0.3
 # A path is as good as in B from this level on.
 _COMMITTED = -1.0
 # A point is underrated if so many of so many paths from it go on to B.
-_COMMITTING, _REPEATS, _MOST_SUSPECTS = 4, 8, 256
+_COMMITTING, _REPEATS = 4, 8
 
 
 def _commit(learner: Learner, points: np.ndarray) -> np.ndarray:
@@ -39,7 +39,9 @@ def underrated(learner: Learner, hot: HotPaths) -> np.ndarray:
     levels = learner.levels(np.where(fates[:, None] == GOING, points, hot.reactive))
     is_low = (fates == GOING) & (levels < -max(HOPELESS, _OF_DEPTH * learner.depth))
     points, paths = points[is_low], hot.paths[hot.is_reactive][is_low]
+    # Frames lie in order of time, and a path's last hopeless one is the likeliest to go on.
+    paths, last = np.unique(paths[::-1], return_index=True)
+    points = points[::-1][last]
     suspects = np.flatnonzero(_commit(learner, points))
-    suspects = suspects[:: len(suspects) // _MOST_SUSPECTS + 1]
     again = _commit(learner, points[suspects].repeat(_REPEATS, axis=0))
-    return np.unique(paths[suspects[again.reshape(-1, _REPEATS).sum(axis=1) >= _COMMITTING]])
+    return paths[suspects[again.reshape(-1, _REPEATS).sum(axis=1) >= _COMMITTING]]

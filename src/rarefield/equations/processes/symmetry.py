@@ -43,7 +43,7 @@ def _keeps(process: Process, states: np.ndarray, move: Move, of_change: Move | N
 
 def _has_own_numbers(process: Process) -> bool:
     """The kernel of a field on a grid hands a score only linear features."""
-    return process.x is None and not np.iscomplexobj(process.template)
+    return process.x is None and not np.iscomplexobj(np.asarray(process.template))
 
 
 def patches_of(

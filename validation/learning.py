@@ -1,0 +1,85 @@
+"""Learnt scores: each answer against an exact one or direct simulation, and its CPU time."""
+
+import math
+import time
+from dataclasses import replace
+from pathlib import Path
+from runpy import run_path
+
+import numpy as np
+
+from rarefield import Rate, rate
+from validation import pathless
+from validation.common import Rows, deviations, log_mfpt
+from validation.own_models import set_up_once
+
+_NUCLEATION = run_path(str(Path(__file__).parents[1] / "examples" / "nucleation.py"))["model"]
+_RUNS = 50
+
+
+def _row(name: str, model, most_seconds: float, reference: tuple | None, **settings):
+    began = time.process_time()
+    result = rate(model=model, target_error=0.1, cores=1, **settings)
+    seconds, gap = time.process_time() - began, deviations(result, *reference) if reference else 0
+    cells = {
+        "system": name,
+        "ln T": log_mfpt(result),
+        "reference": "{:.2f} ± {:.2f}".format(*reference) if reference else "",
+        "σ₀": f"{result.spread_ratio:.1f}",
+        "CPU s": f"{seconds:.0f}",
+    }
+    is_sound = result.reliable and result.score == "learnt" and abs(gap) < 3
+    return cells, is_sound and seconds < most_seconds
+
+
+def _answer(result: Rate) -> tuple[float, float]:
+    return result.log_mfpt, result.log_mfpt_error
+
+
+def _direct(model, **settings) -> tuple[float, float]:
+    patient = replace(model, max_steps=10**10)
+    return _answer(rate(model=patient, method="direct", target_error=0.07, **settings))
+
+
+def five_without_a_path() -> Rows:
+    yield _row("cycle", pathless.cycle(), 60, (20.483, 0.001))
+    yield _row("chaos", pathless.chaos(), 600, _direct(pathless.chaos()))
+    same_steps = {"dx": pathless.BOX_DX, "dt": pathless.BOX_DT, "scheme": "euler"}
+    built_in = _answer(rate(60, 10, target_error=0.03, **same_steps))
+    yield _row("black box", pathless.black_box(batch=512), 300, built_in)
+    yield _row("cluster", pathless.cluster(), 900, _direct(pathless.cluster()))
+    warm = {"parameters": {"beta": 3.5}}
+    yield _row("2-D field, β = 3.5", _NUCLEATION, 900, _direct(_NUCLEATION, **warm), **warm)
+    yield _row("2-D field, β = 6", _NUCLEATION, 900, None)
+
+
+def _others() -> dict:
+    return {
+        "mirror channels": pathless.mirror_channels(),
+        "a narrow pass beside a wide one": pathless.narrow_pass(),
+        "two rhythms": (pathless.two_rhythms(), _direct(pathless.two_rhythms())),
+        "one direction in 300": pathless.hidden_direction(),
+    }
+
+
+def four_more() -> Rows:
+    for name, (model, reference) in _others().items():
+        yield _row(name, model, math.inf, reference)
+
+
+def coverage() -> Rows:
+    cases = {"mirror channels": pathless.mirror_channels, "one in 300": pathless.hidden_direction}
+    for name, make in cases.items():
+        model, (expected, _) = make()
+        model = set_up_once(model)
+        results = [rate(model=model, target_error=0.1, seed=seed) for seed in range(_RUNS)]
+        held = sum(r.log_mfpt_low <= expected <= r.log_mfpt_high for r in results)
+        cells = {
+            "system": name,
+            "mean error": f"{np.mean([r.log_mfpt for r in results]) - expected:+.3f}",
+            "mean error bar": f"{np.mean([r.log_mfpt_error for r in results]):.3f}",
+            "actual scatter": f"{np.std([r.log_mfpt for r in results], ddof=1):.3f}",
+            "95% interval holds": f"{held} of {_RUNS}",
+            "flagged": f"{sum(not r.reliable for r in results)}",
+        }
+        yield cells, held >= 45
