@@ -38,7 +38,7 @@ def _answer(result: Rate) -> tuple[float, float]:
 
 def _direct(model, **settings) -> tuple[float, float]:
     patient = replace(model, max_steps=10**10)
-    return _answer(rate(model=patient, method="direct", target_error=0.07, **settings))
+    return _answer(rate(model=patient, method="direct", replicas=16, target_error=0.07, **settings))
 
 
 def five_without_a_path() -> Rows:
@@ -68,11 +68,14 @@ def four_more() -> Rows:
 
 
 def coverage() -> Rows:
-    cases = {"mirror channels": pathless.mirror_channels, "one in 300": pathless.hidden_direction}
+    """As SDEs, which are quicker, and with no more replicas than the target error calls for."""
+    cases = {"mirror channels": pathless.mirror_channels, "a narrow pass": pathless.narrow_pass}
     for name, make in cases.items():
-        model, (expected, _) = make()
+        model, (expected, _) = make(dt=None)
         model = set_up_once(model)
-        results = [rate(model=model, target_error=0.1, seed=seed) for seed in range(_RUNS)]
+        results = [
+            rate(model=model, replicas=256, target_error=0.1, seed=seed) for seed in range(_RUNS)
+        ]
         held = sum(r.log_mfpt_low <= expected <= r.log_mfpt_high for r in results)
         cells = {
             "system": name,

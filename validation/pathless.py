@@ -124,11 +124,18 @@ def as_simulator(drift, noise, start, in_a, in_b, dt=0.02, batch=512):
     return Simulator(step=step, start=start, dt=dt, batch=batch, **sets)
 
 
-def _from_left_to_right(drift, noise, box, dt=0.02, nodes=300):
-    def in_b(s):
+def _from_left_to_right(drift, noise, box, dt, nodes=300):
+    """A simulator; or with no `dt`, an SDE that has no target."""
+
+    def in_a(s, p=None):
+        return s[0] < -0.8
+
+    def in_b(s, p=None):
         return s[0] > 0.8
 
-    model = as_simulator(drift, noise, (-1.0, 0.0), lambda s: s[0] < -0.8, in_b, dt)
+    model = SDE(drift=lambda s, p: drift(s), noise=noise, start=(-1, 0), in_a=in_a, in_b=in_b)
+    if dt:
+        model = as_simulator(drift, noise, (-1.0, 0.0), in_a, in_b, dt)
     on_a_grid = exact.log_mfpt_on_a_plane(
         lambda s: np.array(drift(s)), (noise, noise), box, (-1.0, 0.0), in_b, nodes
     )
@@ -136,18 +143,18 @@ def _from_left_to_right(drift, noise, box, dt=0.02, nodes=300):
 
 
 @cache
-def mirror_channels(noise=0.16):
+def mirror_channels(noise=0.16, dt=0.02):
     """Maier and Stein's field, where the way over the saddle has split in two. With its ln T."""
 
     def drift(s):
         x, y = s
         return x - x * x * x - 10 * x * y * y, -(1 + x * x) * y
 
-    return _from_left_to_right(drift, noise, [(-1.6, 1.0), (-0.8, 0.8)])
+    return _from_left_to_right(drift, noise, [(-1.6, 1.0), (-0.8, 0.8)], dt)
 
 
 @cache
-def narrow_pass(width=0.06, noise=0.3):
+def narrow_pass(width=0.06, noise=0.3, dt=0.0024):
     """A slit in the ridge, far to one side, is lower than the wide pass that strong noise takes."""
 
     def drift(s):
@@ -156,7 +163,7 @@ def narrow_pass(width=0.06, noise=0.3):
         slit = np.exp(-across * across / 2 - 4 * x * x)
         return 4 * x * ridge - 8 * 0.5 * x * slit, -y - 0.5 * slit * across / width
 
-    return _from_left_to_right(drift, noise, [(-1.6, 1.0), (-1.5, 1.5)], width**2 / 1.5, 500)
+    return _from_left_to_right(drift, noise, [(-1.6, 1.0), (-1.5, 1.5)], dt, 500)
 
 
 def two_rhythms(noise=0.065):
