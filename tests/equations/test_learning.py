@@ -150,7 +150,7 @@ def test_a_score_that_the_model_cannot_have_is_refused(model, score, message):
 
 def test_a_b_that_no_noise_reaches_is_named():
     model = on_a_line(lambda x, p: -np.tanh(x + 1), 0.3, 0.5, in_b=lambda x, p: np.isinf(x))
-    with pytest.raises(SimulationError, match="no score can be learnt.*check that in_b"):
+    with pytest.raises(SimulationError, match=r"no score can be learnt.*check that in_b"):
         rate(model=model)
 
 
@@ -165,7 +165,7 @@ def test_direct_simulation_of_a_simulator_learns_nothing(monkeypatch):
 def test_a_cycle_is_left_by_a_learnt_score_whose_paths_replay(workdir):
     source = (ROOT / "validation" / "pathless.py").read_text()
     (workdir / "ring.py").write_text(f"{source}\nmodel = cycle()\n")
-    folder = run_sweep(workdir, {"model": str(workdir / "ring.py"), "realisations": 10}).folder
+    folder = run_sweep({"model": str(workdir / "ring.py"), "realisations": 10}).folder
     found = xr.open_zarr(folder / "mfpt.zarr").squeeze().load()
     assert (found["score"].item(), found["reliable"].item()) == ("learnt", True)
     assert_within_errors(found["log_mfpt"].item(), 20.483, found["log_mfpt_error"].item())
