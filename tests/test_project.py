@@ -90,7 +90,8 @@ def snippets(page, language):
 @pytest.mark.parametrize(
     "page",
     ["README.md", "docs/notebooks.md"]
-    + [slow(f"docs/{page}.md") for page in ("own-models", "functions", "wells", "time-scales")],
+    + [slow(f"docs/{page}.md") for page in ("own-models", "functions", "wells", "time-scales")]
+    + [pytest.param("docs/learnt-scores.md", marks=[pytest.mark.slow, longest])],
 )
 def test_python_snippets_run(page, tiny_results, workdir, capsys):
     shutil.copytree(tiny_results, "results/default")

@@ -36,18 +36,21 @@ def _answer(result: Rate) -> tuple[float, float]:
     return result.log_mfpt, result.log_mfpt_error
 
 
-def _direct(model, **settings) -> tuple[float, float]:
-    patient = replace(model, max_steps=10**10)
-    return _answer(rate(model=patient, method="direct", replicas=16, target_error=0.07, **settings))
+def _direct(model, score=None, **settings) -> tuple[float, float]:
+    """An SDE is given a score by hand, which costs its steps far less than a learnt one."""
+    model = replace(model, score=score, max_steps=10**10)
+    return _answer(rate(model=model, method="direct", replicas=16, realisations=12, **settings))
 
 
 def five_without_a_path() -> Rows:
-    yield _row("cycle", pathless.cycle(), 60, (20.483, 0.001))
-    yield _row("chaos", pathless.chaos(), 600, _direct(pathless.chaos()))
+    yield _row("cycle", pathless.cycle(), 60, None)  # its answer is checked over 50 seeds, below
+    yield _row("chaos", pathless.chaos(), 600, _direct(pathless.chaos(), pathless.towards_a_focus))
     same_steps = {"dx": pathless.BOX_DX, "dt": pathless.BOX_DT, "scheme": "euler"}
     built_in = _answer(rate(60, 10, target_error=0.03, **same_steps))
     yield _row("black box", pathless.black_box(batch=512), 300, built_in)
-    yield _row("cluster", pathless.cluster(), 900, _direct(pathless.cluster()))
+    yield _row(
+        "cluster", pathless.cluster(), 900, _direct(pathless.cluster(), pathless.less_skewed)
+    )
     warm = {"parameters": {"beta": 3.5}}
     yield _row("2-D field, β = 3.5", _NUCLEATION, 900, _direct(_NUCLEATION, **warm), **warm)
     yield _row("2-D field, β = 6", _NUCLEATION, 900, None)
@@ -57,7 +60,7 @@ def _others() -> dict:
     return {
         "mirror channels": pathless.mirror_channels(),
         "a narrow pass beside a wide one": pathless.narrow_pass(),
-        "two rhythms": (pathless.two_rhythms(), _direct(pathless.two_rhythms())),
+        "two rhythms": (pathless.two_rhythms(), _direct(pathless.two_rhythms(), pathless.inwards)),
         "one direction in 300": pathless.hidden_direction(),
     }
 
@@ -69,9 +72,12 @@ def four_more() -> Rows:
 
 def coverage() -> Rows:
     """As SDEs, which are quicker, and with no more replicas than the target error calls for."""
-    cases = {"mirror channels": pathless.mirror_channels, "a narrow pass": pathless.narrow_pass}
-    for name, make in cases.items():
-        model, (expected, _) = make(dt=None)
+    cases = {
+        "mirror channels": pathless.mirror_channels(dt=None),
+        "a narrow pass": pathless.narrow_pass(dt=None),
+        "cycle": (pathless.cycle(), (20.483, 0.001)),
+    }
+    for name, (model, (expected, _)) in cases.items():
         model = set_up_once(model)
         results = [
             rate(model=model, replicas=256, target_error=0.1, seed=seed) for seed in range(_RUNS)

@@ -1,4 +1,4 @@
-"""Problems where no most probable path gives a score. None of them has one."""
+"""Problems where no most probable path gives a score. None of them is given one."""
 
 import math
 from functools import cache
@@ -195,3 +195,18 @@ def hidden_direction(size=300, noise=0.2):
     sets = {"in_a": lambda x, p: way @ x < -0.8, "in_b": lambda x, p: way @ x > 0.8}
     model = SDE(drift=drift, noise=noise, start=-way, **sets)
     return model, (exact.log_mfpt_on_a_line(lambda x: x - x**3, lambda x: noise, -2, -1, 0.8), 0.0)
+
+
+# Scores by hand, for direct simulation alone.
+
+
+def towards_a_focus(s, p):
+    return -((abs(s[0]) - 7.9) ** 2) - (abs(s[1]) - 7.9) ** 2 - (s[2] - 23.3) ** 2
+
+
+def less_skewed(x, p):
+    return -_moments(x)[1]
+
+
+def inwards(s, p):
+    return -np.linalg.norm(s)

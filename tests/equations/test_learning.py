@@ -156,7 +156,9 @@ def test_a_b_that_no_noise_reaches_is_named():
 
 def test_direct_simulation_of_a_simulator_learns_nothing(monkeypatch):
     monkeypatch.delattr(learnt, "Learner")
-    result = rate(model=on_a_line(double_well, 0.6), method="direct", replicas=32)
+    sets = {"in_a": lambda s, p: s[:, 0] < -0.9, "in_b": lambda s, p: s[:, 0] > 0.8}
+    pair = on_a_line(double_well, 0.6, start=[-1.0, -1.0], **sets)
+    result = rate(model=pair, method="direct", replicas=32)
     expected = exact.log_mfpt_on_a_line(double_well, lambda x: 0.6, -3, -1, 0.8)
     assert_within_errors(result.log_mfpt, expected, result.log_mfpt_error)
 
@@ -265,7 +267,7 @@ def test_a_model_needs_no_score(name):
 @pytest.mark.slow
 @longest
 def test_both_wings_of_the_chaos_are_counted():
-    patient = replace(pathless.chaos(), max_steps=10**10)
+    patient = replace(pathless.chaos(), score=pathless.towards_a_focus, max_steps=10**10)
     direct = rate(model=patient, method="direct", replicas=16, target_error=0.1)
     result = rate(model=pathless.chaos(), target_error=0.1)
     assert_right(result, direct.log_mfpt, direct.log_mfpt_error)

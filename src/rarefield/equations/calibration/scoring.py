@@ -1,7 +1,10 @@
 """When a score is learnt in place of another: where none can be built, or pilots find it poor."""
 
 import logging
+from dataclasses import replace
 from typing import Any
+
+import numpy as np
 
 from rarefield.equations.calibration.findings import Calibration, RequestedNumerics
 from rarefield.equations.calibration.measurement import measure
@@ -37,7 +40,7 @@ class _Unscored(ScoreBuilder):
         return not (isinstance(process, Diffusion) or process.model.score)
 
     def score_on(self, process: Any) -> Score:
-        return NO_SCORE
+        return replace(NO_SCORE, centre=process.start, basis=np.zeros((0, process.size)))
 
 
 def arranged(process: Process, well: WellSamples) -> Process:
