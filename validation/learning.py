@@ -44,7 +44,7 @@ def _direct(model, score=None, **settings) -> tuple[float, float]:
 
 def five_without_a_path() -> Rows:
     yield _row("cycle", pathless.cycle(), 60, None)  # its answer is checked over 50 seeds, below
-    yield _row("chaos", pathless.chaos(), 600, _direct(pathless.chaos(), pathless.towards_a_focus))
+    yield _row("chaos", pathless.chaos(), 600, pathless.CHAOS_BY_DIRECT)
     same_steps = {"dx": pathless.BOX_DX, "dt": pathless.BOX_DT, "scheme": "euler"}
     built_in = _answer(rate(60, 10, target_error=0.03, **same_steps))
     yield _row("black box", pathless.black_box(batch=512), 300, built_in)

@@ -26,6 +26,10 @@ def cycle(beta=500):
     )
 
 
+# ln T and its error, from 580 passages of a separate program: Runge–Kutta steps of 0.01.
+CHAOS_BY_DIRECT = 13.49, 0.04
+
+
 def chaos(noise=0.15, rho=24.3):
     """Lorenz's system, from its attractor to either fixed point."""
     arm = math.sqrt(8 / 3 * (rho - 1))
@@ -198,10 +202,6 @@ def hidden_direction(size=300, noise=0.2):
 
 
 # Scores by hand, for direct simulation alone.
-
-
-def towards_a_focus(s, p):
-    return -((abs(s[0]) - 7.9) ** 2) - (abs(s[1]) - 7.9) ** 2 - (s[2] - 23.3) ** 2
 
 
 def less_skewed(x, p):

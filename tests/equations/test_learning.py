@@ -267,10 +267,7 @@ def test_a_model_needs_no_score(name):
 @pytest.mark.slow
 @longest
 def test_both_wings_of_the_chaos_are_counted():
-    patient = replace(pathless.chaos(), score=pathless.towards_a_focus, max_steps=10**10)
-    direct = rate(model=patient, method="direct", replicas=16, target_error=0.1)
-    result = rate(model=pathless.chaos(), target_error=0.1)
-    assert_right(result, direct.log_mfpt, direct.log_mfpt_error)
+    assert_right(rate(model=pathless.chaos(), target_error=0.1), *pathless.CHAOS_BY_DIRECT)
 
 
 @pytest.mark.slow
