@@ -43,7 +43,7 @@ def _direct(model, score=None, **settings) -> tuple[float, float]:
 
 
 def five_without_a_path() -> Rows:
-    yield _row("cycle", pathless.cycle(), 60, None)  # its answer is checked over 50 seeds, below
+    yield _row("cycle", pathless.cycle(), 60, (20.483, 0.001))
     yield _row("chaos", pathless.chaos(), 600, pathless.CHAOS_BY_DIRECT)
     same_steps = {"dx": pathless.BOX_DX, "dt": pathless.BOX_DT, "scheme": "euler"}
     built_in = _answer(rate(60, 10, target_error=0.03, **same_steps))
