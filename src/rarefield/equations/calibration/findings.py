@@ -9,6 +9,7 @@ from typing import Any, Generic, TypeVar
 import numpy as np
 
 from rarefield.equations.numerics.schemes import Scheme
+from rarefield.equations.pilots.scatter import Scatter
 from rarefield.equations.pilots.way_to_b import Pilot
 from rarefield.equations.pilots.well import WellSamples, widths_of
 from rarefield.equations.processes.diffusion import Diffusion
@@ -73,6 +74,8 @@ class Calibration(Generic[P]):
     # The usual steps to A or B from a start outside A.
     steps_from_start: float = math.inf
     step_for_forcing: float = math.inf
+    # Of quick pilots, if they ran beside the first.
+    scatter: Scatter | None = None
 
     @property
     def b_is_uphill(self) -> bool:

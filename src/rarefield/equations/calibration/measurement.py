@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from rarefield.equations.calibration.findings import Calibration, RequestedNumer
 from rarefield.equations.calibration.forcing import forcing_step, longest_for_clock
 from rarefield.equations.pilots import diagnosis, sets
 from rarefield.equations.pilots.runs import first_hits
+from rarefield.equations.pilots.scatter import Pilots
 from rarefield.equations.pilots.way_to_b import DEEPEST, Pilot, run_pilot
 from rarefield.equations.pilots.well import WellSamples, explore, first_step
 from rarefield.equations.processes.diffusion import Diffusion
@@ -113,8 +115,12 @@ def _of_simulator(found: Calibration[Any], requested: RequestedNumerics) -> Cali
     if requested.method != "ams":
         return found
     if not process.horizon:
-        pilot = diagnosis.pilot_of_simulator(process, chosen, requested.is_trial)
-        return replace(found, pilot=pilot)
+        run = partial(diagnosis.pilot_of_simulator, process, chosen, requested.is_trial)
+        will_be_tried = not (chosen.score.is_built or requested.score or requested.is_trial)
+        if will_be_tried and process.size > 1 and (dynamics := process.dynamics(chosen)).wide:
+            scatter, pilot = Pilots(process.quantity).quick_beside(dynamics, run)
+            return replace(found, pilot=pilot, scatter=scatter)
+        return replace(found, pilot=run())
     fit = horizon.committor_fit(process, chosen, requested.method)
     return replace(found, chosen=replace(chosen, committor=fit.committor)) if fit else found
 

@@ -58,8 +58,9 @@ def _scatter_if_poor(found: Calibration[Any]) -> Scatter | None:
     if is_shallow or (process.size == 1 and not process.horizon):
         return None
     effort.doing("trying the score")
-    pilots, dynamics = Pilots(process.quantity), process.dynamics(found.chosen)
-    if (quick := pilots.quick(dynamics)).ratio < _SUSPECT or quick.is_out_of_work:
+    pilots, dynamics = Pilots(process.quantity, found.scatter), process.dynamics(found.chosen)
+    quick = found.scatter or pilots.quick(dynamics)
+    if quick.ratio < _SUSPECT or quick.is_out_of_work:
         return None
     scatter = pilots.careful(dynamics, quick)
     log.debug("pilots give σ₀ = %.1f, at ln α = −%.1f", scatter.ratio, scatter.depth)

@@ -2,8 +2,10 @@
 
 import itertools
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
+from typing import Any, TypeVar
 
 import numpy as np
 from scipy import special
@@ -13,7 +15,9 @@ from rarefield.models.contract import Quantity
 from rarefield.models.dynamics import Dynamics
 from rarefield.models.effort import SECOND
 from rarefield.models.lockstep import together
+from rarefield.sampling.outcome import Outcome
 from rarefield.sampling.pilots import Stream, run_ams
+from rarefield.sampling.realisation import Sampler
 
 FEWEST_REPLICAS, _MOST_REPLICAS = 64, 512
 _FEWEST_PILOTS, _MOST_PILOTS, _WORK = 6, 16, 3 * SECOND
@@ -21,6 +25,8 @@ _FEWEST_PILOTS, _MOST_PILOTS, _WORK = 6, 16, 3 * SECOND
 _PATIENCE, _OVERRUN = 10 * SECOND, 10
 # A pilot that failed counts as this much lower than the lowest that did not.
 _FAILED = 2.0
+
+T = TypeVar("T")
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +39,15 @@ class Scatter:
     cycle_time: float
     # Of one pilot.
     work: float
+
+    @classmethod
+    def of(cls, runs: list[tuple[Sampler, Outcome | None]]) -> "Scatter":
+        times = [one.cycle_time for _, one in runs if one and np.isfinite(one.cycle_time)]
+        log_alphas = np.array([one.log_alpha if one else -np.inf for _, one in runs])
+        work = np.mean([sampler.steps * sampler.dynamics.work for sampler, _ in runs])
+        return cls(
+            log_alphas, runs[0][0].sampling.replicas, float(np.mean(times or 1)), float(work)
+        )
 
     @property
     def arrived(self) -> bool:
@@ -73,20 +88,22 @@ class Scatter:
 class Pilots:
     """They take new streams at every call, so that a lucky one is not seen twice."""
 
-    def __init__(self, quantity: Quantity) -> None:
-        self._quantity, self._keys = quantity, map(Stream.SCATTER.key, itertools.count())
+    def __init__(self, quantity: Quantity, after: Scatter | None = None) -> None:
+        numbers = itertools.count(len(after.log_alphas) if after else 0)
+        self._quantity, self._keys = quantity, map(Stream.SCATTER.key, numbers)
 
-    def _run(self, dynamics: Dynamics, replicas: int, count: int, most_work: float) -> Scatter:
+    def _jobs(self, dynamics: Dynamics, replicas: int, count: int, most_work: float) -> list[Any]:
         run = partial(run_ams, dynamics, self._quantity, replicas)
-        steps = most_work / dynamics.work
-        runs = together([partial(run, next(self._keys), steps) for _ in range(count)])
-        times = [one.cycle_time for _, one in runs if one and np.isfinite(one.cycle_time)]
-        log_alphas = np.array([one.log_alpha if one else -np.inf for _, one in runs])
-        work = np.mean([sampler.steps for sampler, _ in runs]) * dynamics.work
-        return Scatter(log_alphas, replicas, float(np.mean(times or 1.0)), float(work))
+        return [partial(run, next(self._keys), most_work / dynamics.work) for _ in range(count)]
 
     def quick(self, dynamics: Dynamics) -> Scatter:
-        return self._run(dynamics, FEWEST_REPLICAS, _FEWEST_PILOTS, _PATIENCE)
+        return self.quick_beside(dynamics, lambda: None)[0]
+
+    def quick_beside(self, dynamics: Dynamics, job: Callable[[], T]) -> tuple[Scatter, T]:
+        """With the result of another job, which shares a simulator's calls with them."""
+        jobs: list[Any] = [job, *self._jobs(dynamics, FEWEST_REPLICAS, _FEWEST_PILOTS, _PATIENCE)]
+        found, *runs = together(jobs)
+        return Scatter.of(runs), found
 
     def careful(self, dynamics: Dynamics, quick: Scatter) -> Scatter:
         """A poor score shows more plainly with more replicas. The quick one stands if costly."""
@@ -95,4 +112,4 @@ class Pilots:
             return quick
         count = int(min(affordable, _MOST_PILOTS))
         replicas = LANES * int(min(affordable / count * FEWEST_REPLICAS, _MOST_REPLICAS) / LANES)
-        return self._run(dynamics, replicas, count, _OVERRUN * _WORK / count)
+        return Scatter.of(together(self._jobs(dynamics, replicas, count, _OVERRUN * _WORK / count)))
