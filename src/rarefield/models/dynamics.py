@@ -88,6 +88,7 @@ class Dynamics:
     # Whether these are an exit's, and whether its paths begin at the start and not at C.
     is_exit: bool = False
     from_start: bool = False
+    score_audited: bool = False
     # With a period or a slow variable: where in it paths leave C, and where walkers begin.
     stratum: Stratum | None = None
     seeds: Seeds | None = None
@@ -99,7 +100,8 @@ class Dynamics:
     def of(cls, setup: Setup, kernel_address: int, scratch_rows: int) -> Self:
         constants = setup.reals, setup.integers, setup.start
         sizes = scratch_rows, setup.choices.dt, setup.max_steps
-        return cls(kernel_address, *constants, *sizes, setup.x, setup.template, legs=setup.legs)
+        found = cls(kernel_address, *constants, *sizes, setup.x, setup.template, legs=setup.legs)
+        return replace(found, score_audited=setup.choices.score_audited)
 
     def until(self, deadline: Deadline) -> Self:
         committor, end = deadline.committor, lanes.STATE + self.rows

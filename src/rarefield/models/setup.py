@@ -48,6 +48,8 @@ class Choices:
     main_channels: int = 0
     # A reason not to trust the result, with its remedy.
     setup_doubt: str = ""
+    # Whether the score is a learnt one that was searched for missed channels.
+    score_audited: bool = False
     horizon_time: float = math.nan
     period_time: float = math.nan
     # The one that set-up took in place of the point's own, if any.

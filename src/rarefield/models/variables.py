@@ -48,6 +48,7 @@ LONG_NAMES = {
     "killed": "least number of replicas killed an iteration, k",
     "scheme": "time stepping: lm, euler, rk4 or implicit",
     "score": "score used",
+    "score_audited": "whether a learnt score was audited for missed channels",
     "dx": "grid spacing",
     "dt": "time step",
     "corrected": "whether ln T is corrected to the continuum",
@@ -134,6 +135,6 @@ RESERVED_FOR_AXES = {
     "boundary_regime", "channel_share", "channel_shares", "horizon_share", "horizon_time",
     "least_action", "leg_log_alpha", "leg_number", "leg_replicas", "log_alpha_by_time",
     "log_alpha_by_time_error", "log_reference", "main_channels", "path_label", "regime_name",
-    "regime_share", "setup_doubt", "step_check", "step_check_item", "step_check_kind", "step_error",
-    "step_error_uncertainty", *WELL_NAMES, *STRATUM_NAMES,
+    "regime_share", "score_audited", "setup_doubt", "step_check", "step_check_item",
+    "step_check_kind", "step_error", "step_error_uncertainty", *WELL_NAMES, *STRATUM_NAMES,
 }  # fmt: skip

@@ -26,9 +26,9 @@ class CheckOutcome:
 CHECK_ITEMS = tuple(one.name for one in fields(CheckOutcome))
 _ESTIMATES = "log_alpha", "cycle_time", "trials", "duration_mean", "duration_std"
 # An exit's run as a row of numbers. So many come before those of its checks.
-OWN_EXIT_ITEMS = 3 + len(_ESTIMATES)
+OWN_EXIT_ITEMS = 4 + len(_ESTIMATES)
 EXIT_ITEMS = (
-    *("source", "target", "replicas", *_ESTIMATES),
+    *("source", "target", "replicas", "score_audited", *_ESTIMATES),
     *(f"{kind}_{item}" for kind in CHECK_KINDS for item in CHECK_ITEMS),
 )
 # A stratum's: an exit's; the period, or the slow variable's first cell and its walkers' mean age;
@@ -79,8 +79,9 @@ class Outcome:
         none = (math.nan,) * len(CHECK_ITEMS)
         return [astuple(self.checks[kind]) if kind in self.checks else none for kind in CHECK_KINDS]
 
-    def as_exit(self, source: int, target: int, replicas: int) -> list[float]:
-        return [source, target, replicas, *self.estimates, *(x for r in self.check_rows for x in r)]
+    def as_exit(self, source: int, target: int, replicas: int, is_audited: bool) -> list[float]:
+        checks = (item for row in self.check_rows for item in row)
+        return [source, target, replicas, int(is_audited), *self.estimates, *checks]
 
     @classmethod
     def of(cls, values: dict[str, Any]) -> Self:

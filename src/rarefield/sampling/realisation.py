@@ -213,7 +213,8 @@ class Sampler:
                 )
                 found = sampler.run(index)
                 items = sampler._stratum_items(sampler.genealogy)
-            rows.append(found.as_exit(way.source, way.target, replicas) + items)
+            is_audited = (dynamics or self.dynamics).score_audited
+            rows.append(found.as_exit(way.source, way.target, replicas, is_audited) + items)
             updates += found.site_updates
         if slow := self.dynamics.slow:
             main = replace(main, slow_rates=slow.log_rates.tolist())

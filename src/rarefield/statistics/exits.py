@@ -41,14 +41,16 @@ class SampledExit:
     target: int
     result: Estimate
     errors: list[StepError]
+    is_audited: bool
 
     @classmethod
     def of(cls, rows: Array) -> "SampledExit":
-        (source, target, replicas, *own), rest = rows.T[:OWN_EXIT_ITEMS], rows[:, OWN_EXIT_ITEMS:]
-        sample = replace(Realisations(*own), checks=rest.reshape(len(rows), len(CHECK_KINDS), -1))
+        source, target, replicas, audited, *own = rows.T[:OWN_EXIT_ITEMS]
+        checks = rows[:, OWN_EXIT_ITEMS:].reshape(len(rows), len(CHECK_KINDS), -1)
+        sample = replace(Realisations(*own), checks=checks)
         result = estimate(sample, int(replicas[0]))
         errors = step_errors(sample, result, int(replicas[0]))
-        return cls(int(source[0]), int(target[0]), result, errors)
+        return cls(int(source[0]), int(target[0]), result, errors, bool(audited[0] == 1))
 
     @property
     def raw_log_rate(self) -> float:

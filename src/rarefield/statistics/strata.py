@@ -125,7 +125,7 @@ class SampledStrata(SampledExits):
             spread_ratio=math.sqrt(weights @ ratios**2),
             largest_share=float((self._parts[:, own] @ weights).max()),
         )
-        return SampledExit(first.source, first.target, result, [])
+        return replace(first, result=result, errors=[])
 
     @cached_property
     def _log_mfpt(self) -> float:

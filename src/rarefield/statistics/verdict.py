@@ -63,13 +63,13 @@ def _reference_doubts(result: Estimate, reference: Reference | None) -> list[str
     return [f"{name} is {abs(gap):.1f} {side} {reference.source}; {reference.remedy}"]
 
 
-def _exit_doubts(sampled: SampledExits, is_audited: bool) -> list[str]:
+def _exit_doubts(sampled: SampledExits) -> list[str]:
     if len(sampled.exits) == 1:
-        return doubts(sampled.exits[0].result, "ams", None, is_audited)
+        return doubts(sampled.exits[0].result, "ams", None, sampled.exits[0].is_audited)
     return [
         f"{exit_in_words(one.source, one.target)}, {doubt.replace('reached B', 'arrived')}"
         for one, matters in zip(sampled.exits, sampled.matter, strict=True)
-        for doubt in (doubts(one.result, "ams", None, is_audited) if matters else ())
+        for doubt in (doubts(one.result, "ams", None, one.is_audited) if matters else ())
     ]
 
 
@@ -110,11 +110,11 @@ def point_doubts(
         return doubts(result, point.method)
     # With enough realisations and no reference, every doubt that is left is one of the score.
     can_tell = point.method == "ams" and result.count >= FEWEST_REALISATIONS
-    is_audited = point.choices.score == "learnt"
+    is_audited = point.choices.score_audited
     poorly_scored = doubts(result, "ams", None, is_audited) if can_tell else []
     sampling = doubts(result, point.method, knowledge.reference(point), is_audited)
     if exits and can_tell:
-        poorly_scored = _exit_doubts(exits, is_audited)
+        poorly_scored = _exit_doubts(exits)
         reference = knowledge.reference(point) if exits.is_whole else None
         sampling = poorly_scored + _reference_doubts(result, reference)
     return [

@@ -40,11 +40,9 @@ def _as_learnt(setup: Setup, found: Calibration, requested: RequestedNumerics) -
     if not (learnt := found.builder.learnt) or requested.method != "ams":
         return setup
     doubt = ". ".join(filter(None, [setup.choices.setup_doubt, learnt.doubt]))
-    setup, scatter = (
-        replace(setup, choices=replace(setup.choices, setup_doubt=doubt)),
-        learnt.scatter,
-    )
-    if not (scatter and scatter.arrived) or requested.care < MAJOR:
+    choices = replace(setup.choices, setup_doubt=doubt, score_audited=learnt.is_audited)
+    setup = replace(setup, choices=choices)
+    if not ((scatter := learnt.scatter) and scatter.arrived) or requested.care < MAJOR:
         return setup
     needed = scatter.depth * (max(scatter.ratio, _USUAL_RATIO) / _SPREAD) ** 2
     return replace(setup, tables={**setup.tables, NEEDED_REPLICAS: np.array(needed)})

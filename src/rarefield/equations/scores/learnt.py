@@ -81,6 +81,10 @@ class Learnt:
     scatter: Scatter | None = None
     doubt: str = ""
 
+    @property
+    def is_audited(self) -> bool:
+        return self.scatter is not None and not self.doubt
+
     def score_on(self, process: Process) -> LearntScore:
         return replace(self.score, features=self.score.features.regridded(self.process, process))
 
