@@ -6,12 +6,10 @@ from dataclasses import replace
 from pathlib import Path
 from runpy import run_path
 
-import numpy as np
-
 from rarefield import Rate, rate
 from validation import pathless
 from validation.common import Rows, deviations, log_mfpt
-from validation.own_models import set_up_once
+from validation.own_models import coverage_row
 
 _NUCLEATION = run_path(str(Path(__file__).parents[1] / "examples" / "nucleation.py"))["model"]
 _RUNS = 50
@@ -71,24 +69,11 @@ def four_more() -> Rows:
 
 
 def coverage() -> Rows:
-    """As SDEs, which are quicker, and with no more replicas than the target error calls for."""
+    """As SDEs, which are quicker."""
     cases = {
         "mirror channels": pathless.mirror_channels(dt=None),
         "a narrow pass": pathless.narrow_pass(dt=None),
         "cycle": (pathless.cycle(), (20.483, 0.001)),
     }
     for name, (model, (expected, _)) in cases.items():
-        model = set_up_once(model)
-        results = [
-            rate(model=model, replicas=256, target_error=0.1, seed=seed) for seed in range(_RUNS)
-        ]
-        held = sum(r.log_mfpt_low <= expected <= r.log_mfpt_high for r in results)
-        cells = {
-            "system": name,
-            "mean error": f"{np.mean([r.log_mfpt for r in results]) - expected:+.3f}",
-            "mean error bar": f"{np.mean([r.log_mfpt_error for r in results]):.3f}",
-            "actual scatter": f"{np.std([r.log_mfpt for r in results], ddof=1):.3f}",
-            "95% interval holds": f"{held} of {_RUNS}",
-            "flagged": f"{sum(not r.reliable for r in results)}",
-        }
-        yield cells, held >= 45
+        yield coverage_row(name, model, expected, _RUNS)

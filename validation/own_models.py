@@ -119,18 +119,22 @@ def set_up_once(model):
     return kind(**{name: value for name, value in vars(model).items() if name != "knowledge"})
 
 
-def own_coverage() -> Rows:
+def coverage_row(name: str, model, expected: float, runs: int) -> tuple[dict, bool]:
     """With as few replicas as a target error of 10% calls for."""
+    model = set_up_once(model)
+    results = [rate(model=model, replicas=256, target_error=0.1, seed=s) for s in range(runs)]
+    held = sum(r.log_mfpt_low <= expected <= r.log_mfpt_high for r in results)
+    cells = {
+        "system": name,
+        "mean error": f"{np.mean([r.log_mfpt for r in results]) - expected:+.3f}",
+        "mean error bar": f"{np.mean([r.log_mfpt_error for r in results]):.3f}",
+        "actual scatter": f"{np.std([r.log_mfpt for r in results], ddof=1):.3f}",
+        "95% interval holds": f"{held} of {runs}",
+        "flagged": f"{sum(not r.reliable for r in results)}",
+    }
+    return cells, held >= 0.9 * runs
+
+
+def own_coverage() -> Rows:
     for name in "two unequal channels", "stiff and non-gradient", "six dimensions":
-        model, expected, _ = UNSCORED[name]()
-        model = set_up_once(model)
-        results = [rate(model=model, replicas=256, target_error=0.1, seed=s) for s in range(100)]
-        held = sum(r.log_mfpt_low <= expected <= r.log_mfpt_high for r in results)
-        cells = {
-            "system": name,
-            "mean error bar": f"{np.mean([r.log_mfpt_error for r in results]):.3f}",
-            "actual scatter": f"{np.std([r.log_mfpt for r in results], ddof=1):.3f}",
-            "95% interval holds": f"{held} of 100",
-            "flagged": f"{sum(not r.reliable for r in results)}",
-        }
-        yield cells, held >= 90
+        yield coverage_row(name, *UNSCORED[name]()[:2], runs=100)

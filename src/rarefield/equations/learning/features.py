@@ -1,6 +1,6 @@
 """What the network sees of a point: the widest directions of the way to B, and the time."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
@@ -85,12 +85,6 @@ class Features:
         )
         times = process.horizon, process.period
         return cls(centre, basis, descriptors, middle_and_mix[0], middle_and_mix[1], given, *times)
-
-    def regridded(self, old: Process, new: Process) -> Self:
-        if old.x is None or old.dx == new.dx:
-            return self
-        basis = old.carried(self.basis, new, as_change=True) * (new.dx / old.dx)
-        return replace(self, centre=old.carried(self.centre, new), basis=basis)
 
     def mixed(self, described: Any) -> Any:
         return (described - self.described_centre) @ self.described_basis.T

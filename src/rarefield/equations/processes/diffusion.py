@@ -16,10 +16,10 @@ from rarefield.equations.numerics.schemes import Scheme
 from rarefield.equations.processes.discretisation import Discretisation
 from rarefield.equations.processes.exit import Exit
 from rarefield.equations.processes.process import Process
+from rarefield.equations.processes.status import status_rows
 from rarefield.equations.processes.whole_step import WholeStep
 from rarefield.equations.runtime import faults, verification
 from rarefield.equations.specs import EquationSpec
-from rarefield.errors import InputError
 from rarefield.models.setup import Setup
 from rarefield.programs import elementary
 from rarefield.programs.tracing import Formula
@@ -165,11 +165,7 @@ class Diffusion(Process):
             assert self.given_score.at_start is not None
         self.check_sets(bool(self.in_a.at_start), bool(self.in_b.at_start))
         # A B that moves may hold the target at any time.
-        is_inside = self.target is None or self.in_b.plain(self._seen_plainly(self.target))
-        if not (is_inside or self.in_b.read):
-            raise InputError(
-                "the model's target lies outside B; give any state for which in_b is true"
-            )
+        self.check_target(lambda at: self.in_b.plain(self._seen_plainly(at)) or self.in_b.read)
 
     def _of_states(self, function: StateFunction, states: np.ndarray) -> np.ndarray:
         return function.evaluate(self.observe(states), self.time).reshape(states.shape[:-1])
@@ -199,7 +195,7 @@ class Diffusion(Process):
         given = self.given_score.formula(now).item() if self.given_score else 0.0
         met_ahead = met_ahead if chosen.continuous else [0.0, 0.0]
         scored = features, now[-1], given
-        return self._status_rows(chosen, seen, scored, (in_a, in_b), met_ahead, fault)
+        return status_rows(self, chosen, seen, scored, (in_a, in_b), met_ahead, fault)
 
     def _setup(self, chosen: Discretisation) -> Setup:
         return self._whole_step.setup(chosen)

@@ -3,14 +3,15 @@
 import copy
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import replace
-from typing import Any, Self
+from typing import Any, Self, TypeVar
 
 import numpy as np
 
 from rarefield.equations.functions.state_function import StateFunction
 from rarefield.equations.numerics.schemes import SCHEMES, Scheme
-from rarefield.equations.processes.discretisation import Discretisation, status_rows
+from rarefield.equations.processes.discretisation import Discretisation
 from rarefield.equations.processes.exit import Cores, Exit
 from rarefield.equations.processes.gate import Gate
 from rarefield.equations.processes.pin import Pin
@@ -28,7 +29,6 @@ from rarefield.models.deadline import TIME_SHARES, Deadline
 from rarefield.models.dynamics import Dynamics
 from rarefield.models.setup import EXIT, NO_WELL, Choices, Setup
 from rarefield.programs import program
-from rarefield.programs.arrays import as_traced, objects
 from rarefield.programs.descriptors import Descriptors
 
 # What a step costs besides its sites, in site updates; and what a deadline and tracks add.
@@ -38,6 +38,8 @@ _MOST_FITTED = 1e6
 # In steps. It lets a horizon of 0.3 hold three steps of 0.1, in spite of rounding.
 _SLACK = 1e-6
 _TIMING = "time", "blur", "is_strobed", "horizon", "period", "quantity", "gate"
+
+F = TypeVar("F")
 
 
 class Process(ABC):
@@ -199,6 +201,14 @@ class Process(ABC):
         """Interpolated onto another grid. A change of state is 0 at an end that is held."""
         return states
 
+    def carried_features(self, seeing: F, other: "Process") -> F:
+        """Anything with the `centre` and the `basis` of linear features, on another grid."""
+        if self.x is None or self.dx == other.dx:
+            return seeing
+        old: Any = seeing
+        basis = self.carried(old.basis, other, as_change=True) * (other.dx / self.dx)
+        return replace(old, centre=self.carried(old.centre, other), basis=basis)
+
     def thinned(self, basis: np.ndarray) -> np.ndarray:
         """Features, cut to what the kernel can afford."""
         return basis
@@ -229,46 +239,6 @@ class Process(ABC):
         """With no exit posed, so that only the user's B ends a path."""
         return self._retimed(exit=None)
 
-    def features(self, chosen: Discretisation) -> tuple[np.ndarray, np.ndarray]:
-        """The centre and the basis of all that a kernel computes: the score's, then the cores'."""
-        centre, basis = chosen.score.centre, chosen.score.basis
-        if self.exit is None or self.cores.descriptors:
-            return centre, basis
-        both = np.r_[basis.reshape(-1, self.size), self.cores.basis]
-        return centre if len(basis) else self.cores.centre, both
-
-    def _features_of_cores(self, chosen: Discretisation, computed: Any) -> list[Any]:
-        """As formulas, from those of them that the kernel has computed."""
-        cores = self.cores
-        if cores.descriptors:
-            described = as_traced(cores.descriptors.traced(self.state_row))
-            return [*(cores.basis @ (described - cores.centre))]
-        shifts = cores.basis @ (self.features(chosen)[0] - cores.centre)
-        return [feature + shift for feature, shift in zip(computed, shifts.tolist(), strict=True)]
-
-    def _status_rows(
-        self, chosen: Discretisation, seen: Any, scored: tuple, now: Any, ahead: Any, fault: Any
-    ) -> list[Any]:
-        """As formulas. `scored` has the features, the time and the model's own score."""
-        (features, time, given), count, elsewhere = scored, len(chosen.score.basis), 0.0
-        place, cores = None, self.cores if self.exit else None
-        if (tracks := chosen.tracks) is not None:
-            place = (here := tracks.here(seen, time, self.period)).place
-            own = zip(features, here.of(tracks.carried), strict=False)
-            features = [*(feature - shift for feature, shift in own), *features[count:]]
-            moved = {name: here.of(table) for name, table in tracks.sets.items()}
-            chosen = replace(chosen, sets=chosen.sets and replace(chosen.sets, **moved))
-            if cores is not None:
-                shifted = zip(cores.middles, tracks.core_shifts, strict=True)
-                cores = replace(cores, middles=objects([here.of(m + s) for m, s in shifted]))
-        if self.exit is not None and cores is not None:
-            of_cores = self._features_of_cores(chosen, features[count:])
-            arrives, soon, elsewhere = self.exit.endings(cores, of_cores, now[1], ahead[1])
-            now, ahead = (0.0, arrives), (0.0, soon)
-        score = chosen.score.reading(self.state_row).traced(features[:count], time, given)
-        now = now[0], chosen.score.arrived(features[:count], now[1])
-        return status_rows(chosen, seen, score, now, ahead, fault, elsewhere, place)
-
     def in_words(self, state: np.ndarray) -> str:
         return faults.in_words(state, self.x is not None)
 
@@ -296,6 +266,12 @@ class Process(ABC):
             )
         if self.quantity == "probability" and starts_in_a:
             raise InputError("the model's start lies in A, so the probability is 0; move the start")
+
+    def check_target(self, may_lie_in_b: Callable[[np.ndarray], Any]) -> None:
+        if self.target is not None and not may_lie_in_b(self.target):
+            raise InputError(
+                "the model's target lies outside B; give any state for which in_b is true"
+            )
 
     def check_horizon(self, dt: float) -> None:
         if self.horizon is None:

@@ -11,6 +11,7 @@ from rarefield.equations.functions import calling
 from rarefield.equations.processes.discretisation import Discretisation
 from rarefield.equations.processes.process import Process
 from rarefield.equations.processes.repeatability import repeatable
+from rarefield.equations.processes.status import kernel_features, status_rows
 from rarefield.equations.runtime.batches import mapped
 from rarefield.equations.runtime.calls import Calls
 from rarefield.equations.runtime.kernels import simulator as kernel
@@ -105,10 +106,7 @@ class SimulatorProcess(Process):
         if self.model.score:
             self._at_start("score")
         self.check_sets(self.calls.stops_at_a and self._at_start("in_a"), self._at_start("in_b"))
-        if not (self.target is None or self.b_changes or self.lies_in_b(self.target)):
-            raise InputError(
-                "the model's target lies outside B; give any state for which in_b is true"
-            )
+        self.check_target(lambda target: self.b_changes or self.lies_in_b(target))
         count = len(self._few)
         normals = np.random.default_rng(0).normal(size=(count, math.prod(self.calls.noise_shape)))
         try:
@@ -145,9 +143,8 @@ class SimulatorProcess(Process):
         return mapped(self.calls.advanced, self.calls.sizes, states.copy(), normals, clocks)[0]
 
     def terms_at(self, states: np.ndarray) -> dict[str, np.ndarray]:
-        return {"step": self._stepped(states, 1.0)[:, :_MOST_SEEN].copy()} | super().terms_at(
-            states
-        )
+        stepped = self._stepped(states, 1.0)[:, :_MOST_SEEN].copy()
+        return {"step": stepped} | super().terms_at(states)
 
     def changes_at(self, states: np.ndarray) -> np.ndarray:
         return self._stepped(states, 0.0) - states
@@ -163,7 +160,7 @@ class SimulatorProcess(Process):
 
     def _features(self, chosen: Discretisation, first: int) -> list[Any]:
         """As formulas, of a state that begins at a row."""
-        centre, basis = self.features(chosen)
+        centre, basis = kernel_features(self, chosen)
         if len(read := np.flatnonzero(basis.any(axis=0))) > _MOST_SEEN:
             return [*Descriptors.projections(centre, basis).traced(first)]
         state = as_traced([program.load_doubles(first + 2 * n, 1)[0] for n in read.tolist()])
@@ -174,9 +171,9 @@ class SimulatorProcess(Process):
         first = self.state_row
         time = self.time_of(self.clock_in(first + 2 * self.size), chosen.dt, 1)
         scored = self._features(chosen, first), time, score
-        own = [program.load_doubles(first + 2 * n, 1)[0] for n in self._seen.tolist()]
-        seen = [score] if self.model.score else own
-        found = self._status_rows(chosen, seen, scored, (in_a, in_b), (0.0, 0.0), fault)
+        own = (program.load_doubles(first + 2 * n, 1)[0] for n in self._seen.tolist())
+        seen = [score] if self.model.score else [*own]
+        found = status_rows(self, chosen, seen, scored, (in_a, in_b), (0.0, 0.0), fault)
         frozen_at = 0.0 if self.clock_rows else self.time / self.calls.dt
         calls = replace(self._repeatable_calls, noise_scale=chosen.noise_scale, frozen_at=frozen_at)
         sets = Program.of([program.store(row, value) for row, value in enumerate(found)])

@@ -11,6 +11,7 @@ from rarefield.equations.numerics.look_ahead import AHEAD_BY_DRIFT, AHEAD_BY_NOI
 from rarefield.equations.numerics.schemes import Scheme
 from rarefield.equations.numerics.step_terms import StepTerms
 from rarefield.equations.processes.discretisation import Discretisation
+from rarefield.equations.processes.status import kernel_features
 from rarefield.equations.runtime import faults
 from rarefield.equations.runtime.kernels import whole_step as kernel
 from rarefield.equations.runtime.kernels.shared import FAULT
@@ -80,7 +81,7 @@ class WholeStep:
             fault = where(values.total(excess > bounds.margin[watched]), faults.BLOW_UP, fault)
         time = process.time_of(self._clock, chosen.dt, 1)
         seen, further = (process.seen_of(its, time) for its in (state, ahead))
-        centre, basis = process.features(chosen)
+        centre, basis = kernel_features(process, chosen)
         features = basis @ (state - centre) if len(basis) else []
         found = process.status_rows(chosen, self._clock, seen, further, features, fault)
         return Program.of([program.store(rows.status + row, v) for row, v in enumerate(found)])

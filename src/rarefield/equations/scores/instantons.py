@@ -77,20 +77,11 @@ class Instantons:
         """The most action that the best path climbs in unit time."""
         return self.scaled.steepest(self.paths[0])
 
-    def _carried(
-        self, seeing: FeatureScore | ChannelMap, process: Diffusion
-    ) -> dict[str, np.ndarray]:
-        found_on = self.scaled.process
-        if found_on.x is None or found_on.dx == process.dx:
-            return {}
-        basis = found_on.carried(seeing.basis, process, as_change=True) * (process.dx / found_on.dx)
-        return {"centre": found_on.carried(seeing.centre, process), "basis": basis}
-
     def score_on(self, process: Diffusion) -> FeatureScore:
-        return replace(self.score, **self._carried(self.score, process))  # type: ignore[arg-type]
+        return self.scaled.process.carried_features(self.score, process)
 
     def map_on(self, process: Diffusion) -> ChannelMap:
-        return replace(self.channel_map, **self._carried(self.channel_map, process))  # type: ignore[arg-type]
+        return self.scaled.process.carried_features(self.channel_map, process)
 
     def theory_on(self, process: Diffusion) -> Theory:
         scaled, paths, coarse = self.scaled, self.paths, self.scaled.process

@@ -86,7 +86,9 @@ class Learnt:
         return self.scatter is not None and not self.doubt
 
     def score_on(self, process: Process) -> LearntScore:
-        return replace(self.score, features=self.score.features.regridded(self.process, process))
+        return replace(
+            self.score, features=self.process.carried_features(self.score.features, process)
+        )
 
 
 def _measured(learner: Learner, pilots: Pilots) -> Scatter:

@@ -8,6 +8,7 @@ import numpy as np
 
 from rarefield.equations.numerics.look_ahead import AHEAD_BY_DRIFT, AHEAD_BY_NOISE
 from rarefield.equations.processes.discretisation import Discretisation
+from rarefield.equations.processes.status import kernel_features
 from rarefield.equations.runtime import faults
 from rarefield.equations.runtime.kernels import field as kernel
 from rarefield.kernels.lanes import STATE
@@ -105,7 +106,7 @@ def _sets(
     zeros: np.ndarray,
     units: np.ndarray,
 ) -> Program:
-    count, (centre, basis) = len(zeros), process.features(chosen)
+    count, (centre, basis) = len(zeros), kernel_features(process, chosen)
     at_ends = process.seen_at_ends(process.time_of(clock, chosen.dt, 1))
     sums = objects([*map(program.load, range(kernel.SUMS, kernel.SUMS + 2 * count))])
     seen, ahead = process.mean(sums.reshape(2, count) * units + zeros * len(process.x), at_ends)
@@ -135,7 +136,7 @@ def in_single_precision(process: "FieldProcess", chosen: Discretisation) -> Setu
     terms, increments, sites = process.terms, _increments(process, chosen), len(process.x)
     zeros, units = _observable_scales(process, increments)
     programs, profiles, forcing = _along_records(process, chosen, zeros, units)
-    basis = process.features(chosen)[1].reshape(-1, process.size)
+    basis = kernel_features(process, chosen)[1].reshape(-1, process.size)
     basis = np.pad(basis, [(0, -len(basis) % kernel.GROUP), (0, 0)])
     counts = sites, terms.components, len(zeros), terms.components * terms.transformed
     switches, ends = (process.grid.boundary.is_ring, chosen.continuous), 2 * terms.components
