@@ -28,6 +28,12 @@ class View:
     x: np.ndarray
     values: np.ndarray
 
+    @property
+    def mosaic(self) -> np.ndarray:
+        """Snapshots in two rows, in the order of reading."""
+        planes = np.split(self.values, SNAPSHOTS)
+        return np.block([planes[: SNAPSHOTS // 2], planes[SNAPSHOTS // 2 :]])
+
     @classmethod
     def of_panel(cls, panel: xr.Dataset) -> Self:
         time, x, field = (panel[key].values for key in ("time", "x", "field"))

@@ -22,6 +22,9 @@ from rarefield.planning.cluster import Cluster
 _LOOPBACK = "127.0.0.1"
 # A point fails once this many workers have died on one of its tasks.
 _FEW_FAILURES = {"distributed.scheduler.allowed-failures": 5}
+# Dask's nannies have freed memory handed back at once. A simulator's step would then spend most of
+# its time on mapping its temporary arrays again.
+_KEEP_FREED_MEMORY = {"distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": None}
 # A short queue: the scheduler never holds more than this, however large the plan.
 TASKS_A_WORKER = 2
 
@@ -69,7 +72,7 @@ def bare_scheduler(
 @contextmanager
 def local_pool(cores: int) -> Iterator[Pool]:
     with (
-        dask.config.set(_FEW_FAILURES),
+        dask.config.set(_FEW_FAILURES | _KEEP_FREED_MEMORY),
         tempfile.TemporaryDirectory(prefix="rarefield-dask-", ignore_cleanup_errors=True) as folder,
         _cluster_here(
             cores, _LOOPBACK, None, local_directory=folder, silence_logs=logging.ERROR

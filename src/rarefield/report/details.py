@@ -10,7 +10,7 @@ import numpy as np
 from PIL import Image
 
 from rarefield.analysis.durations import NORMALISED
-from rarefield.analysis.paths import SNAPSHOTS, View, views_of
+from rarefield.analysis.paths import View, views_of
 from rarefield.analysis.points import sampled_points
 from rarefield.planning.plan import Plan
 from rarefield.report import style
@@ -43,7 +43,7 @@ def _thinned(count: int, most: int) -> np.ndarray:
 def _picture(view: View, shading: tuple[str, float, float], sites: int) -> str:
     (palette, low, high), values, rows = shading, view.values[::-1], _FRAMES
     if view.kind == "snapshots":
-        values, sites = np.hstack(np.split(view.values, SNAPSHOTS)), 2 * sites
+        values, sites = view.mosaic, 3 * sites // 2
         rows = max(2, len(values) * sites // max(values.shape[1], sites))
     values = values[_thinned(len(values), min(rows, _FRAMES))][:, _thinned(values.shape[1], sites)]
     shades = ((values - low) / (high - low or 1) * _SHADES).clip(0, _SHADES - 1).astype(np.uint8)

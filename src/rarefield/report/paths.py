@@ -13,14 +13,14 @@ from rarefield.report import style
 
 CAPTION = "Regenerated reactive paths of about the mean duration."
 _MOST_NAMED_LINES = 6
+# A plane keeps its shape up to this ratio of its sides.
+_MOST_ELONGATED = 2
 
 
 def _draw_snapshots(ax: Axes, view: View, look: dict[str, Any]) -> Any:
-    """They stand one above another, the earliest lowest."""
-    rows = len(view.values) // SNAPSHOTS
-    strip = np.hstack(np.split(view.values, SNAPSHOTS)).reshape(rows, 2, -1).swapaxes(0, 1)
-    image = ax.imshow(strip.reshape(2 * rows, -1), aspect="auto", interpolation="none", **look)
-    width, columns = view.values.shape[1], SNAPSHOTS // 2
+    rows, width, columns = len(view.values) // SNAPSHOTS, view.values.shape[1], SNAPSHOTS // 2
+    is_strip = max(rows, width) > _MOST_ELONGATED * min(rows, width)
+    image = ax.imshow(view.mosaic, aspect="auto" if is_strip else 1, interpolation="none", **look)
     for number, time in enumerate(view.time[::rows]):
         corner = number % columns * width - 0.5, number // columns * rows - 0.5
         box = {"fc": "white", "lw": 0, "pad": 1, "alpha": 0.8}
