@@ -46,9 +46,7 @@ def five_without_a_path() -> Rows:
     same_steps = {"dx": pathless.BOX_DX, "dt": pathless.BOX_DT, "scheme": "euler"}
     built_in = _answer(rate(60, 10, target_error=0.03, **same_steps))
     yield _row("black box", pathless.black_box(batch=512), 300, built_in)
-    yield _row(
-        "cluster", pathless.cluster(), 900, _direct(pathless.cluster(), pathless.less_skewed)
-    )
+    yield _row("cluster", pathless.cluster(), 900, pathless.CLUSTER_BY_DIRECT)
     warm = {"parameters": {"beta": 3.5}}
     yield _row("2-D field, β = 3.5", _NUCLEATION, 900, _direct(_NUCLEATION, **warm), **warm)
     yield _row("2-D field, β = 6", _NUCLEATION, 900, None)

@@ -70,6 +70,11 @@ def _near(x, second, third):
     return ((own[0] - second) / 0.1) ** 2 + ((own[1] - third) / 0.1) ** 2 < 1
 
 
+# ln T and its error, from 1,600 passages of a separate program: Heun's steps of 0.001. B was looked
+# for every 1, 4 and 16 steps, and T extrapolated in the root of that interval.
+CLUSTER_BY_DIRECT = 9.616, 0.025
+
+
 def cluster(beta=9):
     """Seven Lennard-Jones atoms on a plane, from the hexagon to the trapezoid."""
 
@@ -201,12 +206,6 @@ def hidden_direction(size=300, noise=0.2):
     return model, (exact.log_mfpt_on_a_line(lambda x: x - x**3, lambda x: noise, -2, -1, 0.8), 0.0)
 
 
-# Scores by hand, for direct simulation alone.
-
-
-def less_skewed(x, p):
-    return -_moments(x)[1]
-
-
 def inwards(s, p):
+    """A score by hand, for direct simulation alone."""
     return -np.linalg.norm(s)

@@ -24,8 +24,10 @@ from rarefield.equations.scores import learnt
 from rarefield.models.contract import Numerics
 from rarefield.programs import tracing
 from rarefield.programs.machine import evaluator
+from rarefield.sampling.outcome import EXIT_ITEMS
 from rarefield.statistics.estimate import Estimate
-from rarefield.statistics.verdict import doubts
+from rarefield.statistics.exits import SampledExits
+from rarefield.statistics.verdict import _exit_doubts, doubts
 from validation import exact, pathless
 from validation.textbook import KNOWN, MAIER_STEIN, OWN_FIELD, WELL
 
@@ -135,6 +137,17 @@ def test_a_large_ratio_is_harmless_only_with_an_audit_and_enough_replicas():
     assert doubts(replace(result, spread=0.9), "ams", is_audited=True)
 
 
+@pytest.mark.parametrize("audited", [(1, 1), (1, 0), (0, 1)])
+def test_each_exit_is_excused_by_its_own_audit(audited):
+    table = np.full((40, 2, len(EXIT_ITEMS)), np.nan)
+    items = {"source": [1, 0], "target": [-1, 1], "replicas": 1000, "trials": 1000, "cycle_time": 1}
+    log_alpha = np.random.default_rng(0).normal(-10, 0.5, (40, 2))
+    for name, value in (items | {"log_alpha": log_alpha, "score_audited": audited}).items():
+        table[..., EXIT_ITEMS.index(name)] = value
+    verdict = " ".join(_exit_doubts(SampledExits(table)))
+    assert ("from well 1" not in verdict, "from well 0" not in verdict) == audited
+
+
 @pytest.mark.parametrize(
     ("model", "score", "message"),
     [
@@ -171,6 +184,7 @@ def test_a_cycle_is_left_by_a_learnt_score_whose_paths_replay(workdir):
     found = xr.open_zarr(folder / "mfpt.zarr").squeeze().load()
     assert (found["score"].item(), found["reliable"].item()) == ("learnt", True)
     assert_within_errors(found["log_mfpt"].item(), 20.483, found["log_mfpt_error"].item())
+    assert xr.open_zarr(folder / "ams.zarr")["score_audited"].values.item()
     first, again = (reactive_path(folder) for _ in range(2))
     assert first.equals(again)
     assert np.hypot(*first[0]) > 0.9

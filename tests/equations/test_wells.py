@@ -196,6 +196,15 @@ def test_a_core_ends_along_a_direction_in_which_hot_paths_roam():
     assert abs(cores._features(centres, passed, hot, own)[1, 7]) > 0.9
 
 
+@pytest.mark.parametrize("features", [1, 3, 7])
+def test_a_core_is_often_met_and_reaches_far_up_no_slope(features):
+    points = np.random.default_rng(0).normal(size=(4000, features))
+    middle, whitener = cores._core(points, points[:0])
+    share = (np.linalg.norm((points - middle) @ whitener.T, axis=1) <= 1).mean()
+    assert share == pytest.approx(0.5, abs=0.01) if features <= 3 else share > 0.04
+    assert 1 / np.linalg.svd(whitener, compute_uv=False).min() < 1.7
+
+
 @pytest.mark.slow
 def test_a_core_that_passing_paths_enter_is_a_verdict(monkeypatch):
     def potential(s, p):

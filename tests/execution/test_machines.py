@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 from clusters import LONG, SHORT, configure, printed, wait_for_a_checkpoint, wait_for_words
-from distributed import LocalCluster
+from distributed import LocalCluster, get_client
 from support import (
     BIN,
     ROOT,
@@ -16,6 +16,8 @@ from support import (
     snakemake,
     write_config,
 )
+
+from rarefield.execution.cluster import local_pool
 
 NO_FLOCK = """
 import errno, fcntl, os, socket
@@ -86,6 +88,13 @@ def test_under_another_remote_executor_the_batches_are_snakemakes_jobs(workdir, 
     assert_same_results("results/default", short_results, ["ams"])
     # Snakemake, the batch's own process and its worker were measured at 225, 190 and 300 MiB.
     assert [int(line) > 2 * 225 + 190 + 300 for line in Path("asked").read_text().split()] == [1, 1]
+
+
+@pytest.mark.slow
+def test_local_workers_keep_the_memory_that_a_step_frees(monkeypatch):
+    monkeypatch.delenv(name := "MALLOC_TRIM_THRESHOLD_", raising=False)
+    with local_pool(1):
+        assert get_client().submit(os.getenv, name).result() is None
 
 
 def test_no_rule_asks_for_a_conda_environment():

@@ -55,6 +55,14 @@ def test_a_padded_path_of_any_shape_is_drawn_with_its_own_values(shape, along_x,
     paths.draw_path_panels(as_panels(views), Knowledge()).draw_without_rendering()
 
 
+def test_frames_of_a_plane_are_square_and_in_the_order_of_reading():
+    time = np.arange(6.0)
+    views = views_of(time, None, time[:, None, None] * np.ones((8, 8)))
+    ax = paths.draw_path_panels(as_panels(views), Knowledge()).axes[0]
+    assert ax.images[0].get_array()[::8, ::8].tolist() == [[0, 1, 2], [3, 4, 5]]
+    assert ax.get_aspect() == 1
+
+
 def test_a_thousand_points_fit_in_the_report(tiny_results, monkeypatch):
     monkeypatch.chdir(tiny_results.parents[1])
     found = details.details_of(plan_of(TINY), "main", range(4))

@@ -1,4 +1,4 @@
-"""The core of each well: a set that the well is in half the time, and that no other path meets."""
+"""The core of each well: a set that the well is often in, and that no other path meets."""
 
 from dataclasses import replace
 
@@ -17,6 +17,9 @@ _APART = 1.5
 _SOFT = 2.0
 # The shares of a well that its core may hold. A cycle needs a small one, to leave its middle out.
 _SHARES = 0.5, 0.15
+# Half of a well of many features reaches far up each slope, whence paths often turn back. The chain
+# of wells knows nothing of that. So a core is cut to this many fluctuations, or to this share.
+_REACH, _LEAST_SHARE = 1.6, 0.04
 # A core is hollow if no sample lies within this share of its squared radius.
 _HOLLOW = 0.4
 _THINNEST = 0.03
@@ -49,21 +52,27 @@ def _features(*offsets: np.ndarray) -> np.ndarray:
     return np.array(rows) if rows else np.eye(1, offsets[0].shape[1])
 
 
-def _ellipsoid(points: np.ndarray, inner: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """It holds a share of the points. Returns its middle and whitener, and their squared radii."""
+def _ellipsoid(
+    points: np.ndarray, inner: float
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, float]:
+    """It holds a share of the points.
+
+    Returns its middle and whitener, their squared radii, and its radius in their fluctuations.
+    """
     middle = points.mean(axis=0)
     covariance = np.atleast_2d(np.cov(points.T)) + _THINNEST**2 * np.eye(len(middle))
     whitener = np.tril(np.linalg.inv(np.linalg.cholesky(covariance)))
     squares = (((points - middle) @ whitener.T) ** 2).sum(axis=1)
     size = max(np.quantile(squares, inner), 1e-6)
-    return middle, whitener / np.sqrt(size), squares / size
+    return middle, whitener / np.sqrt(size), squares / size, float(np.sqrt(size))
 
 
 def _core(points: np.ndarray, foreign: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    middle, whitener, squares = _ellipsoid(points, _SHARES[0])
+    middle, whitener, squares, radius = _ellipsoid(points, _SHARES[0])
     is_shared = ((((foreign - middle) @ whitener.T) ** 2).sum(axis=1) < 2).any()
     if squares.min() < _HOLLOW and not is_shared:
-        return middle, whitener
+        least = np.sqrt(np.quantile(squares, _LEAST_SHARE))
+        return middle, whitener / min(max(_REACH / radius, least), 1.0)
     distances = spatial.distance.cdist(whitened := points @ whitener.T, whitened)
     count = round(_SHARES[1] / 0.8 * len(points))
     densest = np.partition(distances, count, axis=1)[:, count].argmin()
