@@ -79,6 +79,14 @@ def _core(points: np.ndarray, foreign: np.ndarray) -> tuple[np.ndarray, np.ndarr
     return _ellipsoid(points[np.argsort(distances[densest])[:count]], 0.8)[:2]
 
 
+def _with_states_inside(cores: Cores, samples: list[np.ndarray]) -> Cores:
+    """A well's state is the target of the exits that lead there."""
+    states = cores.states.copy()
+    for well in np.flatnonzero(cores.squared_radii(states).diagonal() > 1):
+        states[well] = samples[well][cores.squared_radii(samples[well])[:, well].argmin()]
+    return replace(cores, states=states)
+
+
 def fit_cores(
     process: Process,
     samples: list[np.ndarray],
@@ -91,6 +99,7 @@ def fit_cores(
 
     `hot` has states of paths at stronger noise, and how many times stronger that was.
     """
+    whole = samples
     if described := process.arrangement:
         samples, passed = [*map(described, samples)], described(passed)
         hot, watched = (described(hot[0]), hot[1]), np.ones(described.count, bool)
@@ -111,7 +120,9 @@ def fit_cores(
         for n, one in enumerate(points)
     ]
     middles, whiteners = map(np.array, zip(*fits, strict=True))
-    return Cores(centres[0], basis, middles, whiteners, states, described)
+    return _with_states_inside(
+        Cores(centres[0], basis, middles, whiteners, states, described), whole
+    )
 
 
 def with_ball(cores: Cores, state: np.ndarray) -> Cores:
