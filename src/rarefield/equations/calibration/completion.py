@@ -69,7 +69,8 @@ def _with_doubts(setup: Setup, found: Calibration[Diffusion]) -> Setup:
 def _with_theory(setup: Setup, found: Calibration[Diffusion]) -> Setup:
     process = found.process
     is_modulated = process.model.span_at(process.p) or process.pins
-    if (instantons := found.builder.instantons) is None or is_modulated:
+    instantons = found.builder.instantons or found.builder.former_instantons
+    if instantons is None or is_modulated:
         return setup
     theory = instantons.theory_on(found.process)
     # An exit's path may cross a pass whose flux mostly goes to another well. Actions miss that.

@@ -85,7 +85,7 @@ def rescored(found: Calibration[Any], requested: RequestedNumerics) -> Calibrati
         return found
     try:
         builder = ByLearning(process, found.well)
-        own = builder.learnt.scatter
+        own, builder.former_instantons = builder.learnt.scatter, found.builder.instantons
         if builder.learnt.doubt or not (own and own.beats(scatter)):
             return found
         better = measure(process, requested, builder, found.well)

@@ -27,6 +27,8 @@ class ScoreBuilder(ABC):
     # If they were sought, they also give the point's theory and channels.
     instantons: Instantons | None = None
     learnt: Learnt | None = None
+    # Those of the score that a learnt one has replaced. They give only the theory and channels.
+    former_instantons: Instantons | None = None
 
     def __init__(self, process: Any, well: WellSamples) -> None:  # noqa: B027
         pass
