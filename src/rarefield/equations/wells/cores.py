@@ -120,9 +120,8 @@ def fit_cores(
         for n, one in enumerate(points)
     ]
     middles, whiteners = map(np.array, zip(*fits, strict=True))
-    return _with_states_inside(
-        Cores(centres[0], basis, middles, whiteners, states, described), whole
-    )
+    cores = Cores(centres[0], basis, middles, whiteners, states, described)
+    return _with_states_inside(cores, whole)
 
 
 def with_ball(cores: Cores, state: np.ndarray) -> Cores:
