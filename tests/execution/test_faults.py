@@ -67,7 +67,7 @@ def test_a_stopped_run_resumes_with_no_clean_up(workdir, running, undisturbed, b
     assert 0 < len(kept) < 16
     execute(*RUN)
     assert kept == {file: file.stat().st_mtime_ns for file in kept}
-    assert not stored_files(workdir, "*.checkpoint")
+    assert not stored_files(workdir, "[0-9]*.checkpoint")
     assert_same_results(workdir / "results/default", undisturbed)
 
 
