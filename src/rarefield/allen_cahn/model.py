@@ -7,7 +7,7 @@ from functools import partial
 
 import numpy as np
 
-from rarefield.allen_cahn import scores, window
+from rarefield.allen_cahn import scores, steering, window
 from rarefield.allen_cahn.forecast import best_score, forecast_at, released_score
 from rarefield.allen_cahn.kernels import domains, staged, sweep
 from rarefield.allen_cahn.knowledge import AllenCahnKnowledge
@@ -92,10 +92,12 @@ class AllenCahn:
         direction, widen_b = climb.escape_direction(), numerics.dt is None
         sets = calibrate_sets(samples, linear, direction, crowding, widening, widen_b)
         # Direct simulation needs no score, and keeps the numbers that it always gave.
-        score = numerics.score or (best_score if method == "ams" else released_score)(beta, length)
+        score = numerics.score or (released_score if method == "direct" else best_score)(beta, length)
+        is_steered = method == "importance"
         correction = resolution.log_correction(beta)
         choices = Choices(dt, lattice.dx, score, resolution.corrected, correction, sets.linear_at_b)
-        return self.scored(replace(uncalibrated, choices=choices), climb, scalars(sets), sets)
+        setup = self.scored(replace(uncalibrated, choices=choices), climb, scalars(sets), sets)
+        return steering.with_guides(setup, climb, numerics.scheme) if is_steered else setup
 
     def scored(self, setup: Setup, climb: scores.Climb, scalars: list[float], sets: Sets) -> Setup:
         """The set-up with the constants of its sets and score."""
@@ -115,8 +117,8 @@ class AllenCahn:
         address = address_of(kernel.advance, lanes.KERNEL_SIGNATURE)
         whole = Dynamics.of(setup, address, kernel.scratch_rows(len(setup.start)))
         if setup.shortcut:
-            return replace(whole, shortcut=window.shortcut(whole, setup.shortcut))
-        return whole
+            whole = replace(whole, shortcut=window.shortcut(whole, setup.shortcut))
+        return replace(whole, steered=steering.steered(whole, setup))
 
     def format_1_dynamics(self, parameters: Parameters, numerics: Numerics) -> Dynamics:
         # For a given score, `set_up` is still that of release 0.1. Keep a copy before changing it.

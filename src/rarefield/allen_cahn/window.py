@@ -41,16 +41,16 @@ _ABSORBED = 0.35
 _RELAXATION = 3.0
 
 
-def _reach(beta: float) -> float:
+def reach(beta: float) -> float:
     return max(math.log(_WALL_ENERGY * beta / _UNFELT) / math.sqrt(2), _LEAST_REACH)
 
 
 def window_sites(lattice: Lattice, beta: float) -> int | None:
     """None where a window would be wrong, or of no use."""
     few = fronts.equilibrium_fronts(beta, lattice.length) <= MOST_FRONTS
-    if not few or lattice.length < _FEWEST_WINDOWS * 2 * _reach(beta):
+    if not few or lattice.length < _FEWEST_WINDOWS * 2 * reach(beta):
         return None
-    return 2 * math.ceil(_reach(beta) / lattice.dx)
+    return 2 * math.ceil(reach(beta) / lattice.dx)
 
 
 def constants(
@@ -66,7 +66,7 @@ def constants(
     memory = math.exp(-len(well) * scalars[KICK] ** 2 / (2 * deviation**2))
     kick = deviation * math.sqrt((1 - sites / len(well)) * (1 - memory**2))
     floor = _ABSORBED * per_length - well.sum()
-    front = well * np.tanh((lattice.x - _reach(beta)) / math.sqrt(2))
+    front = well * np.tanh((lattice.x - reach(beta)) / math.sqrt(2))
     level = score(front) - _CLEAR_DEVIATIONS * deviation * score.even[0]
     return {
         "level": np.array(level, np.float32),

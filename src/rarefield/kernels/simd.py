@@ -93,6 +93,7 @@ _Builder = ir.IRBuilder
 _define_operator(operator.add, {floats: _Builder.fadd, words: _Builder.add})
 _define_operator(operator.sub, {floats: _Builder.fsub, words: _Builder.sub})
 _define_operator(operator.mul, {floats: _Builder.fmul})
+_define_operator(operator.truediv, {floats: _Builder.fdiv})
 _define_operator(operator.xor, {words: _Builder.xor})
 _define_operator(operator.and_, {words: _Builder.and_})
 _define_operator(operator.or_, {words: _Builder.or_})
@@ -166,6 +167,26 @@ def as_words(_: Any, a: Any) -> Any:
 def signed_value(_: Any, a: Any) -> Any:
     """Each word, read as a signed integer, converted to a float."""
     return floats(words), _lowering(lambda builder, vector: builder.sitofp(vector, _FLOATS))
+
+
+@intrinsic
+def scaled_doubles(_: Any, low: Any, high: Any, centre: Any, factor: Any) -> Any:
+    """(x − centre)·factor in single precision, from the two words of each double x."""
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        doubles = ir.VectorType(ir.DoubleType(), LANES)
+        order = [lane + half * LANES for lane in range(LANES) for half in (0, 1)]
+        paired = builder.shuffle_vector(*values[:2], ir.VectorType(_I32, 2 * LANES)(order))
+        centre, factor = (
+            builder.shuffle_vector(
+                builder.insert_element(doubles(None), value, _I32(0)), doubles(None), _WORDS(None)
+            )
+            for value in values[2:]
+        )
+        offsets = builder.fsub(builder.bitcast(paired, doubles), centre)
+        return builder.fptrunc(builder.fmul(offsets, factor), _FLOATS)
+
+    return floats(floats, floats, types.float64, types.float64), lower
 
 
 def _row_pointer(builder: Any, block: Any, row: Any) -> Any:

@@ -8,7 +8,7 @@ from rarefield.models.dynamics import Dynamics
 from rarefield.models.knowledge import Knowledge
 from rarefield.models.setup import Setup
 
-Method = Literal["ams", "direct"]
+Method = Literal["ams", "direct", "importance", "fastest"]
 SchemeName = Literal["lm", "euler", "rk4"]
 ScoreName = Literal["instanton", "norm", "linear", "domains", "own", "learnt"]
 Quantity = Literal["mfpt", "probability"]

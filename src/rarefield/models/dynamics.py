@@ -66,6 +66,8 @@ class Dynamics:
     deadline: Deadline | None = None
     # With one, its last two rows do.
     clock: Clock | None = None
+    # So many rows of a steered state come before the model's own.
+    guide_rows: int = 0
     # One crossing of C in this many gives a starting state.
     cycle_stride: int = 1
     # In site updates of the built-in kernel, if the number of sites does not tell it.
@@ -83,6 +85,8 @@ class Dynamics:
     checks: tuple[tuple[Check, "Dynamics"], ...] = ()
     legs: tuple[Leg, ...] = ()
     shortcut: Shortcut | None = None
+    # The same chain pushed towards B, if the set-up has a guide.
+    steered: "Dynamics | None" = None
     # The other exits of a point with several wells, after the main one, which has no dynamics here.
     exits: tuple[tuple[ExitSetup, "Dynamics | None"], ...] = ()
     # Whether these are an exit's, and whether its paths begin at the start and not at C.
@@ -156,7 +160,7 @@ class Dynamics:
 
     @property
     def sites(self) -> int:
-        return (self.rows - self.clock_rows) // (1 + self.double)
+        return (self.rows - self.guide_rows - self.clock_rows) // (1 + self.double)
 
     @property
     def cost(self) -> int:
@@ -170,7 +174,7 @@ class Dynamics:
         return self.cost if self.is_compiled else self.cost / 4
 
     def _numbers(self, rows: Floats) -> np.ndarray:
-        rows = rows[..., : self.rows - self.clock_rows]
+        rows = rows[..., self.guide_rows : self.rows - self.clock_rows]
         return program.from_rows(rows) if self.double else rows
 
     def decode(self, rows: Floats) -> np.ndarray:
@@ -183,6 +187,10 @@ class Dynamics:
         digits = self.clock.digits(steps) if self.clock else np.asarray(steps)[..., None]
         clocks = np.full((*rows.shape[:-1], self.clock_rows), digits, np.float32)
         return np.concatenate([rows, clocks], axis=-1)
+
+    def guided(self, states: Floats) -> Floats:
+        """The model's own rows, a state each, as these dynamics hold them."""
+        return np.pad(states, [(0, 0), (self.guide_rows, 0)])
 
     def path(self, steps: NDArray[np.int64], rows: Floats) -> ReactivePath:
         began = float(self.clock.counts(rows[0])) * self.dt if self.clock else None

@@ -107,6 +107,10 @@ class SplittingRun:
         return log_weight + math.log(arrived) if arrived else -math.inf
 
     @property
+    def iterations(self) -> int:
+        return int(self.state.clock[0]["iterations"])
+
+    @property
     def clones(self) -> int:
         streams = int(self.state.clock[0]["streams"])
         return streams - genealogy.first_stream(genealogy.leg_of(streams)) - len(self.state.maxima)

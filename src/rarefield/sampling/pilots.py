@@ -27,7 +27,7 @@ class Stream(IntEnum):
     """The pilots' random streams, which no seed changes. Set-ups rest on them: add at the end."""
 
     FREE_RUN, FIRST_HITS, WAY_TO_B, STEP_ERROR, OFF_PATH, LEGS, COMMITTOR, WELLS, FLUX = range(9)
-    FOLLOWING, STRATA, LEARNING, SCATTER = range(9, 13)
+    FOLLOWING, STRATA, LEARNING, SCATTER, STEERING = range(9, 14)
 
     def key(self, *numbers: int) -> noise.Key:
         return noise.make_key(0, self.value, *numbers)

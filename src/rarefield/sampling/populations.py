@@ -16,7 +16,9 @@ from rarefield.kernels.lanes import RECORD
 from rarefield.models import effort
 from rarefield.models.contract import Forecast, Model, Numerics, Parameters
 from rarefield.models.dynamics import Dynamics
+from rarefield.models.guide import Guide
 from rarefield.models.setup import NEEDED_REPLICAS, Leg, Setup
+from rarefield.sampling import steering_pilot
 from rarefield.sampling.ams import SplittingRun
 from rarefield.sampling.legs import run_legs
 from rarefield.sampling.pilots import OutOfWorkError, Stream, watched
@@ -182,6 +184,19 @@ def _share_for_score(setup: Setup, sampling: Sampling) -> float:
     return min(float(setup.tables.get(NEEDED_REPLICAS, 0)), most) / sampling.replicas
 
 
+def _steered(model: Model, setup: Setup, sampling: Sampling) -> Setup:
+    assert (guide := Guide.among(setup.tables)) is not None
+    pilot = steering_pilot.run_pilot(model.dynamics(setup), sampling, guide.log_h.min())
+    stretches = [
+        _Stretch(float(pilot.level_of(one.goal)), one.variance, one.cost, one.on_shortcut)
+        for one in pilot.stretches
+    ]
+    stretches = _merged([*stretches[:-1], replace(stretches[-1], goal=math.inf, is_last=True)])
+    shares = _shares(stretches, sampling.replicas)
+    legs = (Leg(s.goal, share, s.on_shortcut) for s, share in zip(stretches, shares, strict=True))
+    return replace(pilot.relevelled(setup), legs=tuple(legs))
+
+
 def set_up(model: Model, parameters: Parameters, numerics: Numerics, sampling: Sampling) -> Setup:
     """The model's set-up, with its populations. They depend on the point, and not on the seed."""
     setup = model.set_up(parameters, numerics, sampling.method)
@@ -190,6 +205,8 @@ def set_up(model: Model, parameters: Parameters, numerics: Numerics, sampling: S
     effort.doing("sharing out the replicas")
     if not sampling.in_legs:
         return setup
+    if sampling.method == "importance":
+        return _steered(model, setup, sampling)
     if setup.exits:  # they have their shares already
         least = (
             _share_for_score(one.setup or setup, sampling) * (not one.stratum)

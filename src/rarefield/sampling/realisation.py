@@ -1,4 +1,4 @@
-"""One independent realisation, by either method, from its key to its estimates."""
+"""One independent realisation, by any method, from its key to its estimates."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -16,7 +16,7 @@ from rarefield.models.dynamics import Dynamics
 from rarefield.models.lockstep import own_seconds
 from rarefield.models.reactive_path import ReactivePath
 from rarefield.models.setup import Check
-from rarefield.sampling import genealogy, paths
+from rarefield.sampling import genealogy, importance, paths
 from rarefield.sampling.ams import SplittingRun
 from rarefield.sampling.cycles import CycleRun
 from rarefield.sampling.direct import DirectRun
@@ -40,6 +40,7 @@ class _Estimates:
     cycle_steps: float
     trials: int
     site_updates: int
+    tails: tuple[float, ...] = ()
 
 
 class Sampler:
@@ -66,12 +67,19 @@ class Sampler:
                 dynamics.exits[0][0].replicas_of(sampling.replicas)
             )
         self._tick, self._resume, self._upcoming = tick, dict(resume or {}), upcoming
-        self._legs: list[SplittingRun] = []
+        self._legs: Sequence[SplittingRun | importance.SteeredRun] = []
         self._runs: dict[str, Any] = {}
         # The samplers of the checks, and then those of the other exits.
         self._beside: dict[str, Sampler] = {}
         self._began = own_seconds() - float(self._resume.get("cpu_seconds", 0))
         self.genealogy: genealogy.Genealogy | None = None
+
+    @property
+    def method(self) -> str:
+        """Set-up may have had the choice."""
+        if self.sampling.method in ("ams", "direct"):
+            return self.sampling.method
+        return "importance" if self.dynamics.steered else "ams"
 
     @property
     def cpu_seconds(self) -> float:
@@ -118,7 +126,7 @@ class Sampler:
 
     def starts(self) -> lanes.Floats:
         replicas = populations(self.dynamics.legs, self.sampling.replicas)[0]
-        is_timed = self.sampling.method == "ams" and self.sampling.quantity == "mfpt"
+        is_timed = self.method != "direct" and self.sampling.quantity == "mfpt"
         if is_timed and not self.dynamics.from_start:
             if "cycles" not in self._runs:
                 kind = WalkerRun if self.dynamics.stratum else CycleRun
@@ -130,22 +138,39 @@ class Sampler:
     def _run_ams(self) -> _Estimates:
         dynamics, starts, replicas = self.dynamics, self.starts(), self.sampling.replicas
         if dynamics.legs:
-            self._legs = run_legs(
+            runs = run_legs(
                 dynamics, starts, replicas, self.key, lambda n, run: self._complete(f"leg{n}", run)
             )
         else:
             run = SplittingRun(dynamics, starts, self.sampling.killed, self.key)
-            self._legs = [self._complete("ams", run)]
-        last = self._legs[-1]
-        self.genealogy = last.reactive_paths()
+            runs = [self._complete("ams", run)]
+        last = runs[-1]
+        self._legs, self.genealogy = runs, last.reactive_paths()
+        return self._from_c(last.log_alpha, last.mean_steps_from_c)
+
+    def _run_importance(self) -> _Estimates:
+        assert (steered := self.dynamics.steered) is not None
+        starts, replicas = importance.steered_starts(steered, self.starts()), self.sampling.replicas
+        legs, sizes = self.dynamics.legs, populations(self.dynamics.legs, replicas)
+        runs = importance.run_legs(
+            replace(steered, legs=legs),
+            starts,
+            sizes,
+            self.key,
+            lambda n, run: self._complete(f"leg{n}", run),
+        )
+        self._legs, self.genealogy = runs, runs[-1].reactive_paths(replicas)
+        return self._from_c(runs[-1].log_alpha, sum(run.mean_steps for run in runs))
+
+    def _from_c(self, log_alpha: float, mean_steps: float) -> _Estimates:
         to_c = 0.0 if self.sampling.quantity == "mfpt" else math.nan
         to_c = self._runs["cycles"].mean_steps_to_c if "cycles" in self._runs else to_c
         updates = sum(
             int(run.state.clock[0]["lane_steps"]) * run.dynamics.sites
             for run in self._runs.values()
         )
-        trials = self._runs["cycles"].trials if dynamics.stratum else replicas
-        return _Estimates(last.log_alpha, to_c + last.mean_steps_from_c, trials, updates)
+        trials = self._runs["cycles"].trials if self.dynamics.stratum else self.sampling.replicas
+        return _Estimates(log_alpha, to_c + mean_steps, trials, updates)
 
     def _run_direct(self) -> _Estimates:
         timed, keys = self.sampling.quantity == "mfpt", [self.key, *self._upcoming]
@@ -180,7 +205,7 @@ class Sampler:
         """Have the model verify itself on a few paths. Returns their shares of its channels."""
         shares_of, verify = self.dynamics.channel_shares, self.dynamics.verify
         # At 0, 1, 2, 4, 8 and so on; but a direct path costs as much to regenerate as to sample.
-        if index & (index - 1) or (index and self.sampling.method == "direct"):
+        if index & (index - 1) or (index and self.method == "direct"):
             verify = None
         if not (shares_of or verify) or not len(lineages.leaves):
             return []
@@ -232,8 +257,8 @@ class Sampler:
         return found
 
     def _run_alone(self, index: int | None) -> Outcome:
-        method = self._run_ams if self.sampling.method == "ams" else self._run_direct
-        found = method()
+        runs = {"ams": self._run_ams, "direct": self._run_direct, "importance": self._run_importance}
+        found = runs[self.method]()
         assert self.genealogy is not None
         steps, deadline = self.genealogy.reactive_steps, self.dynamics.deadline
         durations, legs = steps * self.dynamics.dt, self.dynamics.legs
@@ -247,7 +272,7 @@ class Sampler:
             log_alpha=found.log_alpha,
             cycle_time=float(found.cycle_steps * self.dynamics.dt),
             trials=found.trials,
-            iterations=sum(int(run.state.clock[0]["iterations"]) for run in self._legs),
+            iterations=sum(run.iterations for run in self._legs),
             clones=sum(run.clones for run in self._legs),
             reactive_paths=len(durations),
             duration_mean=float(durations.mean()) if len(durations) else math.nan,
@@ -265,11 +290,14 @@ class Sampler:
         self, lineages: genealogy.Genealogy, chosen: Sequence[int], frames: int
     ) -> list[ReactivePath]:
         """Reactive paths of this realisation. It need not have been run in this process."""
-        starts, found = self.starts(), []
+        dynamics, starts, found = self.dynamics, self.starts(), []
+        if self.method == "importance" and dynamics.steered:
+            dynamics = replace(dynamics.steered, legs=dynamics.legs)
+            starts = importance.steered_starts(dynamics, starts)
         for first in range(0, len(chosen), LANES):
             group = chosen[first : first + LANES]
             found += paths.regenerate(
-                self.dynamics, lineages, starts, self.key, group, frames, lambda: self._tick(self)
+                dynamics, lineages, starts, self.key, group, frames, lambda: self._tick(self)
             )
         return found
 

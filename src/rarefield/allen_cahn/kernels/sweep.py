@@ -26,10 +26,10 @@ from rarefield.models.contract import SchemeName
 def scalars(
     lattice: Lattice, beta: float, dt: float, scheme: SchemeName, sets: Sets
 ) -> list[float]:
-    kick = noise_per_step(beta, lattice.dx, dt)
+    size = noise_per_step(beta, lattice.dx, dt)
     coupling = dt / lattice.dx**2
     # Beyond A² = 2/dt a step overshoots by more than it corrects, and the field runs away.
-    found = [dt, coupling, dt - 2 * coupling, kick, kick / 2 if scheme == "lm" else 0, 2 / dt]
+    found = [dt, coupling, dt - 2 * coupling, size, size / 2 if scheme == "lm" else 0, 2 / dt]
     found.append(sets.escape.offset)
     for uniform in sets.bulk_escape, sets.arrival:
         found += [uniform.even[0], uniform.offset]
@@ -62,18 +62,13 @@ def arrival_of(reals: Pointer, total: Vector, largest_square: Vector) -> Vector:
 
 
 @inlined
-def _kick(block: Pointer, site: int, normal: Vector, law: tuple) -> tuple[Vector, Vector]:
+def kick(block: Pointer, site: int, normal: Vector, law: tuple) -> tuple[Vector, Vector]:
     """A site's value with the whole kick, and the value at which its force is taken."""
     value = load(block, STATE + site)
     return fma(normal, law[KICK], value), fma(normal, law[PROBE], value)
 
 
-def sweeping(add: Callable[..., tuple]) -> Any:
-    """A step that keeps running sums by `add(rows, site, value, square, sums)`.
-
-    `rows` is the block, and then whatever `add` reads. `ends` are the values beyond the sites.
-    """
-
+def settling(add: Callable[..., tuple]) -> Any:
     @inlined
     def settle(
         rows: tuple, site: int, kicked: Vector, probe: Vector, beside: Vector, law: tuple,
@@ -85,6 +80,16 @@ def sweeping(add: Callable[..., tuple]) -> Any:
         store(rows[0], STATE + site, value)
         return add(rows, site, value, square, sums)
 
+    return settle
+
+
+def sweeping(add: Callable[..., tuple]) -> Any:
+    """A step that keeps running sums by `add(rows, site, value, square, sums)`.
+
+    `rows` is the block, and then whatever `add` reads. `ends` are the values beyond the sites.
+    """
+    settle = settling(add)
+
     @inlined
     def step(
         rows: tuple, sites: int, law: tuple, ends: tuple, sums: tuple, generator: tuple
@@ -93,21 +98,21 @@ def sweeping(add: Callable[..., tuple]) -> Any:
         block = rows[0]
         first, second, generator = noise.normal_pair(generator)
         polar, ahead = noise.draw_polar(generator)
-        kicked_a, probe_a = _kick(block, 0, first, law)
-        kicked_b, probe_b = _kick(block, 1, second, law)
+        kicked_a, probe_a = kick(block, 0, first, law)
+        kicked_b, probe_b = kick(block, 1, second, law)
         sums = settle(rows, 0, kicked_a, probe_a, probe_b + ends[0], law, sums)
         for site in range(2, sites - 1, 2):
             first, second = noise.to_normals(polar)
             generator = ahead
             polar, ahead = noise.draw_polar(generator)
-            kicked, probe = _kick(block, site, first, law)
+            kicked, probe = kick(block, site, first, law)
             sums = settle(rows, site - 1, kicked_b, probe_b, probe_a + probe, law, sums)
             probe_a, left = probe, probe_b
-            kicked_b, probe_b = _kick(block, site + 1, second, law)
+            kicked_b, probe_b = kick(block, site + 1, second, law)
             sums = settle(rows, site, kicked, probe, left + probe_b, law, sums)
         if sites % 2:
             first, generator = noise.to_normals(polar)[0], ahead
-            kicked, probe = _kick(block, sites - 1, first, law)
+            kicked, probe = kick(block, sites - 1, first, law)
             sums = settle(rows, sites - 2, kicked_b, probe_b, probe_a + probe, law, sums)
             probe_a, kicked_b, probe_b = probe_b, kicked, probe
         return settle(rows, sites - 1, kicked_b, probe_b, probe_a + ends[1], law, sums), generator

@@ -73,40 +73,52 @@ def _slide(block: Pointer, reals: Pointer, sites: int, moving: int, way: int) ->
 
 
 @inlined
-def _add(rows: tuple, site: int, value: Vector, square: Vector, sums: tuple) -> tuple:
+def look_up_places(block: Pointer, reals: Pointer, sites: int, mask: int) -> None:
+    while mask:
+        _look_up_place(block, reals, sites, simd.first_lane(mask))
+        mask &= mask - 1
+
+
+@inlined
+def add(rows: tuple, site: int, value: Vector, square: Vector, sums: tuple) -> tuple:
     return sums[0] + value, simd.maximum(sums[1], square)
 
 
-_step = sweep.sweeping(_add)
+_step = sweep.sweeping(add)
+
+
+@inlined
+def finish_step(block: Pointer, reals: Pointer, sites: int, sums: tuple, normal: Vector) -> int:
+    """Move the fluctuation on, observe, and slide. Returns the mask of events."""
+    (inside, largest), extra, own = sums, STATE + sites, STATE + sites + EXTRA_ROWS
+    fluctuation = fma(normal, reals[_KICK], load(block, extra + FLUCTUATION) * reals[_MEMORY])
+    store(block, extra + FLUCTUATION, fluctuation)
+    total = inside + load(block, own + OUTSIDE)
+    score = splat(0.0) - total
+    escape = simd.if_greater(reals[_FLOOR], score, -1.0, 1.0)
+    arrival = sweep.arrival_of(reals, total + fluctuation, largest)
+    events = lanes.observe(block, score, escape, arrival)
+    forward = inside < load(block, own + _FORWARD_BELOW)
+    back = inside > load(block, own + _BACK_ABOVE)
+    if forward | back:
+        # A lane that has met B keeps the state in which it did.
+        _slide(block, reals, sites, forward & (arrival < 0.0), 1)
+        _slide(block, reals, sites, back & (arrival < 0.0), -1)
+    return events
 
 
 def advance(block: Pointer, reals: Pointer, integers: Pointer, active: int, max_steps: int) -> int:
     simd.align_stack()
     sites, law, zero = integers[0], sweep.law_of(reals), splat(0.0)
-    extra, own = STATE + sites, STATE + sites + EXTRA_ROWS
-    for lane in range(LANES):
-        _look_up_place(block, reals, sites, lane)
+    own = STATE + sites + EXTRA_ROWS
+    look_up_places(block, reals, sites, lanes.ALL_LANES)
     generator = noise.load_generator(block, GENERATOR)
     steps = events = 0
     while steps < max_steps and not events:
         normal, _, generator = noise.normal_pair(generator)
-        fluctuation = fma(normal, reals[_KICK], load(block, extra + FLUCTUATION) * reals[_MEMORY])
-        store(block, extra + FLUCTUATION, fluctuation)
         ends = load(block, own + LEFT), load(block, own + RIGHT)
-        (inside, largest), generator = _step((block,), sites, law, ends, (zero, zero), generator)
-        total = inside + load(block, own + OUTSIDE)
-        score = zero - total
-        escape = simd.if_greater(reals[_FLOOR], score, -1.0, 1.0)
-        arrival = sweep.arrival_of(reals, total + fluctuation, largest)
-        events = lanes.observe(block, score, escape, arrival) & active
-        # A lane that has met B keeps the state in which it did.
-        forward, back = (
-            inside < load(block, own + _FORWARD_BELOW),
-            inside > load(block, own + _BACK_ABOVE),
-        )
-        if forward | back:
-            _slide(block, reals, sites, forward & (arrival < 0.0), 1)
-            _slide(block, reals, sites, back & (arrival < 0.0), -1)
+        sums, generator = _step((block,), sites, law, ends, (zero, zero), generator)
+        events = finish_step(block, reals, sites, sums, normal) & active
         steps += 1
     noise.store_generator(block, GENERATOR, generator)
     return lanes.outcome(steps, events)

@@ -15,7 +15,8 @@ _MAX_STEPS = 50_000
 _STIFF = 0.3
 # A front 9 from the wall is within 1e-4 of the top of the barrier. The nearer starts serve
 # grids so coarse that they pin it there.
-_FRONT_STARTS = (9.0, 7.0, 5.5, 4.0, 3.0)
+WALL_LAYER = 9.0
+_FRONT_STARTS = (WALL_LAYER, 7.0, 5.5, 4.0, 3.0)
 
 
 @dataclass(frozen=True)
@@ -94,13 +95,13 @@ def escape_path(lattice: Lattice, beta: float = math.inf) -> Array:
     """
     well, length = lattice.state(0), lattice.length
     starts = [front_profile(lattice.x, length, y) for y in _FRONT_STARTS if y < length / 2]
-    if length <= 2 * _FRONT_STARTS[0]:
+    if length <= 2 * WALL_LAYER:
         starts.insert(0, _typical_crossing(lattice, beta, well))
     for start in starts:
         path = relax(lattice, start)
         if np.abs(path.field[-1] - well).max() < 0.05 * well.max():
             # The ansatz first settles onto the path; that stretch is no part of it.
-            return path.field[path.time >= (0 if length <= 2 * _FRONT_STARTS[0] else 5)][::-1]
+            return path.field[path.time >= (0 if length <= 2 * WALL_LAYER else 5)][::-1]
     raise SimulationError(f"dx = {lattice.dx:g} pins the front to the grid; choose a smaller dx")
 
 
