@@ -90,7 +90,10 @@ class Climb:
 
     @classmethod
     def of(cls, lattice: Lattice, beta: float) -> "Climb":
-        path = escape_path(lattice, beta)
+        return cls.along(lattice, beta, escape_path(lattice, beta))
+
+    @classmethod
+    def along(cls, lattice: Lattice, beta: float, path: Array) -> "Climb":
         arc = np.r_[0, np.cumsum(np.linalg.norm(np.diff(path, axis=0), axis=1))]
         arc *= math.sqrt(lattice.dx)
         distinct = np.r_[True, np.diff(arc) > 1e-7 * arc[-1]]

@@ -9,7 +9,7 @@ from rarefield.allen_cahn import window
 from rarefield.allen_cahn.kernels import driven
 from rarefield.allen_cahn.kernels import window as window_kernel
 from rarefield.allen_cahn.scores import Climb
-from rarefield.allen_cahn.theory.instantons import WALL_LAYER
+from rarefield.allen_cahn.theory.instantons import WALL_LAYER, paths_over_ridge
 from rarefield.allen_cahn.theory.lattice import Lattice
 from rarefield.allen_cahn.theory.states import Array
 from rarefield.kernels import lanes
@@ -85,14 +85,16 @@ def _up_to(route: Route, lattice: Lattice, place: float) -> Route:
     return replace(cut, shifts=np.r_[cut.shifts[:-1], 0 * cut.shifts[-1:]])
 
 
-def _of_both_walls(route: Route, lattice: Lattice, beta: float) -> Guide:
+def _of_both_walls(given: list[Route], lattice: Lattice, beta: float) -> Guide:
     well = lattice.state(0)
     curvature = max(lattice.spectrum(well)[0], 0.5 / math.sqrt(beta))
     scale = 1 / math.sqrt(beta * lattice.dx * curvature)
-    if np.linalg.norm(route.states - route.states[:, ::-1], axis=1).max() < _ALIKE * scale:
-        return Guide.along([route], well, np.full_like(well, scale))
-    turned = {name: getattr(route, name)[:, ::-1] for name in ("states", "planes", "shifts")}
-    return Guide.along([route, replace(route, **turned)], well, np.full_like(well, scale))
+    turned = [
+        replace(one, states=one.states[:, ::-1], planes=one.planes[:, ::-1], shifts=one.shifts[:, ::-1])
+        for one in given
+        if np.linalg.norm(one.states - one.states[:, ::-1], axis=1).max() > _ALIKE * scale
+    ]
+    return Guide.along(given + turned, well, np.full_like(well, scale))
 
 
 @dataclass(frozen=True)
@@ -127,10 +129,13 @@ def with_guides(setup: Setup, climb: Climb, scheme: SchemeName) -> Setup:
     """The shortcut has a guide of the whole field too, which is cheaper as it ends sooner."""
     lattice, beta = climb.lattice, climb.beta
     route = _route(climb, setup.choices.dt, scheme)
-    tables = _of_both_walls(_up_to(route, lattice, _FURTHEST), lattice, beta).as_tables()
+    wide = (Climb.along(lattice, beta, path) for path in paths_over_ridge(lattice, beta))
+    given = [_route(one, setup.choices.dt, scheme) for one in wide]
+    given = given or [_up_to(route, lattice, _FURTHEST)]
+    tables = _of_both_walls(given, lattice, beta).as_tables()
     if not setup.shortcut or (sites := window.window_sites(lattice, beta)) is None:
         return replace(setup, tables=tables)
-    near = _of_both_walls(_up_to(route, lattice, window.reach(beta) + _OVERLAP), lattice, beta)
+    near = _of_both_walls([_up_to(route, lattice, window.reach(beta) + _OVERLAP)], lattice, beta)
     level = route.log_h[np.argmax(_fronts(route, lattice) > window.reach(beta))]
     inside = _in_window(route, lattice, sites, float(setup.shortcut["well"].max()))
     guides = near.as_tables() | inside.as_tables(_WINDOW) | {_LEVEL: np.array(level)}

@@ -16,10 +16,13 @@ from rarefield.kernels.compilation import inlined
 from rarefield.kernels.simd import LANES, Pointer, Vector, fma, load, maximum, splat, store
 
 # A node's functions: the distance past its plane, ln h, and minus half the squared distance from
-# it, but for a term that all nodes share. Each is a constant, then a weight a feature.
+# it, but for a term that all nodes share. Each is a constant, then a weight a feature. Its distance
+# along the route, and the push, come after them.
 PLANE, LOG_H, NEARNESS, FUNCTIONS = range(4)
-# A route's rows: its segment's number plus one, the later node's share, two blends, the two nodes.
-_HELD, _SHARE, _LOG_H, _NEARNESS, _NODES = range(5)
+# A route's rows: its segment's number plus one, the odd node's share, how much closer the planes
+# lie than on the route, two blends, and the two nodes.
+_HELD, _SHARE, _CROWDING, _LOG_H, _NEARNESS, _NODES = range(6)
+_MOST_CROWDING = 2.0
 # A lane keeps its segment until it is this share of one beyond it.
 _SLACK = 0.25
 # A route loses its say once the state is this much nearer to another.
@@ -28,7 +31,7 @@ _LN_2_A_BIT, _LN_2_OF_BIAS = math.log(2) / 2**23, 127 * math.log(2)
 
 
 def node_width(features: int, pushes: int) -> int:
-    return FUNCTIONS * (features + 1) + pushes
+    return FUNCTIONS * (features + 1) + 1 + pushes
 
 
 def route_rows(width: int) -> int:
@@ -82,6 +85,13 @@ def _move(own: Pointer, segments: Pointer, route: tuple, seen: tuple, mask: int,
 
 
 @inlined
+def _clipped(value: Vector, low: float, high: float) -> Vector:
+    """NaN gives the low end."""
+    value = maximum(value, low)
+    return simd.if_greater(value, high, high, value)
+
+
+@inlined
 def _place(own: Pointer, segments: Pointer, route: tuple, features: Pointer, count: int) -> Vector:
     """Give each lane its segment. Returns the share of the odd node in the blend."""
     nodes, last, width = route
@@ -99,8 +109,11 @@ def _place(own: Pointer, segments: Pointer, route: tuple, features: Pointer, cou
         _move(own, segments, route, (features, count), onward, 1)
         _move(own, segments, route, (features, count), back, -1)
         even, odd = _at_nodes(own, PLANE, features, count, width)
-    share = maximum(even / (even - odd), -_SLACK)
-    return simd.if_greater(share, 1 + _SLACK, 1 + _SLACK, share)
+    row, inverse = _NODES + FUNCTIONS * (count + 1), splat(1.0) / (even - odd)
+    # Inside a bend the planes crowd together, so h is steeper there.
+    crowding = (load(own, row + width) - load(own, row)) * inverse
+    store(own, _CROWDING, _clipped(crowding, 1 / _MOST_CROWDING, _MOST_CROWDING))
+    return _clipped(even * inverse, -_SLACK, 1 + _SLACK)
 
 
 @inlined
@@ -157,6 +170,7 @@ def follow(rows: tuple, nodes: Pointer, firsts: Pointer, sizes: tuple) -> Vector
     for number in range(routes):
         own, row = simd.offset(caches, number * stride), _NODES + width - pushes
         share, weight = load(own, _SHARE), load(own, _LOG_H) / total if routes > 1 else total
+        weight = weight * load(own, _CROWDING)
         for item in range(pushes):
             blend = _blend((load(own, row + item), load(own, row + item + width)), share)
             store(push, item, fma(blend, weight, load(push, item) if number else splat(0.0)))

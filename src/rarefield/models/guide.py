@@ -99,12 +99,13 @@ class Guide:
         features = _basis(np.r_[planes, slopes * 3 * _LOST_PLANE], _LOST_PLANE)
         pushes = _basis(shifts / _sizes(shifts), _LOST_PUSH)
         states, planes, slopes = (one @ features.T for one in (states, planes, slopes))
+        arc = np.cumsum((np.diff(states, axis=0) * (planes[1:] + planes[:-1])).sum(axis=1)) / 2
         functions = [
             *(-(planes * states).sum(axis=1), planes),
             *(log_h - (slopes * states).sum(axis=1), slopes),
             *(-(states**2).sum(axis=1) / 2, states),
         ]
-        nodes = np.column_stack([*functions, shifts @ pushes.T]).astype(np.float32)
+        nodes = np.column_stack([*functions, np.r_[0, arc], shifts @ pushes.T]).astype(np.float32)
         firsts = np.cumsum([0, *(len(part.log_h) for part in parts)])
         return cls(centre, scale, features, pushes, nodes, firsts)
 

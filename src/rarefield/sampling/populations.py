@@ -188,7 +188,7 @@ def _steered(model: Model, setup: Setup, sampling: Sampling) -> Setup:
     assert (guide := Guide.among(setup.tables)) is not None
     pilot = steering_pilot.run_pilot(model.dynamics(setup), sampling, guide.log_h.min())
     stretches = [
-        _Stretch(float(pilot.level_of(one.goal)), one.variance, one.cost, one.on_shortcut)
+        _Stretch(float(pilot.level_of(one.goal)), one.variance, one.cost, bool(one.on_shortcut))
         for one in pilot.stretches
     ]
     stretches = _merged([*stretches[:-1], replace(stretches[-1], goal=math.inf, is_last=True)])

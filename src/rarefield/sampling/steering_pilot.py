@@ -25,14 +25,15 @@ from rarefield.sampling.realisation import Sampler
 from rarefield.sampling.settings import Sampling
 
 # A stretch has this many replicas, or as few as the second to keep to this work.
-_REPLICAS, _FEWEST, _STRETCH_WORK = 256, 16, 0.03 * effort.SECOND
+_REPLICAS, _FEWEST, _STRETCH_WORK = 1024, 16, 0.03 * effort.SECOND
 _WORK = 4 * effort.SECOND
 # In ln h, stretches are this long at either end, and grow by this share of the distance from it.
 _SHORTEST, _GROWTH = 0.4, 0.35
 # The first ends this far above the guide's lowest node, which lies within A.
 _FIRST = 2.0
-# A few replicas may miss a stretch's rare losses, so it is taken to have this variance at least.
-_LEAST_VARIANCE = 0.02
+# What h does not see of a state tells only later, so a stretch is given this much more variance,
+# and the first the second.
+_UNSEEN, _UNSEEN_AT_C = 0.03, 0.2
 _LEAST_RISE = 0.3
 
 
@@ -116,6 +117,6 @@ def run_pilot(dynamics: Dynamics, sampling: Sampling, lowest: float) -> SteeredP
             return SteeredPilot([], -math.inf)
         cost = (int(run.state.clock[0]["lane_steps"]) + 1) * run.dynamics.cost / run.population
         cost += 0 if found else sampler.steps_a_start * dynamics.cost
-        variance = max(float(run.yields.var(ddof=1)), _LEAST_VARIANCE)
+        variance = float(run.yields.var(ddof=1)) + (_UNSEEN if found else _UNSEEN_AT_C)
         found.append(SteeredStretch(leg.goal, leg.on_shortcut, variance, cost, run.log_merit))
     return SteeredPilot(found, run.log_alpha)

@@ -13,6 +13,8 @@ _ARC_STEP = 0.01
 _MAX_STEPS = 50_000
 # Within this of zero, the eigenvalue of the mode sin(2πx/L) is soft.
 _STIFF = 0.3
+# Paths spread along the ridge where that mode is no stiffer, and A = 0 no higher in 1/β, than this.
+_RIDGE_STIFFNESS, _RIDGE_HEIGHT = 0.5, 6.0
 # A front 9 from the wall is within 1e-4 of the top of the barrier. The nearer starts serve
 # grids so coarse that they pin it there.
 WALL_LAYER = 9.0
@@ -68,23 +70,47 @@ def has_soft_mode(lattice: Lattice) -> bool:
     return abs(lattice.flat_eigenvalue(2)) < _STIFF
 
 
+def _soft_energies(lattice: Lattice, beta: float) -> tuple[Array, Array]:
+    """Amplitudes of the mode sin(2πx/L) round A = 0, and their heights over the lowest in 1/β."""
+    y = np.linspace(0, 3, 3001)
+    energy = lattice.flat_eigenvalue(2) * y**2 / 2 + 3 * y**4 / (8 * lattice.length)
+    return y, beta * (energy - energy.min())
+
+
+def _soft_square(lattice: Lattice, beta: float) -> float:
+    y, heights = _soft_energies(lattice, beta)
+    return float(np.average(y**2, weights=np.exp(-heights)))
+
+
+def _leaning(lattice: Lattice, beta: float, square: float) -> Array | None:
+    """Just below the ridge, where the soft mode has this square. None if the saddle has more."""
+    saddle, mode = -lattice.saddle(), -lattice.mode(np.zeros(lattice.cells - 1), 1)
+    lean = math.sqrt(max(square, 0)) - lattice.dx * saddle @ mode
+    below_top = min(0.3 / math.sqrt(beta), 0.3)
+    return saddle + lean * mode + below_top * lattice.mode(saddle, 0) if lean > 0 else None
+
+
 def _typical_crossing(lattice: Lattice, beta: float, well: Array) -> Array:
     """Where paths cross the barrier. Near L = 2π that is off the saddle, along the soft mode."""
     saddle = -lattice.saddle()
     start = saddle + _nudge(lattice, saddle, well)
     if math.isinf(beta) or not has_soft_mode(lattice):
         return start
-    curvature = lattice.flat_eigenvalue(2)
-    y = np.linspace(0, 3, 3001)
-    energy = curvature * y**2 / 2 + 3 * y**4 / (8 * lattice.length)
-    square = np.average(y**2, weights=np.exp(-beta * (energy - energy.min())))
-    mode = -lattice.mode(np.zeros_like(well), 1)
     # A stiff mode fluctuates too, but forgets it too quickly for the path to lean.
-    lean = math.sqrt(max(square - 1 / (beta * _STIFF), 0)) - lattice.dx * saddle @ mode
-    if lean <= 0:
-        return start
-    below_top = min(0.3 / math.sqrt(beta), 0.3)
-    return saddle + lean * mode + below_top * lattice.mode(saddle, 0)
+    leaning = _leaning(lattice, beta, _soft_square(lattice, beta) - 1 / (beta * _STIFF))
+    return start if leaning is None else leaning
+
+
+def paths_over_ridge(lattice: Lattice, beta: float) -> list[Array]:
+    """As `escape_path`: by A = 0, and to one side. There are none unless the ridge is that wide."""
+    is_wide = _soft_energies(lattice, beta)[1][0] < _RIDGE_HEIGHT
+    if not is_wide or lattice.flat_eigenvalue(2) > _RIDGE_STIFFNESS:
+        return []
+    well, leaning = lattice.state(0), _leaning(lattice, beta, 1.3 * _soft_square(lattice, beta))
+    even = relax(lattice, _nudge(lattice, 0 * well, well)).field[::-1]
+    is_past = leaning is None or lattice.flat_eigenvalue(2) < 0
+    aside = escape_path(lattice, beta) if is_past else relax(lattice, leaning).field[::-1]
+    return [(even + even[:, ::-1]) / 2, aside]
 
 
 def escape_path(lattice: Lattice, beta: float = math.inf) -> Array:
