@@ -15,8 +15,9 @@ from rarefield.kernels.compilation import working_seconds
 from rarefield.models import built_in, effort, fixed
 from rarefield.models.contract import Method, Model, SchemeName, ScoreName
 from rarefield.models.loading import ModelSource, anchor
-from rarefield.models.setup import WELLS
+from rarefield.models.setup import WELLS, action_to_steer_by
 from rarefield.planning.config import Grid, validate
+from rarefield.planning.forecasts import warn_of_ill_steering
 from rarefield.planning.plan import Share
 from rarefield.planning.point import Point, resolve
 from rarefield.result import Rate, Sampled
@@ -115,6 +116,7 @@ def _without_number(model: Model, point: Point, error: GaveUpError, seconds: flo
 def sample_point(model: Model, point: Point, cores: int | None) -> Rate:
     cores = cores_to_use(cores)
     model.knowledge.give_notice(point.parameters, point.numerics)
+    warn_of_ill_steering([point])
     with progress.shown("setting up") as shown:
         began = working_seconds()
         try:
@@ -133,6 +135,9 @@ def sample_point(model: Model, point: Point, cores: int | None) -> Rate:
     records = dict(sorted(run.unstored.items()))
     outcomes = [record.outcome for record in records.values()]
     conditions = conditions_of(point, outcomes, setup.choices, run.setback)
+    point = replace(
+        point, forecast=replace(point.forecast, least_action=action_to_steer_by(setup.choices))
+    )
     sampled = Sampled(point, dynamics, model.knowledge, Realisations.of(outcomes), records)
     summary = summarise(conditions, sampled.sample, model.knowledge, setup.tables.get(WELLS))
     seconds = setup_seconds + run.lost_seconds + sum(outcome.cpu_seconds for outcome in outcomes)

@@ -17,6 +17,12 @@ _HOT = 5.0
 # AMS costs about as much as simulating 7 τ, and with this many fronts T itself is no longer.
 _FRONTS_FOR_DIRECT = 0.8
 
+# From this length on, and with this many fronts at equilibrium, over 0.5% of the transitions begin
+# with a droplet in the bulk. Steering follows the walls, and is no use with the third number.
+_ROOMY, _FEW_FRONTS, _MANY_FRONTS = 8.0, 0.002, 3.0
+# Every unit of length adds a feature, so a whole field is steered only this far from a wall.
+FURTHEST_STEERED = 36.0
+
 # The rest is fitted to the time that one replica is run for, at 4 ≤ L ≤ 110 and 2 ≤ β ≤ 300.
 # A fall back to A takes this long for each 1/β of the barrier, up to the height of giving up;
 _FALL, _HIGHEST_FULL_FALL = 2.0, 14
@@ -28,6 +34,10 @@ _WALK, _WALK_DEPTH = 0.24, 4.0
 _WALL_LAYERS, _AT_BETA = 7.0, 8.0
 # T is this times the plateau, the relaxation time and the Arrhenius factor.
 _PREFACTOR = 3.0
+# A steered replica climbs for this long, takes this share of the walk, and has steps this dear.
+_STEERED_CLIMB, _STEERED_WALK, _STEERED_STEP = 22.0, 0.2, 2.5
+# Its relative variance is the first over a high barrier, and twice that at the second's height.
+_STEERED_VARIANCE, _LOW_BARRIER = 1.5, 20.0
 
 
 def released_score(beta: float, length: float) -> ScoreName:
@@ -42,6 +52,26 @@ def best_score(beta: float, length: float) -> ScoreName:
     if in_the_bulk and length > _LONG and beta > _HOT:
         return "domains"
     return released_score(beta, length)
+
+
+def has_droplets(beta: float, length: float) -> bool:
+    return length >= _ROOMY and fronts.equilibrium_fronts(beta, length) > _FEW_FRONTS
+
+
+def score_for_window(beta: float, length: float) -> ScoreName:
+    """Steering needs no score, but the window comes with the instanton's."""
+    return "linear" if has_droplets(beta, length) else "instanton"
+
+
+def _steering_objections(beta: float, length: float) -> tuple[str, str]:
+    """Why it cannot be used, and why it had better not be."""
+    if not has_droplets(beta, length):
+        return "", ""
+    reason = "fronts form in the bulk too, and only those from the walls are steered"
+    is_hopeless = (
+        length > FURTHEST_STEERED or fronts.equilibrium_fronts(beta, length) > _MANY_FRONTS
+    )
+    return reason * is_hopeless, reason
 
 
 def _cost_in_legs(climb: float, depth: float, walk: float) -> float:
@@ -69,16 +99,25 @@ def forecast_at(beta: float, resolution: Resolution, score: ScoreName | None) ->
     short_walk = walk * (stepped + SITES_OF_OVERHEAD) / (lattice.cells + SITES_OF_OVERHEAD)
     in_legs = _cost_in_legs(climb, depth, walk)
     crowded = fronts.equilibrium_fronts(beta, length) > _FRONTS_FOR_DIRECT
+    unsteerable, ill_steered = _steering_objections(beta, length)
+    difficulty = 3.0 if has_soft_mode(lattice) else 1.0
+    steered = _STEERED_CLIMB * relaxation + _STEERED_WALK * short_walk
     return Forecast(
         sites=lattice.cells - 1,
         dt=resolution.dt,
         log_alpha=-depth,
         replica_steps=(climb + walk) / resolution.dt,
         log_mfpt=height + math.log(_PREFACTOR * relaxation * plateau),
-        difficulty=3.0 if has_soft_mode(lattice) else 1.0,
+        difficulty=difficulty,
         prefers_direct=crowded and length > _LONG and beta > _HOT,
         informed=True,
         gain_of_legs=(climb + walk) / in_legs,
         gain_of_shortcut=in_legs / _cost_in_legs(climb, depth, short_walk),
+        unsteerable=unsteerable,
+        ill_steered=ill_steered,
+        steered_steps=_STEERED_STEP * steered / resolution.dt,
+        steered_variance=_STEERED_VARIANCE
+        * difficulty
+        * (1 + (_LOW_BARRIER / max(height, 8)) ** 2),
         revision=int(score is None and best != released_score(beta, length)),
     )

@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 
 from rarefield.allen_cahn import scores, steering, window
-from rarefield.allen_cahn.forecast import best_score, forecast_at, released_score
+from rarefield.allen_cahn.forecast import best_score, forecast_at, released_score, score_for_window
 from rarefield.allen_cahn.kernels import domains, staged, sweep
 from rarefield.allen_cahn.knowledge import AllenCahnKnowledge
 from rarefield.allen_cahn.reference import noise_per_step
@@ -27,6 +27,8 @@ _SAMPLES_PER_BATCH = 16
 # Single precision resolves the noise of a step, and AMS its levels, well up to here.
 MAX_BETA = 1e5
 _STAGED, _DOMAINS = "allen-cahn", "allen-cahn:domains"
+# Only AMS needs a score. Direct simulation keeps the numbers that it always gave.
+_SCORES = {"ams": best_score, "direct": released_score, "importance": score_for_window}
 
 
 @dataclass(frozen=True)
@@ -91,13 +93,15 @@ class AllenCahn:
         # T depends on B but not on A or C, and a step that the user gave is left uncorrected.
         direction, widen_b = climb.escape_direction(), numerics.dt is None
         sets = calibrate_sets(samples, linear, direction, crowding, widening, widen_b)
-        # Direct simulation needs no score, and keeps the numbers that it always gave.
-        score = numerics.score or (released_score if method == "direct" else best_score)(beta, length)
-        is_steered = method == "importance"
+        score = numerics.score or _SCORES[method](beta, length)
         correction = resolution.log_correction(beta)
         choices = Choices(dt, lattice.dx, score, resolution.corrected, correction, sets.linear_at_b)
         setup = self.scored(replace(uncalibrated, choices=choices), climb, scalars(sets), sets)
-        return steering.with_guides(setup, climb, numerics.scheme) if is_steered else setup
+        return (
+            steering.with_guides(setup, climb, numerics.scheme, sets.linear_median)
+            if method == "importance"
+            else setup
+        )
 
     def scored(self, setup: Setup, climb: scores.Climb, scalars: list[float], sets: Sets) -> Setup:
         """The set-up with the constants of its sets and score."""

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from rarefield.allen_cahn import window
+from rarefield.allen_cahn.forecast import FURTHEST_STEERED, has_droplets
 from rarefield.allen_cahn.kernels import driven
 from rarefield.allen_cahn.kernels import window as window_kernel
 from rarefield.allen_cahn.scores import Climb
@@ -23,12 +24,12 @@ from rarefield.models.setup import Setup
 
 # The plateau has a point every so far, each relaxed for this time.
 _PLATEAU_STEP, _SETTLING = 0.05, 2.0
-# Every unit of length adds a feature, so the whole field is steered only this far from the wall.
-_FURTHEST = 36.0
 # With a window, it is steered this far past the level at which that takes over.
 _OVERLAP = 0.8
 # Routes that stay within this many of the well's fluctuations of each other are one.
 _ALIKE = 0.5
+# Of ln h: a reversed domain in the bulk has two fronts to lose.
+_LOWER_IN_BULK = 0.5
 _WINDOW, _LEVEL = "window_", "steered_level"
 
 
@@ -85,12 +86,23 @@ def _up_to(route: Route, lattice: Lattice, place: float) -> Route:
     return replace(cut, shifts=np.r_[cut.shifts[:-1], 0 * cut.shifts[-1:]])
 
 
+def _in_bulk(route: Route, well: Array, shrinking: float) -> Route:
+    """For a nucleus away from the walls, which is not pushed but split as the field's sum falls."""
+    sums = route.states.sum(axis=1) / well.sum()
+    falling = sums <= np.minimum.accumulate(sums)
+    states = np.outer(sums[falling], well * shrinking)
+    planes = np.broadcast_to(-well, states.shape)
+    return Route(states, planes, 0 * states, route.log_h[falling] - _LOWER_IN_BULK, 0 * states)
+
+
 def _of_both_walls(given: list[Route], lattice: Lattice, beta: float) -> Guide:
     well = lattice.state(0)
     curvature = max(lattice.spectrum(well)[0], 0.5 / math.sqrt(beta))
     scale = 1 / math.sqrt(beta * lattice.dx * curvature)
     turned = [
-        replace(one, states=one.states[:, ::-1], planes=one.planes[:, ::-1], shifts=one.shifts[:, ::-1])
+        replace(
+            one, states=one.states[:, ::-1], planes=one.planes[:, ::-1], shifts=one.shifts[:, ::-1]
+        )
         for one in given
         if np.linalg.norm(one.states - one.states[:, ::-1], axis=1).max() > _ALIKE * scale
     ]
@@ -125,13 +137,15 @@ def _in_window(route: Route, lattice: Lattice, sites: int, amplitude: float) -> 
     return Guide.along([inside], 0 * plane, np.ones_like(plane))
 
 
-def with_guides(setup: Setup, climb: Climb, scheme: SchemeName) -> Setup:
+def with_guides(setup: Setup, climb: Climb, scheme: SchemeName, linear_median: float) -> Setup:
     """The shortcut has a guide of the whole field too, which is cheaper as it ends sooner."""
     lattice, beta = climb.lattice, climb.beta
     route = _route(climb, setup.choices.dt, scheme)
     wide = (Climb.along(lattice, beta, path) for path in paths_over_ridge(lattice, beta))
     given = [_route(one, setup.choices.dt, scheme) for one in wide]
-    given = given or [_up_to(route, lattice, _FURTHEST)]
+    given = given or [_up_to(route, lattice, FURTHEST_STEERED)]
+    if has_droplets(beta, lattice.length):
+        given.append(_in_bulk(route, lattice.state(0), 1 - 2 * linear_median))
     tables = _of_both_walls(given, lattice, beta).as_tables()
     if not setup.shortcut or (sites := window.window_sites(lattice, beta)) is None:
         return replace(setup, tables=tables)
@@ -150,5 +164,7 @@ def steered(plain: Dynamics, setup: Setup) -> Dynamics | None:
     if plain.shortcut is None or (guide := Guide.among(setup.shortcut, _WINDOW)) is None:
         return whole
     address = address_of(driven.in_window, lanes.KERNEL_SIGNATURE)
-    on = guide.steering(replace(plain.shortcut.dynamics, scratch_rows=driven.WINDOW_SCRATCH), address)
+    on = guide.steering(
+        replace(plain.shortcut.dynamics, scratch_rows=driven.WINDOW_SCRATCH), address
+    )
     return with_steered_shortcut(whole, plain.shortcut, float(setup.shortcut[_LEVEL]), on)

@@ -23,6 +23,7 @@ def _option(metavar: str, text: str, *names: str) -> Any:
 
 # Numbers come in as text, so that the config's reader takes 1/6 and 2pi, and words the errors.
 _SCORES = "instanton, domains, norm or linear; for a model of your own, own or learnt."
+_METHODS = "ams, direct, importance, or fastest for the quickest; ams or direct by default."
 Beta = Annotated[str | None, _option("B", "Inverse temperature.")]
 Length = Annotated[str | None, _option("L", "Length of the domain, above π.", "--length", "-L")]
 OwnModel = Annotated[str | None, _option("FILE.py:NAME", "A model of your own.")]
@@ -53,7 +54,7 @@ def rate(
     seed: Annotated[str | None, _option("S", "0 by default.")] = None,
     killed: Annotated[str | None, _option("K", "Replicas killed a step; N/4 by default.")] = None,
     cores: Annotated[int | None, _option("C", "All of them by default.")] = None,
-    method: Annotated[str | None, _option("ams|direct", "The better by default.")] = None,
+    method: Annotated[str | None, _option("NAME", _METHODS)] = None,
     score: Annotated[str | None, _option("NAME", _SCORES)] = None,
     scheme: Annotated[str | None, _option("lm|euler|rk4", "The model's own by default.")] = None,
     dx: Annotated[str | None, _option("DX", "Grid spacing, used uncorrected.", "--dx")] = None,
@@ -66,6 +67,7 @@ def rate(
 ) -> None:
     """Compute the mean first-passage time at one point. Settings left out are chosen for you."""
     from rarefield import api
+    from rarefield.planning.forecasts import advice_on_method
     from rarefield.statistics.words import in_words
 
     settings = {
@@ -78,9 +80,13 @@ def rate(
     chosen, point = api.single_point(model, settings)
     if point.cpu_seconds > 600:
         typer.echo(f"this will take about {as_time(point.cpu_seconds)} of CPU time", err=True)
+    if point.forecast.informed and (advice := advice_on_method([point])):
+        typer.echo(advice, err=True)
     if plot is not None:
         _require_drawable(plot)
     result = api.sample_point(chosen, point, cores)
+    if not point.forecast.informed and (advice := advice_on_method([result._sampled.point])):
+        typer.echo(advice, err=True)
     if json:
         output.print_json(point.parameters | vars(result))
         if not result.reliable:

@@ -99,7 +99,7 @@ def run(
 
 def plan(config: ConfigFile) -> None:
     """Print the CPU time and memory that a config will need, and its costliest points."""
-    from rarefield.planning.forecasts import informed
+    from rarefield.planning.forecasts import advice_on_method, informed, warn_of_ill_steering
 
     planned = read_plan(config)
     points = informed([share.point for share in planned.shares])
@@ -111,6 +111,9 @@ def plan(config: ConfigFile) -> None:
         if sweep.refine:
             print(f"refining {name} may add {sweep.refine.points:,} points, not counted here")
     print(f"CPU hours: {seconds / 3600:.3g}  ({as_time(seconds)})")
+    if advice := advice_on_method(points):
+        print(advice)
+    warn_of_ill_steering(points)
     print(f"memory: {planned.memory_mb(1):,} MB on one core, {planned.memory_mb(2):,} MB on two")
     cluster = planned.config.cluster
     more = ", and more for target errors" * any(point.targets for point in points)

@@ -20,11 +20,12 @@ from rarefield.errors import InputError
 from rarefield.kernels.compilation import working_seconds
 from rarefield.models.contract import Forecast, Method, Numerics, Parameters, SchemeName
 from rarefield.models.dynamics import Dynamics
-from rarefield.models.setup import Setup
+from rarefield.models.setup import Setup, action_to_steer_by
 
 _USUAL_SETUP_SECONDS = 1.0
 # In site updates for each number of the state, where a function is left to Numba or to Python.
 _COST_WITHOUT_FORMULA = 200
+_CHANGES = "with a horizon or a period, the way to B changes with time"
 
 
 def _scheme(numerics: Numerics, process: Process) -> Scheme:
@@ -94,13 +95,16 @@ class OwnModel(ModelSpec):
             raise InputError(f"at {where}: {error}" if where else str(error)) from error
         timed = self.horizon is not None
         periodic = bool(self.period_at(p)) and self.quantity == "mfpt"
+        found = replace(found, unsteerable=_CHANGES) if timed or self.period_at(p) else found
         return replace(
             found, setup_seconds=_USUAL_SETUP_SECONDS, has_horizon=timed, has_period=periodic
         )
 
     def requested(self, process: Process, numerics: Numerics, method: Method) -> RequestedNumerics:
         dt, dx = (self._given(name, process.p, numerics) for name in ("dt", "dx"))
-        return RequestedNumerics(dt, dx, _scheme(numerics, process), method, numerics.score)
+        steers = method in ("importance", "fastest")
+        pilots: Method = "direct" if method == "direct" else "ams"
+        return RequestedNumerics(dt, dx, _scheme(numerics, process), pilots, numerics.score, steers)
 
     def set_up(self, parameters: Parameters, numerics: Numerics, method: Method = "ams") -> Setup:
         p = self.named(parameters)
@@ -113,7 +117,8 @@ class OwnModel(ModelSpec):
             return in_agreement(lambda: self._process(p, numerics), calibrated)
 
     def _forecast_from(self, setup: Setup, setup_seconds: float) -> Forecast:
-        return forecast_by_pilot(self.dynamics(setup), self.quantity, setup_seconds)
+        found = forecast_by_pilot(self.dynamics(setup), self.quantity, setup_seconds)
+        return replace(found, least_action=action_to_steer_by(setup.choices))
 
     def trial(self, parameters: Parameters, numerics: Numerics, method: Method) -> Forecast:
         began = working_seconds()

@@ -62,6 +62,9 @@ class Simulator(SimulatorSpec, OwnModel):
                 f"choose at most {_MOST_IN_A_CALL // found.sites}"
             )
         cost, blocks = step_cost(found.sites), blocks_in(self.batch)
+        found = replace(
+            found, unsteerable="a simulator has no equation to give a most probable path"
+        )
         return replace(found, log_alpha=_USUAL_LOG_ALPHA, step_cost=cost, blocks=blocks)
 
     def _forecast_from(self, setup: Setup, setup_seconds: float) -> Forecast:

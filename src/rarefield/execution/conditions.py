@@ -20,7 +20,7 @@ def conditions_of(
         choices=choices or Choices(point.forecast.dt, log_correction=math.nan),
         status=setback.status if setback else "done",
         status_message=setback.message if setback else "",
-        method=point.sampling.method,
+        method=(choices and choices.method) or point.sampling.method,
         replicas=point.sampling.replicas,
         killed=point.sampling.killed,
         scheme=(choices and choices.scheme) or point.numerics.scheme,

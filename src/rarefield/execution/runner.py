@@ -13,6 +13,7 @@ from rarefield.errors import RarefieldError, SimulationError
 from rarefield.execution import worker
 from rarefield.execution.worker import Report, Task
 from rarefield.models.setup import Setup
+from rarefield.planning.forecasts import warn_of_ill_steering
 from rarefield.planning.plan import Share
 from rarefield.planning.point import Point
 from rarefield.sampling.outcome import Outcome
@@ -198,6 +199,7 @@ class Runner:
 
 
 def give_notices(points: Sequence[Point]) -> None:
+    warn_of_ill_steering(points)
     """Once for each model that is about to be sampled. What it refuses, its points will say."""
     for source, point in {point.source: point for point in points}.items():
         with suppress(RarefieldError):

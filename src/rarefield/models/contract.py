@@ -1,5 +1,6 @@
 """What a model must provide. The built-in ones and users' own all go through it."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, Literal, Protocol, runtime_checkable
@@ -59,6 +60,14 @@ class Forecast:
     has_period: bool = False
     # How many blocks of 16 lanes one call of a simulator's step can take.
     blocks: int = 1
+    # Why importance sampling cannot be used, if that is known already; and why it had better not be.
+    unsteerable: str = ""
+    ill_steered: str = ""
+    # What one of its replicas costs in steps of AMS, and the relative variance that one leaves.
+    steered_steps: float = 3000.0
+    steered_variance: float = 4.0
+    # Of the most probable path, where a trial has found one.
+    least_action: float = math.nan
 
 
 @runtime_checkable

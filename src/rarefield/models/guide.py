@@ -16,6 +16,8 @@ from rarefield.models.dynamics import Dynamics, Shortcut
 from rarefield.models.routes import Array, Route
 
 _PREFIX = "guide_"
+# The table that says why a set-up has no guide, though one was asked for.
+UNSUITED = f"{_PREFIX}unsuited"
 # What a route may lose by being blended between nodes: of ln h, and as a share of a direction.
 _LOST_LOG_H, _LOST_TURN = 0.12, 0.02
 # The shares of a plane's normal and of a push that leaving features out may lose, at any node.
@@ -81,14 +83,24 @@ class Guide:
     firsts: NDArray[np.int64]
 
     @classmethod
-    def along(cls, routes: Sequence[Route], centre: Array, scale: Array) -> Self:
-        """`scale` is about the size of each number's fluctuations in the well."""
+    def along(
+        cls,
+        routes: Sequence[Route],
+        centre: Array,
+        scale: Array,
+        shifts_of: Callable[[Array, Array], Array] | None = None,
+    ) -> Self:
+        """`scale` is about the size of each number's fluctuations in the well.
+
+        Routes may hold gradients of ln h for their shifts, which `shifts_of` then turns into them.
+        """
         scaled = [
             replace(
                 one,
                 states=(one.states - centre) / scale,
                 planes=_unit(one.planes * scale),
                 slopes=one.slopes * scale,
+                shifts=one.shifts * scale if shifts_of else one.shifts,
             )
             for one in routes
         ]
@@ -96,6 +108,8 @@ class Guide:
         states, planes, slopes, log_h, shifts = (
             np.concatenate([getattr(part, one.name) for part in parts]) for one in fields(Route)
         )
+        if shifts_of:
+            shifts = shifts_of(centre + states * scale, shifts / scale)
         features = _basis(np.r_[planes, slopes * 3 * _LOST_PLANE], _LOST_PLANE)
         pushes = _basis(shifts / _sizes(shifts), _LOST_PUSH)
         states, planes, slopes = (one @ features.T for one in (states, planes, slopes))
@@ -167,6 +181,10 @@ class Guide:
             explain_fault=explain and (lambda block, lane: explain(block[rows.driven :], lane)),
             kept_alive=(plain, scaling),
         )
+
+
+def without_guides(tables: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
+    return {name: table for name, table in tables.items() if _PREFIX not in name}
 
 
 def relevelled(

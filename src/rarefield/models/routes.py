@@ -63,7 +63,7 @@ class Committor:
         return cls((totals - totals[-1])[:count], np.exp(heights - totals)[:count])
 
 
-def ahead(push: Array, y: Array, steepness: Array, time: float) -> Array:
+def ahead(push: Array, y: Array, steepness: Array, time: Array | float) -> Array:
     """Where a pushed path is after some time, as a point's number with a fraction.
 
     A step's noise acts on its end, and for most schemes on its middle too. It is the push there

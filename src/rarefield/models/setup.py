@@ -54,6 +54,15 @@ class Choices:
     period_time: float = math.nan
     # The one that set-up took in place of the point's own, if any.
     scheme: str = ""
+    # The one that set-up chose, where the point's is `fastest`.
+    method: str = ""
+
+
+def action_to_steer_by(choices: Choices) -> float:
+    """NaN where set-up has seen that importance sampling would not suit."""
+    is_timed = math.isfinite(choices.horizon_time) or math.isfinite(choices.period_time)
+    is_astray = choices.score == "learnt" or choices.setup_doubt
+    return math.nan if is_timed or is_astray else choices.least_action
 
 
 @dataclass(frozen=True, eq=False)

@@ -43,7 +43,7 @@ LONG_NAMES = {
     # How a point was sampled
     "status": "done, failed or out_of_budget; empty where the sweep has no point",
     "status_message": "why the point is not done",
-    "method": "ams or direct",
+    "method": "ams, importance or direct",
     "replicas": "replicas N a realisation, or their equivalent in legs; or direct passages",
     "killed": "least number of replicas killed an iteration, k",
     "scheme": "time stepping: lm, euler, rk4 or implicit",
@@ -66,6 +66,7 @@ LONG_NAMES = {
     "trials": "crossings of C that α rests on: the realisation's weight",
     "iterations": "AMS iterations",
     "clones": "replicas killed and branched",
+    "heaviest_share": "most of a leg's weight that one steered replica brought, past a fair share",
     "leg_number": "stretch of the way to B with one population, numbered from A on",
     "leg_replicas": "population of a leg; NaN where it is constant throughout",
     "leg_log_alpha": "a leg's part of ln α",
@@ -132,7 +133,8 @@ RESERVED_NAMES = set(LONG_NAMES) - {"beta", "L"} | {
 # Release 0.1 let a parameter have one of these. It still may, unless it is an axis of a sweep.
 RESERVED_FOR_AXES = {
     "arrived_share", "boundary_at", "boundary_axis", "boundary_high", "boundary_low",
-    "boundary_regime", "channel_share", "channel_shares", "horizon_share", "horizon_time",
+    "boundary_regime", "channel_share", "channel_shares", "heaviest_share",
+    "horizon_share", "horizon_time",
     "least_action", "leg_log_alpha", "leg_number", "leg_replicas", "log_alpha_by_time",
     "log_alpha_by_time_error", "log_reference", "main_channels", "path_label", "regime_name",
     "regime_share", "score_audited", "setup_doubt", "step_check", "step_check_item",

@@ -10,16 +10,16 @@ from typing import Any
 from rarefield.errors import InputError
 from rarefield.kernels import noise
 from rarefield.kernels.simd import LANES
-from rarefield.models import contract
-from rarefield.models.contract import Forecast, Method, Model, Numerics, Parameters
-from rarefield.models.dynamics import SITES_OF_OVERHEAD
+from rarefield.models.contract import Forecast, Model, Numerics, Parameters
 from rarefield.models.fixed import numbers_of
 from rarefield.models.identity import identity_of
 from rarefield.models.loading import ModelSource
 from rarefield.models.variables import RESERVED_FOR_AXES, RESERVED_NAMES
-from rarefield.planning.config import MAX_REPLICAS, Settings, suggestion
+from rarefield.planning import methods
+from rarefield.planning.config import Settings, suggestion
+from rarefield.sampling.allotment import FEWEST_REPLICAS, MOST_SHARE
 from rarefield.sampling.direct import PASSAGES_A_LANE
-from rarefield.sampling.populations import FEWEST_REPLICAS, MOST_AUTOMATIC, MOST_SHARE, replicas_for
+from rarefield.sampling.importance import MOST_HELD
 from rarefield.sampling.settings import Sampling
 from rarefield.statistics.precision import Ladder, Targets
 
@@ -52,7 +52,7 @@ class Point:
 
     @property
     def label(self) -> str:
-        return ", ".join(f"{name}={value:g}" for name, value in self.parameters.items())
+        return label_of(self.parameters)
 
     @property
     def identity(self) -> dict[str, Any]:
@@ -87,9 +87,9 @@ class Point:
 
     @property
     def realisation_seconds(self) -> float:
-        seconds = _replica_seconds(self.forecast, self.sampling.method) * self.sampling.replicas
-        shortcut = self.forecast.gain_of_shortcut if self.sampling.shortcut else 1.0
-        return seconds / self._gain / shortcut + 0.004
+        return (
+            methods.seconds_in_legs(self.forecast, self.sampling) * self.sampling.replicas + 0.004
+        )
 
     @property
     def _gain(self) -> float:
@@ -97,9 +97,9 @@ class Point:
 
     @property
     def expected_realisations(self) -> int:
-        direct, replicas = self.sampling.method == "direct", self.sampling.replicas
+        replicas = self.sampling.replicas
         paths = max(replicas / self._gain, min(replicas, FEWEST_REPLICAS))
-        variance = (1 if direct else -2 * self.forecast.log_alpha) / replicas
+        variance = methods.replica_variance(self.forecast, self.sampling.method) / replicas
         needed = self.targets.shortfall(math.sqrt(variance), math.sqrt(_DURATION_VARIANCE / paths))
         return max(self.realisations, math.ceil(needed**2))
 
@@ -113,6 +113,7 @@ class Point:
         """Two snapshots a replica, a third while checkpointing, and the genealogy."""
         # A leg keeps its arrivals too, and the later legs are smaller.
         replicas = self.sampling.replicas * (2 * MOST_SHARE if self.sampling.in_legs else 1)
+        replicas *= MOST_HELD if self.sampling.method in ("importance", "fastest") else 1
         return replicas * (12 * self.forecast.sites + 1000)
 
     @property
@@ -131,7 +132,7 @@ class Point:
     @property
     def sharing_lanes(self) -> int:
         """How many realisations it takes to keep a worker's lanes busy."""
-        if self.sampling.method == "ams":
+        if self.sampling.method != "direct":
             return self.in_lockstep
         return -(-PASSAGES_A_LANE * LANES * self.forecast.blocks // self.sampling.replicas)
 
@@ -143,36 +144,16 @@ class Point:
         return self.in_lockstep * self._bytes_in_lockstep + call
 
 
+def label_of(parameters: Parameters) -> str:
+    return ", ".join(f"{name}={value:g}" for name, value in parameters.items())
+
+
 def digest_of(content: Any) -> str:
     return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()[:24]
 
 
 def realisation_key(identity: dict[str, Any], realisation: int) -> noise.Key:
     return noise.make_key(int(digest_of(identity), 16), realisation)
-
-
-def _replica_seconds(forecast: Forecast, method: str) -> float:
-    steps = forecast.replica_steps
-    if method == "direct" and forecast.log_mfpt is not None:
-        steps = math.exp(min(forecast.log_mfpt, 200)) / forecast.dt
-    cost = forecast.step_cost or forecast.sites + SITES_OF_OVERHEAD
-    return steps * cost * contract.SECONDS_PER_SITE_UPDATE
-
-
-def _automatic_method(forecast: Forecast, settings: Settings) -> Method:
-    asks_for_ams = settings.replicas or settings.killed or settings.score
-    return "direct" if forecast.prefers_direct and not asks_for_ams else "ams"
-
-
-def _automatic_replicas(forecast: Forecast, method: Method, settings: Settings) -> int:
-    """Enough that ln α scatters by well under 1, and more where that costs next to nothing."""
-    for_ams = replicas_for(-forecast.difficulty * forecast.log_alpha)
-    needed, seconds = (16, 0.5) if method == "direct" else (for_ams, 0.05)
-    replicas = max(needed, min(MOST_AUTOMATIC, seconds / _replica_seconds(forecast, method)))
-    # A fine target is met by larger realisations rather than by thousands of them.
-    for threshold in 0.02, 0.006:
-        replicas *= 8 if (settings.target_error or 1) < threshold else 1
-    return min(16 * math.ceil(replicas / 16), MAX_REPLICAS)
 
 
 def require_own_name(model: Model, name: str) -> None:
@@ -201,13 +182,14 @@ def resolve(model: Model, source: ModelSource, given: Parameters, settings: Sett
     scheme = settings.scheme or model.default_scheme
     numerics = Numerics(settings.dx, settings.dt, scheme, settings.score)
     forecast = model.forecast(parameters, numerics)
-    method = settings.method or _automatic_method(forecast, settings)
-    replicas = settings.replicas or _automatic_replicas(forecast, method, settings)
+    method = methods.chosen(forecast, settings, label_of(parameters))
+    replicas = settings.replicas or methods.automatic_replicas(forecast, method, settings)
     killed = settings.killed or max(1, replicas // 4)
     if killed >= replicas:
         raise InputError(f"killed = {killed} leaves no survivor; choose fewer than {replicas}")
     targets = Targets(settings.target_error, settings.target_duration_error)
-    in_legs = method == "ams" and not (settings.replicas or settings.killed)
+    is_free = method != "direct" and not (settings.replicas or settings.killed)
+    in_legs = is_free or method == "importance"
     switches = in_legs, in_legs and settings.window
     quantity = "probability" if forecast.has_horizon else model.quantity
     point = Point(

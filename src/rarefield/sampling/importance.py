@@ -139,14 +139,25 @@ class SteeredRun:
         shares = special.softmax(arrived["log_weight" if is_last else "log_merit"])
         return np.bincount(arrived["root"], shares, self.population) * self.population
 
+    @property
+    def heaviest_share(self) -> float:
+        """Of the weight at the goal, what one first replica has brought beyond a fair share."""
+        return max(float(self.yields.max()) - 1, 0.0) / self.population
+
     def _ancestors(self, replicas: Table) -> tuple[Table, Numbers]:
         used = self.state.segments[: self.state.clock[0]["segments"]]
         return genealogy.prune(used, replicas["segment"])
 
     def next_leg(self, whole: Dynamics, leg: Leg, population: int) -> "SteeredRun":
         arrivals, state, dynamics = self._arrivals, self.state, self.dynamics
-        drawn = arrivals[_comb(state.replicas["log_merit"][arrivals], population, self.key, self.leg)]
-        replicas, snapshots, log_merit = state.replicas[drawn], state.snapshots[drawn], self.log_merit
+        drawn = arrivals[
+            _comb(state.replicas["log_merit"][arrivals], population, self.key, self.leg)
+        ]
+        replicas, snapshots, log_merit = (
+            state.replicas[drawn],
+            state.snapshots[drawn],
+            self.log_merit,
+        )
         replicas["log_weight"] += log_merit - replicas["log_merit"]
         ancestors, replicas["segment"] = self._ancestors(replicas)
         if leg.on_shortcut and dynamics is whole:

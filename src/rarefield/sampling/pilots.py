@@ -37,10 +37,9 @@ class OutOfWorkError(Exception):
     """Ends a pilot from within its loop."""
 
 
-def run_ams(
+def run_counted(
     dynamics: Dynamics,
-    quantity: Quantity,
-    replicas: int,
+    sampling: Sampling,
     key: noise.Key,
     most_steps: float = math.inf,
     deepest: float = math.inf,
@@ -60,12 +59,24 @@ def run_ams(
         if sampler.genealogy is None and (sampler.steps > most_steps or depth > deepest):
             raise OutOfWorkError
 
-    sampler = Sampler(dynamics, Sampling("ams", quantity, replicas, replicas // _KILLED), key, tick)
+    sampler = Sampler(dynamics, sampling, key, tick)
     outcome = None
     with suppress(OutOfWorkError):
         outcome = sampler.run()
     count(sampler)
     return sampler, outcome
+
+
+def run_ams(
+    dynamics: Dynamics,
+    quantity: Quantity,
+    replicas: int,
+    key: noise.Key,
+    most_steps: float = math.inf,
+    deepest: float = math.inf,
+) -> tuple[Sampler, Outcome | None]:
+    sampling = Sampling("ams", quantity, replicas, replicas // _KILLED)
+    return run_counted(dynamics, sampling, key, most_steps, deepest)
 
 
 def watched(run: SplittingRun, fewest_steps: int, parts: int) -> Iterator[bool]:

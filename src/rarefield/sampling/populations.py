@@ -1,13 +1,8 @@
-"""Where to spend replicas: a small pilot run tells the cost and the variance of each stretch.
-
-With n replicas, a stretch of depth −ln p adds depth/n to the variance of ln α, and costs n times
-what one replica does. The cheapest way to a given variance has n in proportion to √(depth/cost).
-"""
+"""The populations of AMS: a small pilot run tells the cost and the depth of each stretch."""
 
 import math
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from itertools import pairwise
 
 import numpy as np
 
@@ -16,29 +11,24 @@ from rarefield.kernels.lanes import RECORD
 from rarefield.models import effort
 from rarefield.models.contract import Forecast, Model, Numerics, Parameters
 from rarefield.models.dynamics import Dynamics
-from rarefield.models.guide import Guide
 from rarefield.models.setup import NEEDED_REPLICAS, Leg, Setup
-from rarefield.sampling import steering_pilot
+from rarefield.sampling.allotment import FEWEST_REPLICAS, Stretch, legs_of, merged
 from rarefield.sampling.ams import SplittingRun
 from rarefield.sampling.legs import run_legs
 from rarefield.sampling.pilots import OutOfWorkError, Stream, watched
 from rarefield.sampling.realisation import Sampler
 from rarefield.sampling.settings import Sampling
+from rarefield.sampling.suitability import steered_where_suited
 
-MOST_SHARE = 4
 # Replicas are added up to this many, where they cost next to nothing.
 MOST_AUTOMATIC = 1000
-FEWEST_REPLICAS = _PILOT_REPLICAS = 32
+_PILOT_REPLICAS = FEWEST_REPLICAS
 # A score may ask for so many replicas, and for so many rows of state in them all.
 _MOST_FOR_SCORE, _MOST_ROWS = 20_000, 5e6
 # In site updates: a few seconds. Whatever lies beyond is given the last population.
 _PILOT_WORK = 6e9
 # Stretches begin this deep next to B, and grow by this factor towards A.
 _SHALLOWEST, _DEEPENING = 0.6, 1.15
-# A depth added to the last stretch, which stands for the variance of the durations.
-_DURATIONS_DEPTH = 0.25
-# A further leg must lower √(cost × variance) by this share.
-_LEAST_GAIN = 0.015
 # A realisation of the first work is not worth thinning. Past the second, up to half the usual
 # replicas go too: the fewest realisations would otherwise give more precision than most want.
 _CHEAP, _COSTLY = 0.15 * effort.SECOND, 0.3 * effort.SECOND
@@ -61,27 +51,6 @@ class _Trace:
     last_depth: float = 0.0
 
 
-@dataclass(frozen=True)
-class _Stretch:
-    goal: float
-    depth: float
-    # Of one replica, in site updates.
-    cost: float
-    on_shortcut: bool
-    is_last: bool = False
-
-    @property
-    def variance(self) -> float:
-        return self.depth + _DURATIONS_DEPTH * self.is_last
-
-    @property
-    def effort(self) -> float:
-        return math.sqrt(self.variance * self.cost)
-
-    def joined(self, later: "_Stretch") -> "_Stretch":
-        return replace(later, depth=self.depth + later.depth, cost=self.cost + later.cost)
-
-
 def _follow(run: SplittingRun, traces: list[_Trace]) -> None:
     allowance = _PILOT_WORK - sum(sum(trace.work) for trace in traces)
     traces.append(trace := _Trace(first_depth=-float(run.state.clock[0]["log_weight"])))
@@ -101,7 +70,7 @@ def _follow(run: SplittingRun, traces: list[_Trace]) -> None:
             raise OutOfWorkError
 
 
-def _stretches(trace: _Trace, goal: float, on_shortcut: bool) -> list[_Stretch]:
+def _stretches(trace: _Trace, goal: float, on_shortcut: bool) -> list[Stretch]:
     """A run cut at some of its levels. Work counts where the replica's record stood."""
     cuts, wanted = {}, 0.0
     for level, depth in zip(trace.levels[::-1], trace.depths[::-1], strict=True):
@@ -111,12 +80,12 @@ def _stretches(trace: _Trace, goal: float, on_shortcut: bool) -> list[_Stretch]:
     depths = np.diff([trace.first_depth, *map(cuts.get, levels), trace.last_depth])
     work = np.bincount(np.searchsorted(levels, trace.records), trace.work, len(depths))
     return [
-        _Stretch(end, float(depth), float(cost + 1) / _PILOT_REPLICAS, on_shortcut)
+        Stretch(end, float(depth), float(cost + 1) / _PILOT_REPLICAS, on_shortcut)
         for end, depth, cost in zip([*levels, goal], depths, work, strict=True)
     ]
 
 
-def _pilot(dynamics: Dynamics, sampling: Sampling) -> list[_Stretch]:
+def _pilot(dynamics: Dynamics, sampling: Sampling) -> list[Stretch]:
     """The stretches from C on, as far as the pilot came. There are none if it went extinct."""
     legs: tuple[Leg, ...] = (Leg(math.inf, 1.0),)
     if dynamics.shortcut is not None:
@@ -136,37 +105,11 @@ def _pilot(dynamics: Dynamics, sampling: Sampling) -> list[_Stretch]:
     ]
     found[0] = replace(found[0], cost=found[0].cost + sampler.steps_a_start * dynamics.cost)
     if len(traces) < len(legs):
-        found.append(_Stretch(math.inf, 0.0, math.inf, on_shortcut=True))
+        found.append(Stretch(math.inf, 0.0, math.inf, on_shortcut=True))
     return [*found[:-1], replace(found[-1], is_last=True)]
 
 
-def _merged(stretches: list[_Stretch]) -> list[_Stretch]:
-    """Join neighbours, the likest first, while little is lost by it."""
-    least = _LEAST_GAIN * sum(one.effort for one in stretches if math.isfinite(one.cost))
-    while True:
-        losses = [
-            a.joined(b).effort - a.effort - b.effort if a.on_shortcut == b.on_shortcut else math.inf
-            for a, b in pairwise(stretches)
-        ]
-        if not losses or min(losses) > least:
-            return stretches
-        at = losses.index(min(losses))
-        stretches[at : at + 2] = [stretches[at].joined(stretches[at + 1])]
-
-
-def _shares(stretches: list[_Stretch], replicas: int) -> list[float]:
-    """Populations, over `replicas`, that give the variance which that many would throughout."""
-    depths = np.array([one.depth for one in stretches])
-    best = np.sqrt([one.variance / one.cost for one in stretches])
-    most = np.r_[np.full(len(best) - 1, MOST_SHARE), 1.0]
-    scales = np.geomspace(1e-2, 1e6, 1500)[:, None] / best.max()
-    shares = np.clip(scales * best, min(FEWEST_REPLICAS / replicas, 1.0), most)
-    enough = (depths / shares).sum(axis=1) <= depths.sum()
-    counts = np.ceil(shares[enough.argmax() if enough.any() else -1] * replicas / simd.LANES - 0.25)
-    return np.minimum(counts * simd.LANES / replicas, most).tolist()
-
-
-def _share_needed(stretches: list[_Stretch], forecast: Forecast, replicas: int) -> float:
+def _share_needed(stretches: list[Stretch], forecast: Forecast, replicas: int) -> float:
     """Of replicas that rest on a guessed depth. A costly point that is shallower needs fewer."""
     if forecast.informed or not stretches:
         return 1.0
@@ -184,29 +127,17 @@ def _share_for_score(setup: Setup, sampling: Sampling) -> float:
     return min(float(setup.tables.get(NEEDED_REPLICAS, 0)), most) / sampling.replicas
 
 
-def _steered(model: Model, setup: Setup, sampling: Sampling) -> Setup:
-    assert (guide := Guide.among(setup.tables)) is not None
-    pilot = steering_pilot.run_pilot(model.dynamics(setup), sampling, guide.log_h.min())
-    stretches = [
-        _Stretch(float(pilot.level_of(one.goal)), one.variance, one.cost, bool(one.on_shortcut))
-        for one in pilot.stretches
-    ]
-    stretches = _merged([*stretches[:-1], replace(stretches[-1], goal=math.inf, is_last=True)])
-    shares = _shares(stretches, sampling.replicas)
-    legs = (Leg(s.goal, share, s.on_shortcut) for s, share in zip(stretches, shares, strict=True))
-    return replace(pilot.relevelled(setup), legs=tuple(legs))
-
-
 def set_up(model: Model, parameters: Parameters, numerics: Numerics, sampling: Sampling) -> Setup:
     """The model's set-up, with its populations. They depend on the point, and not on the seed."""
     setup = model.set_up(parameters, numerics, sampling.method)
     if not (sampling.in_legs and sampling.shortcut):
         setup = replace(setup, shortcut={})
+    if sampling.method in ("importance", "fastest"):
+        is_proven = model.forecast(parameters, numerics).informed
+        setup = steered_where_suited(model, setup, sampling, is_proven)
     effort.doing("sharing out the replicas")
-    if not sampling.in_legs:
+    if not sampling.in_legs or setup.choices.method == "importance":
         return setup
-    if sampling.method == "importance":
-        return _steered(model, setup, sampling)
     if setup.exits:  # they have their shares already
         least = (
             _share_for_score(one.setup or setup, sampling) * (not one.stratum)
@@ -218,13 +149,11 @@ def set_up(model: Model, parameters: Parameters, numerics: Numerics, sampling: S
     # Until replicas fill a simulator's batch, it is calls that cost, and legs add to those.
     if dynamics.wide and for_score <= 1:
         return setup
-    stretches = _merged(_pilot(replace(dynamics, wide=None), sampling))
+    stretches = merged(_pilot(replace(dynamics, wide=None), sampling))
     needed = _share_needed(stretches, model.forecast(parameters, numerics), sampling.replicas)
     needed = max(needed, for_score)
     if len(stretches) < 2 and needed == 1:
         return setup
     if not stretches:
         return replace(setup, legs=(Leg(math.inf, needed),))
-    shares = [needed * share for share in _shares(stretches, round(needed * sampling.replicas))]
-    legs = (Leg(s.goal, share, s.on_shortcut) for s, share in zip(stretches, shares, strict=True))
-    return replace(setup, legs=tuple(legs))
+    return replace(setup, legs=legs_of(stretches, sampling.replicas, needed))

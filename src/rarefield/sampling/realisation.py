@@ -40,7 +40,7 @@ class _Estimates:
     cycle_steps: float
     trials: int
     site_updates: int
-    tails: tuple[float, ...] = ()
+    heaviest_share: float = math.nan
 
 
 class Sampler:
@@ -89,6 +89,12 @@ class Sampler:
     def steps(self) -> int:
         """Of one block of lanes, so far."""
         return sum(block_steps(run.state.clock[0]) for run in self._runs.values())
+
+    @property
+    def work(self) -> float:
+        """So far, as set-up counts it."""
+        runs = self._runs.values()
+        return sum(block_steps(run.state.clock[0]) * run.dynamics.work for run in runs)
 
     @property
     def steps_a_start(self) -> float:
@@ -160,7 +166,8 @@ class Sampler:
             lambda n, run: self._complete(f"leg{n}", run),
         )
         self._legs, self.genealogy = runs, runs[-1].reactive_paths(replicas)
-        return self._from_c(runs[-1].log_alpha, sum(run.mean_steps for run in runs))
+        found = self._from_c(runs[-1].log_alpha, sum(run.mean_steps for run in runs))
+        return replace(found, heaviest_share=max(run.heaviest_share for run in runs))
 
     def _from_c(self, log_alpha: float, mean_steps: float) -> _Estimates:
         to_c = 0.0 if self.sampling.quantity == "mfpt" else math.nan
@@ -257,7 +264,11 @@ class Sampler:
         return found
 
     def _run_alone(self, index: int | None) -> Outcome:
-        runs = {"ams": self._run_ams, "direct": self._run_direct, "importance": self._run_importance}
+        runs = {
+            "ams": self._run_ams,
+            "direct": self._run_direct,
+            "importance": self._run_importance,
+        }
         found = runs[self.method]()
         assert self.genealogy is not None
         steps, deadline = self.genealogy.reactive_steps, self.dynamics.deadline
@@ -280,6 +291,7 @@ class Sampler:
             site_updates=found.site_updates,
             channel_shares=[] if index is None else self._examine_paths(self.genealogy, index),
             checks=checks,
+            heaviest_share=found.heaviest_share,
             cpu_seconds=self.cpu_seconds,
             leg_log_alpha=parts_of_log_alpha(legs, self._legs),
             leg_replicas=populations(legs, self.sampling.replicas) if legs else [],

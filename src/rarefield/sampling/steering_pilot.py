@@ -70,7 +70,9 @@ class SteeredPilot:
     def relevelled(self, setup: Setup) -> Setup:
         """With those of its checks, whose guides follow the same paths."""
         checks = tuple(replace(one, setup=self.relevelled(one.setup)) for one in setup.checks)
-        tables, shortcut = (guide.relevelled(t, self.level_of) for t in (setup.tables, setup.shortcut))
+        tables, shortcut = (
+            guide.relevelled(t, self.level_of) for t in (setup.tables, setup.shortcut)
+        )
         return replace(setup, tables=tables, shortcut=shortcut, checks=checks)
 
 
@@ -82,7 +84,7 @@ def _legs(lowest: float, steered: Dynamics) -> list[Leg]:
         level += _SHORTEST + _GROWTH * min(level - lowest - _FIRST, -level * 0.7)
     switch = steered.shortcut.level if steered.shortcut else math.inf
     goals = [goal for goal in goals if abs(goal - switch) > _SHORTEST / 2]
-    return [Leg(goal, 1.0, goal > switch) for goal in sorted({*goals, switch, math.inf})]
+    return [Leg(goal, 1.0, bool(goal > switch)) for goal in sorted({*goals, switch, math.inf})]
 
 
 def _finish(run: SteeredRun | CycleRun, allowance: float) -> float:

@@ -24,6 +24,8 @@ class Realisations:
     trials: Array
     duration_mean: Array
     duration_std: Array
+    # NaN unless the paths were steered.
+    heaviest_share: Array | None = None
     # By realisation, kind of check and field of `CheckOutcome`; NaN where none ran.
     checks: Array | None = None
     # By realisation and channel; NaN where no path reached B.
@@ -44,7 +46,7 @@ class Realisations:
         rows = [outcome.estimates for outcome in outcomes]
         has_checks = any(o.checks for o in outcomes)
         checks = np.array([o.check_rows for o in outcomes], float) if has_checks else None
-        sample = cls(*np.array(rows, float).reshape(-1, 5).T)
+        sample = cls(*np.array(rows, float).reshape(-1, 6).T)
         if count := max((len(o.channel_shares) for o in outcomes), default=0):
             shares = np.array([o.channel_shares or [math.nan] * count for o in outcomes])
             sample = replace(sample, channels=shares)
@@ -104,6 +106,8 @@ class Estimate:
     # The same ratio on the deepest leg, where the scatter of small populations cannot hide it.
     deepest_spread_ratio: float = math.nan
     largest_share: float = math.nan
+    # Where paths were steered: the mean of the realisations' own, each counting by its weight.
+    heaviest_share: float = math.nan
 
     @property
     def answer(self) -> tuple[str, float, float]:
@@ -163,9 +167,12 @@ def estimate(sample: Realisations, replicas: int | None) -> Estimate:
         squares = means**2 + np.nan_to_num(sample.duration_std) ** 2
         mean = all_and_all_but_one(weights * means) / shares
         std = np.sqrt(np.maximum(all_and_all_but_one(weights * squares) / shares - mean**2, 0))
-    # No score beats the ideal one, so a smaller scatter than its own is luck.
-    ideal = math.sqrt(max(-log_alpha[0], 0.0) / replicas) if replicas else 0.0
-    ideal, deepest_spread, deepest_ideal = _ideal_of_legs(sample) or (ideal, math.nan, math.nan)
+    heaviest = math.nan if sample.heaviest_share is None else float(weights @ sample.heaviest_share)
+    # No score beats the ideal one, so a smaller scatter than its own is luck. Steering does beat it.
+    ideal, deepest_spread, deepest_ideal = 0.0, math.nan, math.nan
+    if math.isnan(heaviest):
+        ideal = math.sqrt(max(-log_alpha[0], 0.0) / replicas) if replicas else 0.0
+        ideal, deepest_spread, deepest_ideal = _ideal_of_legs(sample) or (ideal, math.nan, math.nan)
     spread = float(sample.log_alpha[alive].std(ddof=1)) if alive.sum() > 1 else math.nan
     return Estimate(
         count,
@@ -179,4 +186,5 @@ def estimate(sample: Realisations, replicas: int | None) -> Estimate:
         # What the next leg takes back of a leg's scatter never reaches the answer.
         deepest_spread_ratio=float(np.minimum(deepest_spread, spread)) / deepest_ideal,
         largest_share=float(weights.max()),
+        heaviest_share=heaviest,
     )

@@ -18,6 +18,8 @@ _MOST_SPREAD = 1.2
 # In chaos no score is near the ideal. Below this scatter that is only a cost, for a score that has
 # been audited for missed channels.
 _HARMLESS_SPREAD = 0.7
+# Past this, the weights have a tail that the run has not come to the end of.
+_MOST_HEAVIEST_SHARE = 0.1
 _MOST_STEP_ERROR = _MOST_LAG_ERROR = math.log(1.1)
 
 
@@ -33,7 +35,7 @@ def doubts(
     found = []
     if count < FEWEST_REALISATIONS:
         found.append(f"too few realisations to tell ({count}); use {FEWEST_REALISATIONS} or more")
-    if result.extinctions and method == "ams":
+    if result.extinctions and method != "direct":
         found.append(
             f"{result.extinctions} of {count} realisations went extinct; use more replicas"
         )
@@ -45,6 +47,11 @@ def doubts(
         )
     elif result.spread > _MOST_SPREAD:
         found.append(f"ln α spreads by {result.spread:.1f} between realisations; use more replicas")
+    if result.heaviest_share > _MOST_HEAVIEST_SHARE:
+        found.append(
+            f"the weights have a heavy tail: one steered path and its copies carry "
+            f"{result.heaviest_share:.0%} of a realisation; use more replicas, or method: ams"
+        )
     if count > 1 and result.largest_share > max(0.3, 3.5 / count):
         found.append(
             f"one realisation carries {result.largest_share:.0%} of the mean; use more replicas"
@@ -109,8 +116,8 @@ def point_doubts(
     if result.count == 0:
         return doubts(result, point.method)
     # With enough realisations and no reference, every doubt that is left is one of the score.
-    can_tell = point.method == "ams" and result.count >= FEWEST_REALISATIONS
-    is_audited = point.choices.score_audited
+    can_tell = point.method != "direct" and result.count >= FEWEST_REALISATIONS
+    is_audited, is_scored = point.choices.score_audited, point.method == "ams"
     poorly_scored = doubts(result, "ams", None, is_audited) if can_tell else []
     sampling = doubts(result, point.method, knowledge.reference(point), is_audited)
     if exits and can_tell:
@@ -119,7 +126,7 @@ def point_doubts(
         sampling = poorly_scored + _reference_doubts(result, reference)
     return [
         *sampling,
-        *filter(None, [knowledge.score_advice(point) if poorly_scored else ""]),
+        *filter(None, [knowledge.score_advice(point) if poorly_scored and is_scored else ""]),
         *step_doubts(result, errors, point),
         *_lag_doubts(exits),
         *filter(None, [point.choices.setup_doubt]),

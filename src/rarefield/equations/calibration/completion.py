@@ -7,6 +7,7 @@ import numpy as np
 
 from rarefield.equations.calibration import checking, grids, step
 from rarefield.equations.calibration.findings import Calibration, RequestedNumerics
+from rarefield.equations.calibration.guiding import guiding_compiler
 from rarefield.equations.calibration.shares import MAJOR
 from rarefield.equations.pilots import sets
 from rarefield.equations.processes.diffusion import Diffusion
@@ -30,6 +31,8 @@ def completed(found: Calibration, requested: RequestedNumerics) -> Setup:
         setup = requested.compile(process, found.chosen)  # its step is the model, with no error
         return _as_learnt(setup, found, requested)
     checking.check_on_pilots(found)
+    if requested.steers:
+        requested = replace(requested, compile=guiding_compiler(found, requested))
     setup = (grids if process.grid else step).checked_setup(found, requested)
     setup = _with_doubts(setup, found) if requested.method == "ams" else setup
     return _with_theory(_as_learnt(setup, found, requested), found)

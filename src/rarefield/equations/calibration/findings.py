@@ -47,6 +47,8 @@ class RequestedNumerics:
     method: Method
     # "own" or "learnt", if the user asks for either.
     score: str | None = None
+    # Whether set-ups get a guide where they can. The method is then still that of the pilots, AMS.
+    steers: bool = False
     # It is handed a process and its pilot, and may raise if that has met another well.
     examine: Callable[[Any, Pilot], None] = lambda process, pilot: None
     # Whether only a rough rate is wanted, of a way that may not exist.

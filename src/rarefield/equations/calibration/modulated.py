@@ -165,7 +165,9 @@ class Modulated:
             found = at_best_place(thaw, found, place, requested, trial)
         requested = replace(requested, care=weight)
         found = grids.on_own_grid(found, requested)
-        return found, completed(found, replace(requested, compile=thaw.compiler(found)))
+        return found, completed(
+            found, replace(requested, compile=thaw.compiler(found), steers=False)
+        )
 
     def _with_variants(
         self, rows: list[Piloted], way: Way, weight: float, home: float

@@ -20,6 +20,7 @@ from rarefield.kernels.compilation import address_of
 from rarefield.models.clock import Clock
 from rarefield.models.deadline import Deadline
 from rarefield.models.dynamics import Dynamics
+from rarefield.models.guide import Guide
 from rarefield.models.setup import CHECKED, EXIT, Setup
 from rarefield.models.stratum import Seeds, SlowCells
 from rarefield.programs.machine import compile_program
@@ -27,6 +28,13 @@ from rarefield.programs.program import Program
 
 # By the name that a set-up stores.
 KERNELS: dict[str, Any] = {kernel.NAME: kernel for kernel in (whole_step, field, simulator)}
+
+
+def driven_kernel(setup: Setup) -> tuple[int, int]:
+    """The address of an equation's step with given normals, and how many of those it takes."""
+    kernel = KERNELS[setup.kernel]
+    address = address_of(kernel.driven, lanes.KERNEL_SIGNATURE)
+    return address, kernel.normals_of(setup.reals, setup.integers)
 
 
 def bind(setup: Setup, model: Callable[[], Any]) -> Dynamics:
@@ -71,4 +79,6 @@ def bind(setup: Setup, model: Callable[[], Any]) -> Dynamics:
         dynamics = dynamics.with_clock(clock)
     if deadline := Deadline.among(setup.tables):
         dynamics = dynamics.until(deadline)
+    if guide := Guide.among(setup.tables):
+        dynamics = replace(dynamics, steered=guide.steering(dynamics, driven_kernel(setup)[0]))
     return dynamics.with_exits(setup.exits, partial(bind, model=model)) if setup.exits else dynamics

@@ -103,7 +103,7 @@ def _nodes_off(path: ActionPath, least: float, known: list[_Nodes]) -> _Nodes:
     return _Nodes(middles[picked], own[picked], path.momenta[picked], np.zeros(len(picked), bool))
 
 
-def _first_outside_a(scaled: ScaledSystem, path: ActionPath) -> int:
+def first_outside_a(scaled: ScaledSystem, path: ActionPath) -> int:
     """From a start outside A, the cheapest way may lead back through it, which is no progress."""
     if scaled.process.quantity == "mfpt":
         return 0
@@ -151,7 +151,7 @@ def score_along(
     parts, metric = [], _metric(scaled, channels[0].path)
     for number, path in paths:
         length = np.linalg.norm(np.diff(channels[number].path.nodes, axis=0), axis=1).sum()
-        parts.append(_nodes_of(path, least, _first_outside_a(scaled, path), count, length, metric))
+        parts.append(_nodes_of(path, least, first_outside_a(scaled, path), count, length, metric))
     for correction in corrections:
         parts.append(_nodes_off(correction, least, parts))
         paths.append((-1, correction))

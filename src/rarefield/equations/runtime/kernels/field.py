@@ -213,26 +213,43 @@ def _move(block: Pointer, reals: Pointer, integers: Pointer, rows: Rows) -> None
     _project(_at(block, STATE), components * sites, weights, features, integers[EXTRA_ROWS])
 
 
-def advance(block: Pointer, reals: Pointer, integers: Pointer, active: int, max_steps: int) -> int:
-    simd.align_stack()
-    rows, sites, components = _layout(integers), integers[SITES], integers[COMPONENTS]
+@inlined
+def _prepare(block: Pointer, reals: Pointer, integers: Pointer, rows: Rows) -> None:
     is_new = not block[(rows.sums + IS_PREPARED) * LANES]
     if is_new:
         _lay_profiles(block, reals, integers, rows)
         store(block, rows.sums + IS_PREPARED, splat(1.0))
     # With a clock, the deadline's kernel asks for one step at a time.
-    if is_new or integers[STATE_ROWS] > components * sites:
+    if is_new or integers[STATE_ROWS] > integers[COMPONENTS] * integers[SITES]:
         _force(block, integers, rows)
-    law = rows.width, reals[PROBE], reals[NOISE_AHEAD]
+
+
+@inlined
+def _noisy_rows(block: Pointer, rows: Rows, sites: int, component: int) -> tuple:
+    state, ahead = _at(block, STATE + component * sites), _at(block, rows.ahead + component * sites)
+    return state, _at(block, rows.records + component), ahead
+
+
+@inlined
+def _finish_step(block: Pointer, reals: Pointer, integers: Pointer, rows: Rows, active: int) -> int:
+    _move(block, reals, integers, rows)
     for_sets = _at(block, rows.sums), _at(block, rows.status), _at(block, rows.scratch)
+    call(integers, _SETS, for_sets, (1, 1, 1))
+    return observe(block, rows.status, rows.ahead, active)
+
+
+def advance(block: Pointer, reals: Pointer, integers: Pointer, active: int, max_steps: int) -> int:
+    simd.align_stack()
+    rows, sites, components = _layout(integers), integers[SITES], integers[COMPONENTS]
+    _prepare(block, reals, integers, rows)
+    law = rows.width, reals[PROBE], reals[NOISE_AHEAD]
     generator = noise.load_generator(block, GENERATOR)
     polar, next_generator = noise.draw_polar(generator)
     steps = events = 0
     while steps < max_steps and not events:
         for component in range(components):
-            part, first_site = _part(reals, sites, component), component * sites
-            state, ahead = _at(block, STATE + first_site), _at(block, rows.ahead + first_site)
-            places = state, _at(block, rows.records + component), ahead
+            part = _part(reals, sites, component)
+            places = _noisy_rows(block, rows, sites, component)
             for site in range(0, sites if part[IS_NOISY] else 0, 2):
                 first, second = noise.to_normals(polar)
                 generator = next_generator
@@ -242,9 +259,28 @@ def advance(block: Pointer, reals: Pointer, integers: Pointer, active: int, max_
                     _add_noise(places, site + 1, second * part[AMPLITUDES + site + 1], law)
             for site in range(0 if part[IS_NOISY] else sites):
                 _add_noise(places, site, splat(0.0), law)
-        _move(block, reals, integers, rows)
-        call(integers, _SETS, for_sets, (1, 1, 1))
-        events = observe(block, rows.status, rows.ahead, active)
+        events = _finish_step(block, reals, integers, rows, active)
         steps += 1
     noise.store_generator(block, GENERATOR, generator)
     return lanes.outcome(steps, events)
+
+
+def normals_of(reals: Pointer, integers: Pointer) -> int:
+    sites = int(integers[SITES])
+    parts = PARTS + np.arange(integers[COMPONENTS]) * (AMPLITUDES + 2 * sites + 1)
+    return sites * int(np.count_nonzero(reals[parts + IS_NOISY]))
+
+
+def driven(block: Pointer, reals: Pointer, integers: Pointer, active: int, normals: int) -> int:
+    """One step, with the normals that lie from a row on."""
+    simd.align_stack()
+    rows, sites = _layout(integers), integers[SITES]
+    _prepare(block, reals, integers, rows)
+    law = rows.width, reals[PROBE], reals[NOISE_AHEAD]
+    for component in range(integers[COMPONENTS]):
+        part, places = _part(reals, sites, component), _noisy_rows(block, rows, sites, component)
+        for site in range(sites):
+            normal = load(block, normals + site) if part[IS_NOISY] else splat(0.0)
+            _add_noise(places, site, normal * part[AMPLITUDES + site], law)
+        normals += sites if part[IS_NOISY] else 0
+    return _finish_step(block, reals, integers, rows, active)

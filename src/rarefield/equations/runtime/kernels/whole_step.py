@@ -9,7 +9,7 @@ from rarefield.equations.runtime.kernels.shared import EXTRA_ROWS, STATE_ROWS, c
 from rarefield.kernels import lanes, noise, simd
 from rarefield.kernels.compilation import inlined
 from rarefield.kernels.lanes import GENERATOR, STATE
-from rarefield.kernels.simd import LANES, Pointer, store
+from rarefield.kernels.simd import LANES, Pointer, load, store
 
 NAME = "whole step"
 PROGRAMS = ["sets", "step"]
@@ -66,3 +66,18 @@ def advance(block: Pointer, reals: Pointer, integers: Pointer, active: int, max_
         steps += 1
     noise.store_generator(block, GENERATOR, generator)
     return lanes.outcome(steps, events)
+
+
+def normals_of(reals: Pointer, integers: Pointer) -> int:
+    return int(integers[EXTRA_ROWS])
+
+
+def driven(block: Pointer, reals: Pointer, integers: Pointer, active: int, normals: int) -> int:
+    """One step, with the normals that lie from a row on."""
+    rows = _layout(integers)
+    scratch = simd.offset(block, rows.scratch * LANES)
+    for row in range(integers[EXTRA_ROWS]):
+        store(block, rows.extra + row, load(block, normals + row))
+    call(integers, 1, (block, block, scratch), (1, 1, 1))
+    call(integers, 0, (block, block, scratch), (1, 1, 1))
+    return observe(block, rows.status, rows.ahead, active)

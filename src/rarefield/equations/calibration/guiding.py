@@ -1,0 +1,126 @@
+"""The guide of importance sampling for a user's equation, or why it can have none."""
+
+import math
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from rarefield.equations.calibration.findings import Calibration, RequestedNumerics
+from rarefield.equations.large_deviations.routes import route_along
+from rarefield.equations.large_deviations.surfaces import keeps_to_surface
+from rarefield.equations.processes.diffusion import Diffusion
+from rarefield.equations.processes.discretisation import Discretisation
+from rarefield.equations.runtime import binding
+from rarefield.equations.scores.instantons import Instantons, find_instantons
+from rarefield.equations.scores.path_score import first_outside_a
+from rarefield.errors import SimulationError
+from rarefield.kernels import lanes, noise
+from rarefield.kernels.simd import LANES
+from rarefield.models import effort
+from rarefield.models.guide import UNSUITED, Guide
+from rarefield.models.routes import Array, Route
+from rarefield.models.setup import Setup
+
+# However unlikely theory finds a channel, about this share of the paths is steered into it.
+_LEAST_SHARE = 0.03
+_MOST_ROUTES = 64
+
+
+def _instantons(found: Calibration[Diffusion]) -> Instantons | None:
+    """A model with a score need have no target, and then the pilot's arrivals stand for one."""
+    process = found.process
+    if known := found.builder.instantons or found.builder.former_instantons:
+        return known
+    if process.target is None and found.pilot.arrived and not process.arrangement:
+        with suppress(SimulationError):
+            if not keeps_to_surface(process, found.well.states):
+                return find_instantons(process, found.well, found.pilot.ends[0])
+    return None
+
+
+def _objection(found: Calibration[Diffusion], instantons: Instantons | None) -> str:
+    if instantons is None:
+        return "set-up found no most probable path to steer by"
+    if found.process.quantity == "mfpt" and not instantons.scaled.has_bottom:
+        return "the well is no point of rest, from which paths could be steered"
+    is_astray = instantons.has_shortcuts or instantons.shares is not None
+    if is_astray or found.chosen.score.is_learnt or instantons.doubt:
+        return "transitions stray from the most probable paths, and steered ones would miss them"
+    if sum(len(channel.copies) for channel in instantons.channels) > _MOST_ROUTES:
+        return f"there are over {_MOST_ROUTES} most probable paths"
+    return ""
+
+
+def _reweighed(route: Route, change: float) -> Route:
+    """With ln h so much higher at its start, and the same at its end."""
+    power = float(np.clip(1 + change / min(route.log_h[0], -1.0), 0.5, 1.5))
+    parts = {name: getattr(route, name) * power for name in ("log_h", "slopes", "shifts")}
+    return replace(route, **parts)
+
+
+def _routes(instantons: Instantons, shares: Array, process: Diffusion, dt: float) -> list[Route]:
+    """h is their sum, so each channel is entered as often as its own h at the start says."""
+    scaled = instantons.scaled
+    channels = [
+        [route_along(scaled, one, first_outside_a(scaled, one), process, dt) for one in c.copies]
+        for c in instantons.channels
+    ]
+    starts = np.array([np.logaddexp.reduce([one.log_h[0] for one in own]) for own in channels])
+    wanted = np.log(np.maximum(shares, _LEAST_SHARE)) - starts
+    changes = wanted - wanted[shares.argmax()]
+    return [_reweighed(one, x) for own, x in zip(channels, changes, strict=True) for one in own]
+
+
+def _shifts(setup: Setup, model: Any, states: Array, gradients: Array) -> Array:
+    """What each normal of a step adds to ln h. Asking the kernel serves for any scheme."""
+    plain = binding.bind(setup, lambda: model)
+    address, count = binding.driven_kernel(setup)
+    driven = replace(plain, kernel_address=address, scratch_rows=plain.scratch_rows + count)
+    block, first = (
+        driven.new_block(noise.make_key(0)),
+        lanes.STATE + plain.rows + plain.scratch_rows,
+    )
+    found = np.zeros((len(states), count))
+    for group in np.array_split(np.arange(len(states)), math.ceil(len(states) / LANES)):
+        rows, ends = plain.encode(np.resize(states[group], (LANES, states.shape[1]))).T, []
+        for normal in range(-1, count):
+            plain.states_in(block)[:], block[first:] = rows, np.arange(count)[:, None] == normal
+            driven.run(block, first)
+            ends.append(
+                (plain.decode(plain.states_in(block).T)[: len(group)] * gradients[group]).sum(1)
+            )
+        effort.spend((count + 1) * plain.work)
+        found[group] = np.nan_to_num(np.subtract(ends[1:], ends[0]).T)
+    return found
+
+
+def _guided(instantons: Instantons, shares: Array, process: Diffusion, setup: Setup) -> Setup:
+    scaled, coarse = instantons.scaled, instantons.scaled.process
+    centre, scale = coarse.carried(scaled.states(scaled.bottom), process), scaled.scale
+    if coarse.grid is not None:
+        scale = coarse.grid.split(scale)[:, 0]
+        scale = scale.repeat(process.size // len(scale)) * (coarse.dx / process.dx) ** 0.5
+    routes = _routes(instantons, shares, process, setup.choices.dt)
+    guide = Guide.along(routes, centre, scale, partial(_shifts, setup, process.model))
+    return replace(setup, tables={**setup.tables, **guide.as_tables()})
+
+
+def guiding_compiler(
+    found: Calibration[Diffusion], requested: RequestedNumerics
+) -> Callable[[Any, Discretisation], Setup]:
+    """For a set-up and its checks. One that cannot be steered holds the reason instead."""
+    instantons = _instantons(found)
+    if reason := _objection(found, instantons):
+
+        def unsuited(process: Diffusion, chosen: Discretisation) -> Setup:
+            setup = requested.compile(process, chosen)
+            return replace(setup, tables={**setup.tables, UNSUITED: np.array(reason)})
+
+        return unsuited
+    assert instantons is not None
+    guided = partial(_guided, instantons, instantons.theory_on(found.process).shares)
+    return lambda process, chosen: guided(process, requested.compile(process, chosen))

@@ -1,0 +1,160 @@
+"""Whether a set-up's guide is fit to steer by, and if so its legs. Otherwise AMS takes the point.
+
+A steered run sees only the routes that it is given, and a heavy tail may hide the rest. So unless
+its model vouches for it, a guide is tried in a few realisations, and those are set against AMS.
+"""
+
+import logging
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from rarefield.errors import InputError, SimulationError
+from rarefield.kernels.simd import LANES
+from rarefield.models import effort, guide
+from rarefield.models.contract import Model
+from rarefield.models.dynamics import Dynamics
+from rarefield.models.guide import UNSUITED, Guide
+from rarefield.models.setup import Setup
+from rarefield.sampling.allotment import Stretch, legs_of, merged
+from rarefield.sampling.pilots import Stream, run_counted
+from rarefield.sampling.settings import Sampling
+from rarefield.sampling.steering_pilot import SteeredPilot, run_pilot
+
+log = logging.getLogger(__name__)
+
+# `fastest` steers from this −ln α on, where that is expected to be this many times quicker.
+LEAST_DEPTH, LEAST_GAIN = 12.0, 3.0
+# With fewer replicas, even a light tail is too poorly sampled to be told from a heavy one.
+STEERED_REPLICAS = 256
+# A trial has up to the first number of realisations, for this work, and tells nothing below the last.
+_RUNS, _WORK, _FEWEST_RUNS = 8, 1.5 * effort.SECOND, 3
+# A tail is light up to this heaviest share. Replicas are multiplied by these in turn to make it so.
+_LIGHT, _MORE_REPLICAS = 0.05, (1, 4)
+# AMS has found more if its ln α is higher by so many errors, and by this much besides.
+_SIGMAS, _GAP = 4.0, 0.05
+
+
+class _UnsuitedError(Exception):
+    pass
+
+
+@dataclass(frozen=True)
+class _Trial:
+    log_alpha: float
+    error: float
+    heaviest_share: float
+    # Work times variance.
+    effort: float
+
+    @classmethod
+    def of(cls, dynamics: Dynamics, sampling: Sampling, least_variance: float) -> "_Trial | None":
+        """None if it is too costly. No variance of ln α is believed below the least."""
+        outcomes, work = [], 0.0
+        for number in range(_RUNS):
+            key = Stream.STEERING.key(sampling.method == "ams", sampling.replicas, number)
+            sampler, outcome = run_counted(dynamics, sampling, key, (_WORK - work) / dynamics.work)
+            if outcome is None:
+                break
+            outcomes.append(outcome)
+            work += sampler.work
+        if (count := len(outcomes)) < _FEWEST_RUNS:
+            return None
+        logs = np.array([one.log_alpha for one in outcomes])
+        if (highest := logs.max()) == -math.inf:
+            return cls(-math.inf, 0.0, 1.0, math.inf)
+        alphas = np.exp(logs - highest)
+        variance = max(alphas.var(ddof=1) / alphas.mean() ** 2, least_variance) / count
+        heaviest = np.average([one.heaviest_share for one in outcomes], weights=alphas)
+        return cls(
+            highest + math.log(alphas.mean()), math.sqrt(variance), heaviest, work * variance
+        )
+
+
+def _in_legs(setup: Setup, pilot: SteeredPilot, replicas: int, more: float) -> Setup:
+    stretches = [
+        Stretch(float(pilot.level_of(one.goal)), one.variance, one.cost, one.on_shortcut)
+        for one in pilot.stretches
+    ]
+    stretches[-1] = replace(stretches[-1], goal=math.inf, is_last=True)
+    legs = legs_of(merged(stretches), replicas, more)
+    choices = replace(setup.choices, method="importance")
+    return replace(pilot.relevelled(setup), legs=legs, choices=choices)
+
+
+def _against_ams(dynamics: Dynamics, sampling: Sampling, steered: _Trial) -> None:
+    depth = max(-steered.log_alpha, 1.0)
+    replicas = LANES * math.ceil(max(160, 8 * depth) / LANES)
+    plain = Sampling("ams", sampling.quantity, replicas, replicas // 4)
+    if (found := _Trial.of(replace(dynamics, legs=()), plain, depth / replicas)) is None:
+        return
+    gap = found.log_alpha - steered.log_alpha
+    log.debug("AMS is %+.2f off, and %.3g times as costly", gap, found.effort / steered.effort)
+    if gap > _GAP + _SIGMAS * math.hypot(found.error, steered.error):
+        raise _UnsuitedError("a pilot of AMS finds transitions that steered paths miss")
+    if sampling.method == "fastest" and found.effort < LEAST_GAIN * steered.effort:
+        raise _UnsuitedError("AMS is about as quick")
+
+
+def _steered(model: Model, setup: Setup, sampling: Sampling, is_proven: bool) -> Setup:
+    if (own := Guide.among(setup.tables)) is None:
+        raise _UnsuitedError(setup.tables.get(UNSUITED, "a slow variable moves the way to B"))
+    effort.doing("trying the steering")
+    alone = replace(setup, exits=(), checks=())
+    pilot = run_pilot(model.dynamics(alone), sampling, own.log_h.min())
+    if not pilot.stretches:
+        raise _UnsuitedError("no steered path of a pilot reached B")
+    if is_proven:
+        return _in_legs(setup, pilot, sampling.replicas, 1)
+    if sampling.method == "fastest" and -pilot.log_alpha < LEAST_DEPTH:
+        raise _UnsuitedError("AMS is about as quick")
+    for more in _MORE_REPLICAS:
+        dynamics = model.dynamics(_in_legs(alone, pilot, sampling.replicas, more))
+        trial = _Trial.of(dynamics, sampling, pilot.variance / (more * sampling.replicas))
+        log.debug("steered, with a pilot's variance of %.3g: %s", pilot.variance, trial)
+        if trial is None and sampling.method == "fastest" and more > 1:
+            break
+        if trial is None or trial.heaviest_share <= _LIGHT:
+            if trial is not None:
+                _against_ams(dynamics, sampling, trial)
+            return _in_legs(setup, pilot, sampling.replicas, more)
+    raise _UnsuitedError("the weights of steered paths have a heavy tail")
+
+
+def _plain(setup: Setup) -> Setup:
+    checks = tuple(replace(one, setup=_plain(one.setup)) for one in setup.checks)
+    tables, choices = guide.without_guides(setup.tables), replace(setup.choices, method="ams")
+    return replace(setup, tables=tables, choices=choices, checks=checks)
+
+
+def steered_where_suited(model: Model, setup: Setup, sampling: Sampling, is_proven: bool) -> Setup:
+    """With several wells each exit is tried alone, and those that do not suit are left to AMS."""
+    reasons: list[str] = []
+
+    def tried(one: Setup, replicas: int) -> Setup:
+        try:
+            return _steered(model, one, sampling.with_replicas(replicas), is_proven)
+        except _UnsuitedError as error:
+            reasons.append(str(error))
+        except SimulationError as error:
+            reasons.append(f"a steered pilot fails, as {error}")
+        log.debug("not steered: %s", reasons[-1])
+        return _plain(one)
+
+    exits, found = [], setup if setup.exits else tried(setup, sampling.replicas)
+    for way in setup.exits:
+        wide = replace(way, share=max(way.share, min(STEERED_REPLICAS / sampling.replicas, 1)))
+        if way.stratum and not way.setup and exits:  # it runs on the set-up of another
+            exits.append(way)
+            continue
+        own = tried(way.setup or setup, wide.replicas_of(sampling.replicas))
+        found = found if way.setup else own
+        exits.append(replace(wide if own.legs else way, setup=way.setup and own))
+    is_steered = any(one.legs for one in (found, *(way.setup for way in exits)) if one)
+    if not is_steered and sampling.method == "importance":
+        raise InputError(
+            f"method: importance does not suit this model: {reasons[0]}; choose method: fastest"
+        )
+    choices = replace(found.choices, method="importance" if is_steered else "ams")
+    return replace(found, exits=tuple(exits), choices=choices)
