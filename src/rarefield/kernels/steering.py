@@ -21,9 +21,9 @@ from rarefield.kernels.simd import LANES, Pointer, Vector, fma, load, splat, sto
 # last step; and then the segment on each route. The score is ln h, also before the last step.
 LOG_RATIO, LOG_MERIT, SEGMENTS = range(STATE, STATE + 3)
 # The driven kernel's three addresses, and the rows of its block; the address of a centre and a
-# factor for each number of a state of doubles, or 0; sizes; and each route's first node.
+# factor for each number of a state of doubles, or 0; sizes; the guide's form; and each route's first node.
 CODE, REALS, INTEGERS, DRIVEN_ROWS, SCALING, SIZE, NORMALS, FEATURES, PUSHES, ROUTES = range(10)
-FIRST_NODES = ROUTES + 1
+FORM, FIRST_NODES = ROUTES + 1, ROUTES + 2
 # Features and pushes are padded to groups, whose sums need not wait for one another. The `reals`
 # are, by group, a constant and then weights on the state; by group, weights on the normals; nodes.
 GROUP = 4
@@ -49,7 +49,7 @@ def layout(integers: Pointer) -> Rows:
     return Rows(driven, scaled, features, push, normals, normals + integers[NORMALS] + 1)
 
 
-_layout = inlined(layout)
+_layout, _shape_of = inlined(layout), inlined(guide.shape_of)
 
 
 @inlined
@@ -101,7 +101,8 @@ def _add_draw(normals: Pointer, row: int, draw: Vector, lost: Vector) -> Vector:
 def advance(block: Pointer, reals: Pointer, integers: Pointer, active: int, max_steps: int) -> int:
     simd.align_stack()
     rows, size, count = _layout(integers), integers[SIZE], integers[NORMALS]
-    sizes = integers[ROUTES], integers[FEATURES], integers[PUSHES]
+    shape = _shape_of(integers[FEATURES], integers[PUSHES], integers[FORM])
+    firsts, routes = simd.offset(integers, FIRST_NODES), integers[ROUTES]
     driven, normals = _at(block, rows.driven), _at(block, rows.normals)
     features, push = _at(block, rows.features), _at(block, rows.push)
     for_guide = _at(block, SEGMENTS), features, _at(block, rows.routes), push
@@ -115,10 +116,10 @@ def advance(block: Pointer, reals: Pointer, integers: Pointer, active: int, max_
         for item in range(size if integers[SCALING] else 0):
             words = load(driven, STATE + 2 * item), load(driven, STATE + 2 * item + 1)
             store(seen, item, simd.scaled_doubles(*words, scaling[2 * item], scaling[2 * item + 1]))
-        weights = _project(seen, size, reals, features, sizes[1])
-        nodes = simd.offset(weights, -(-sizes[2] // GROUP) * GROUP * count)
-        log_h = guide.follow(for_guide, nodes, simd.offset(integers, FIRST_NODES), sizes)
-        _spread(push, sizes[2], weights, normals, count)
+        weights = _project(seen, size, reals, features, shape.features)
+        nodes = simd.offset(weights, -(-shape.pushes // GROUP) * GROUP * count)
+        log_h = guide.follow(for_guide, shape, nodes, firsts, routes)
+        _spread(push, shape.pushes, weights, normals, count)
         lost = splat(0.0)
         for row in range(0, count, 2):
             first, second = noise.to_normals(polar)

@@ -36,6 +36,17 @@ def _sizes(shifts: Array) -> Array:
     return np.maximum(sizes, 0.03 * np.median(sizes))[:, None] + 1e-300
 
 
+def _scaled(route: Route, centre: Array, scale: Array, holds_gradients: bool) -> Route:
+    return replace(
+        route,
+        states=(route.states - centre) / scale,
+        planes=_unit(route.planes * scale),
+        slopes=route.slopes * scale,
+        shifts=route.shifts * scale if holds_gradients else route.shifts,
+        curvatures=None if route.curvatures is None else route.curvatures * np.outer(scale, scale),
+    )
+
+
 def _nodes(route: Route) -> Route:
     """Halve each stretch, at its worst point, until a blend of its ends stands for all of it."""
     planes, sizes = route.planes, _sizes(route.shifts)
@@ -81,6 +92,7 @@ class Guide:
     # A row a node, as the kernel reads it; and the number of each route's first.
     nodes: Floats
     firsts: NDArray[np.int64]
+    form: NDArray[np.int64]
 
     @classmethod
     def along(
@@ -94,24 +106,25 @@ class Guide:
 
         Routes may hold gradients of ln h for their shifts, which `shifts_of` then turns into them.
         """
-        scaled = [
-            replace(
-                one,
-                states=(one.states - centre) / scale,
-                planes=_unit(one.planes * scale),
-                slopes=one.slopes * scale,
-                shifts=one.shifts * scale if shifts_of else one.shifts,
-            )
-            for one in routes
-        ]
-        parts = [_nodes(one) for one in scaled]
+        parts = [_nodes(_scaled(one, centre, scale, bool(shifts_of))) for one in routes]
         states, planes, slopes, log_h, shifts = (
-            np.concatenate([getattr(part, one.name) for part in parts]) for one in fields(Route)
+            np.concatenate([getattr(part, name) for part in parts])
+            for name in ("states", "planes", "slopes", "log_h", "shifts")
         )
+        features = _basis(np.r_[planes, slopes * 3 * _LOST_PLANE], _LOST_PLANE)
+        form, curved = kernel.FLAT, []
         if shifts_of:
             shifts = shifts_of(centre + states * scale, shifts / scale)
-        features = _basis(np.r_[planes, slopes * 3 * _LOST_PLANE], _LOST_PLANE)
         pushes = _basis(shifts / _sizes(shifts), _LOST_PUSH)
+        if shifts_of and (matrices := [p.curvatures for p in parts if p.curvatures is not None]):
+            form = kernel.COILED if any(part.is_coiled for part in parts) else kernel.CURVED
+            features, curvatures = np.eye(len(centre)), np.concatenate(matrices)
+            changes = [shifts_of(centre + states * scale, one.T / scale) for one in curvatures.T]
+            pushes = _basis(np.concatenate([shifts / _sizes(shifts), *changes]), _LOST_PUSH / 10)
+            of_pushes = np.stack(changes, axis=1) @ pushes.T
+            curved = [
+                one.reshape(len(states), -1) for one in (curvatures, of_pushes.swapaxes(1, 2))
+            ]
         states, planes, slopes = (one @ features.T for one in (states, planes, slopes))
         arc = np.cumsum((np.diff(states, axis=0) * (planes[1:] + planes[:-1])).sum(axis=1)) / 2
         functions = [
@@ -119,9 +132,9 @@ class Guide:
             *(log_h - (slopes * states).sum(axis=1), slopes),
             *(-(states**2).sum(axis=1) / 2, states),
         ]
-        nodes = np.column_stack([*functions, np.r_[0, arc], shifts @ pushes.T]).astype(np.float32)
+        nodes = np.column_stack([*functions, np.r_[0, arc], shifts @ pushes.T, *curved])
         firsts = np.cumsum([0, *(len(part.log_h) for part in parts)])
-        return cls(centre, scale, features, pushes, nodes, firsts)
+        return cls(centre, scale, features, pushes, nodes.astype("f4"), firsts, np.array(form))
 
     def _function(self, number: int) -> Floats:
         width = len(self.features) + 1
@@ -162,7 +175,7 @@ class Guide:
         addresses = driven_address, plain.reals.ctypes.data, plain.integers.ctypes.data
         block = lanes.STATE + plain.rows + plain.scratch_rows
         routes = len(self.firsts) - 1
-        sizes = size, normals, count, pushes, routes
+        sizes = size, normals, count, pushes, routes, int(self.form)
         integers = [*addresses, block, scaling.ctypes.data * plain.double, *sizes, *self.firsts]
         rows, width = steering.layout(integers), self.nodes.shape[1]
         cost = _COST_OF_PRODUCT * (self.features.size + self.pushes.size) + _COST_OF_STEP
@@ -175,7 +188,7 @@ class Guide:
             start=np.pad(plain.start, (rows.driven, 0)),
             guide_rows=rows.driven,
             scratch_rows=rows.routes
-            + routes * kernel.route_rows(width)
+            + routes * kernel.shape_of(count, pushes, int(self.form)).rows
             - (lanes.STATE + rows.driven + plain.rows),
             step_cost=round(plain.cost + cost + _COST_OF_ROW * routes * width),
             explain_fault=explain and (lambda block, lane: explain(block[rows.driven :], lane)),

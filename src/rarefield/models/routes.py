@@ -7,7 +7,7 @@ it also carries paths out of the well, over the pass and across a plateau, where
 """
 
 import math
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -33,9 +33,13 @@ class Route:
     log_h: Array
     # The shift of each of a step's normals.
     shifts: Array
+    # A matrix a point: how the gradient of ln h changes within the plane.
+    curvatures: Array | None = None
+    is_coiled: bool = False
 
     def at(self, points: NDArray[np.int64] | slice) -> Self:
-        return replace(self, **{one.name: getattr(self, one.name)[points] for one in fields(self)})
+        rows = {name: one[points] for name, one in vars(self).items() if np.ndim(one)}
+        return replace(self, **rows)
 
 
 def fluctuation(y: Array, heights: Array) -> float:

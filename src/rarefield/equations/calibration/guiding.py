@@ -58,7 +58,8 @@ def _objection(found: Calibration[Diffusion], instantons: Instantons | None) -> 
 def _reweighed(route: Route, change: float) -> Route:
     """With ln h so much higher at its start, and the same at its end."""
     power = float(np.clip(1 + change / min(route.log_h[0], -1.0), 0.5, 1.5))
-    parts = {name: getattr(route, name) * power for name in ("log_h", "slopes", "shifts")}
+    names = "log_h", "slopes", "shifts", *["curvatures"] * (route.curvatures is not None)
+    parts = {name: getattr(route, name) * power for name in names}
     return replace(route, **parts)
 
 

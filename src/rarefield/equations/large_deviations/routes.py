@@ -6,11 +6,13 @@ grid, and not from the action of the path's few segments.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import integrate, interpolate, ndimage
 
 from rarefield.equations.large_deviations.action import ActionPath
+from rarefield.equations.large_deviations.curvature import hessians
 from rarefield.equations.large_deviations.scaled import ScaledSystem
 from rarefield.equations.processes.diffusion import Diffusion
 from rarefield.models import routes
@@ -21,12 +23,14 @@ _A_SEGMENT, _POINTS_BEHIND = 6, 6
 _STRONG = 0.1
 # From this mean cosine with the path, in the noise's metric, the drift is taken for a gradient.
 _REVERSIBLE = 0.985
-# A direction is kept fully until the path has turned to the first cosine, and not past the second.
-_KEPT = 0.9, 0.7
 # Planes normal to the momentum tell a place on the path only if they cut it at this cosine.
-_TRANSVERSE = 0.2
+_TRANSVERSE = 0.3
 # Of the noise in some direction that has next to none of its own.
 _LEAST_NOISE = 0.05
+# Curvatures cost a step the square of the variables.
+_MOST_CURVED = 8
+# They are nothing at the first −ln h, and whole from the second.
+_FADING = 1.0, 3.0
 
 
 def _dot(first: Array, second: Array) -> Array:
@@ -58,7 +62,7 @@ class _Curve:
         squares = np.nan_to_num(scaled.diffusion(points))
         return cls(points, momenta, squares, scaled.slowest_rate * scaled.is_degenerate)
 
-    @property
+    @cached_property
     def tangents(self) -> Array:
         return _unit(np.gradient(self.points, axis=0))
 
@@ -73,12 +77,26 @@ class _Curve:
     def normalised(self, covectors: Array) -> Array:
         return covectors / self.size_of(covectors)[:, None]
 
-    @property
+    @cached_property
+    def steepest(self) -> int:
+        return int(self.size_of(self.momenta).argmax())
+
+    @cached_property
     def is_climbing(self) -> Array:
         sizes = self.size_of(self.momenta)
         is_onward = _dot(_unit(self.momenta), self.tangents) > (-0.1 if self.lent else 0.02)
-        return is_onward & (sizes >= _STRONG * np.quantile(sizes * is_onward, 0.95))
+        climbs = is_onward & (sizes >= _STRONG * np.quantile(sizes * is_onward, 0.95))
+        return climbs | ((np.arange(len(sizes)) < self.steepest) & self.is_coiled)
 
+    @cached_property
+    def is_coiled(self) -> bool:
+        """Whether its momentum lies across it, as when it spirals out of the well."""
+        rising = slice(self.steepest + 1)
+        cosines = _dot(_unit(self.momenta), self.tangents)[rising]
+        moves = np.linalg.norm(np.gradient(self.points, axis=0), axis=1)[rising]
+        return bool(moves @ (cosines < _TRANSVERSE) > 0.25 * moves.sum())
+
+    @cached_property
     def directions(self) -> Array:
         """Of the push, as covectors of unit noise."""
         size, tangents, climbs = self.points.shape[1], self.tangents, self.is_climbing
@@ -91,21 +109,52 @@ class _Curve:
         if not climbs.any() or (not self.lent and weights @ aligned > _REVERSIBLE * weights.sum()):
             return onward
         nearest = ndimage.distance_transform_edt(~climbs, return_indices=True)[1][0]
-        turned = _dot(tangents, tangents[nearest])
-        kept = np.interp(turned, _KEPT[::-1], (0, 1))[:, None]
-        blend = kept * self.normalised(self.momenta[nearest]) + (1 - kept) * onward
-        return self.normalised(ndimage.gaussian_filter1d(blend, 2, axis=0, mode="nearest"))
+        held = self.normalised(self.momenta[nearest])
+        return self.normalised(ndimage.gaussian_filter1d(held, 2, axis=0, mode="nearest"))
+
+    @property
+    def planes(self) -> Array:
+        """Normal to the push; but to the path itself while that coils."""
+        before = (np.arange(len(self.points)) < self.steepest) & self.is_coiled
+        share = ndimage.gaussian_filter1d(1.0 * before, _A_SEGMENT, mode="nearest")[:, None]
+        return share * self.tangents + (1 - share) * _unit(self.directions)
 
 
-def _behind(rows: Array) -> Array:
-    return np.r_[np.repeat(rows[:1], _POINTS_BEHIND, axis=0), rows]
+@dataclass(frozen=True)
+class _Line:
+    """A curve on the model's own grid and in its own units, seen as a diffusion in one variable."""
+
+    states: Array
+    normals: Array
+    planes: Array
+    # The square of the noise along each normal; and the steepness, where the drift cannot tell it.
+    noise: Array
+    known: Array
+
+    @property
+    def y(self) -> Array:
+        steps = _dot(np.diff(self.states, axis=0), self.normals[1:] + self.normals[:-1]) / 2
+        return np.r_[0, np.cumsum(steps.clip(1e-9))]
+
+    def steepness(self, process: Diffusion) -> Array:
+        slope = -2 * _dot(self.normals, np.nan_to_num(process.drift(self.states))) / self.noise
+        return np.where(np.isnan(self.known), slope, self.known)
+
+    def begun_behind(self, length: float) -> "_Line":
+        """By the mirror image of its first stretch."""
+        place = np.interp([length], self.y, range(len(self.states)))
+        way = routes.between(self.states, place) - self.states[0]
+        behind = self.states[0] - np.linspace(1, 0, _POINTS_BEHIND, endpoint=False)[:, None] * way
+        others = (_padded(one, _POINTS_BEHIND, 0) for one in [*vars(self).values()][1:])
+        return _Line(np.r_[behind, self.states], *others)
 
 
-def route_along(
-    scaled: ScaledSystem, path: ActionPath, first: int, process: Diffusion, dt: float
-) -> Route:
-    """From a node on. Its shifts are the gradient of ln h at the end of a step from each point."""
-    curve, coarse = _Curve.of(scaled, path, first), scaled.process
+def _padded(rows: Array, before: int, after: int) -> Array:
+    return np.pad(rows, [(before, after)] + [(0, 0)] * (rows.ndim - 1), "edge")
+
+
+def _line(scaled: ScaledSystem, curve: _Curve, process: Diffusion) -> _Line:
+    coarse = scaled.process
 
     def carried(covectors: Array) -> Array:
         found = covectors / scaled.scale
@@ -115,33 +164,62 @@ def route_along(
             return found
         return coarse.carried(found, process, as_change=True) * (process.dx / coarse.dx)
 
-    directions, tangents = curve.directions(), curve.tangents
-    cosines = _dot(_unit(directions), tangents)[curve.is_climbing]
-    is_transverse = not len(cosines) or np.quantile(cosines, 0.1) > _TRANSVERSE
-    planes, normals = carried(directions if is_transverse else tangents), carried(directions)
-    states = coarse.carried(scaled.states(curve.points), process)
-    noise = np.maximum(curve.noise_along(directions), _LEAST_NOISE)
     # With inertia, noise and drift along the momentum both vanish at every turning point.
-    known = np.where(curve.is_climbing & bool(curve.lent), curve.size_of(curve.momenta), np.nan)
+    known = np.where(curve.is_climbing & curve.is_coiled, curve.size_of(curve.momenta), np.nan)
+    return _Line(
+        coarse.carried(scaled.states(curve.points), process),
+        carried(curve.directions),
+        carried(curve.planes),
+        np.maximum(curve.noise_along(curve.directions), _LEAST_NOISE),
+        known,
+    )
 
-    def measured(states: Array, normals: Array, noise: Array, known: Array) -> tuple[Array, Array]:
-        steps = _dot(np.diff(states, axis=0), normals[1:] + normals[:-1]) / 2
-        slope = -2 * _dot(normals, np.nan_to_num(process.drift(states))) / noise
-        return np.r_[0, np.cumsum(steps.clip(1e-9))], np.where(np.isnan(known), slope, known)
 
-    y, steepness = measured(states, normals, noise, known)
-    width = routes.fluctuation(y, integrate.cumulative_trapezoid(steepness, y, initial=0))
-    way = routes.between(states, np.interp([routes.BEHIND * width], y, range(len(y)))) - states[0]
-    states = np.r_[
-        states[0] - np.linspace(1, 0, _POINTS_BEHIND, endpoint=False)[:, None] * way, states
-    ]
-    planes, normals, noise, known = map(_behind, (planes, normals, noise, known))
-    y, steepness = measured(states, normals, noise, known)
+def _by_action(found: Committor, y: Array, steepness: Array) -> Committor:
+    """Up to its steepest point. A coil is left by its radius, and not through a wall behind it."""
+    join = int(steepness[: len(found.push)].argmax())
+    heights = integrate.cumulative_trapezoid(steepness, y, initial=0)
+    log_h = heights[:join] - heights[join] + found.log_h[join]
+    return Committor(np.r_[log_h, found.log_h[join:]], np.r_[steepness[:join], found.push[join:]])
+
+
+def _curvatures(scaled: ScaledSystem, line: _Line, steepness: Array, found: Committor) -> Array:
+    """They fade out towards the pass, where the planes alone give h its shape."""
+    count, scale = len(found.push), scaled.scale
+    points, normals = scaled.points(line.states), line.normals * scale
+    top = max(int(np.flatnonzero(steepness[:count] > 0).max(initial=0)), 2)
+    last = np.outer(normals[top], normals[top]) * min(np.gradient(steepness, line.y)[top], 0)
+    climb, momenta = points[: top + 1], (normals * steepness.clip(0)[:, None])[: top + 1]
+    bends = hessians(scaled, climb, momenta, np.nan_to_num(scaled.diffusion(climb)), last)
+    bends = _padded(bends, 0, max(count - len(bends), 0))[:count]
+    fading = np.interp(-found.log_h, _FADING, (0, 1)) if top + 1 < len(points) else np.ones(count)
+    return bends * fading[:, None, None] / np.outer(scale, scale)
+
+
+def route_along(
+    scaled: ScaledSystem, path: ActionPath, first: int, process: Diffusion, dt: float
+) -> Route:
+    """From a node on. Its shifts are the gradient of ln h at the end of a step from each point."""
+    line = _line(scaled, curve := _Curve.of(scaled, path, first), process)
+    heights = integrate.cumulative_trapezoid(line.steepness(process), line.y, initial=0)
+    width = routes.fluctuation(line.y, heights)
+    line = line if curve.is_coiled else line.begun_behind(routes.BEHIND * width)
+    y, steepness = line.y, line.steepness(process)
     found = Committor.along(y, steepness, width)
+    found = _by_action(found, y, steepness) if curve.is_coiled else found
     count = len(found.push)
-    gradients, onward = normals[:count] * found.push[:, None], np.gradient(states, axis=0)[:count]
-    planes = planes[:count]
-    along = _dot(gradients, onward) / np.maximum(_dot(planes, onward), 1e-300)
-    slopes = 0 * planes if is_transverse else gradients - planes * along[:, None]
-    later = routes.between(gradients, routes.ahead(found.push, y, steepness, dt * noise[:count]))
-    return Route(states[:count], planes, slopes, found.log_h, later)
+    gradients, planes = line.normals[:count] * found.push[:, None], line.planes[:count]
+    onward, slopes, curvatures = np.gradient(line.states, axis=0)[:count], 0 * planes, None
+    if curve.is_coiled:
+        slopes = (
+            gradients
+            - planes * (_dot(gradients, onward) / _dot(planes, onward).clip(1e-300))[:, None]
+        )
+    if 1 < process.size <= _MOST_CURVED and not (process.grid or scaled.process.idle):
+        curvatures = _curvatures(scaled, line, steepness, found)
+    later = routes.between(
+        gradients, routes.ahead(found.push, y, steepness, dt * line.noise[:count])
+    )
+    return Route(
+        line.states[:count], planes, slopes, found.log_h, later, curvatures, curve.is_coiled
+    )
