@@ -19,6 +19,7 @@ from rarefield.models import routes
 from rarefield.models.contract import SchemeName
 from rarefield.models.dynamics import Dynamics
 from rarefield.models.guide import Guide, with_steered_shortcut
+from rarefield.models.nodes import by_planes
 from rarefield.models.routes import Committor, Route
 from rarefield.models.setup import Setup
 
@@ -70,7 +71,7 @@ def _route(climb: Climb, dt: float, scheme: SchemeName) -> Route:
     count, lead = len(found.push), dt / 2 if scheme == "lm" else dt
     shifts = tangents[:count] * found.push[:, None] * math.sqrt(dt)
     shifts = routes.between(shifts, routes.ahead(found.push, y, steepness, lead))
-    return Route(path[:count], tangents[:count], 0 * shifts, found.log_h, shifts)
+    return Route(path[:count], tangents[:count], found.log_h, shifts)
 
 
 def _fronts(route: Route, lattice: Lattice) -> Array:
@@ -92,7 +93,7 @@ def _in_bulk(route: Route, well: Array, shrinking: float) -> Route:
     falling = sums <= np.minimum.accumulate(sums)
     states = np.outer(sums[falling], well * shrinking)
     planes = np.broadcast_to(-well, states.shape)
-    return Route(states, planes, 0 * states, route.log_h[falling] - _LOWER_IN_BULK, 0 * states)
+    return Route(states, planes, route.log_h[falling] - _LOWER_IN_BULK, 0 * states)
 
 
 def _of_both_walls(given: list[Route], lattice: Lattice, beta: float) -> Guide:
@@ -106,7 +107,7 @@ def _of_both_walls(given: list[Route], lattice: Lattice, beta: float) -> Guide:
         for one in given
         if np.linalg.norm(one.states - one.states[:, ::-1], axis=1).max() > _ALIKE * scale
     ]
-    return Guide.along(given + turned, well, np.full_like(well, scale))
+    return by_planes(given + turned, well, np.full_like(well, scale))
 
 
 @dataclass(frozen=True)
@@ -133,8 +134,8 @@ def _in_window(route: Route, lattice: Lattice, sites: int, amplitude: float) -> 
     plane = np.r_[-np.ones(sites), np.zeros(window_kernel.EXTRA_ROWS)]
     plane[sites + window_kernel.FIRST_SITE] = 2 * amplitude
     planes, shifts = np.tile(plane, (len(states), 1)), frames.of(route.shifts)
-    inside = Route(states, planes, 0 * planes, route.log_h, np.pad(shifts, [(0, 0), (0, 1)]))
-    return Guide.along([inside], 0 * plane, np.ones_like(plane))
+    inside = Route(states, planes, route.log_h, np.pad(shifts, [(0, 0), (0, 1)]))
+    return by_planes([inside], 0 * plane, np.ones_like(plane))
 
 
 def with_guides(setup: Setup, climb: Climb, scheme: SchemeName, linear_median: float) -> Setup:

@@ -12,21 +12,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rarefield.kernels import guide, lanes, noise, simd
+from rarefield.kernels import lanes, mixture, noise, planes, simd
+from rarefield.kernels.blending import GROUP, affine
 from rarefield.kernels.compilation import inlined
-from rarefield.kernels.lanes import ARRIVAL, ESCAPE, GENERATOR, STATE
+from rarefield.kernels.lanes import ARRIVAL, ESCAPE, GENERATOR, RECORD, STATE
 from rarefield.kernels.simd import LANES, Pointer, Vector, fma, load, splat, store
 
 # ln of the weight gained since the sampler last cleared it; ln of that weight times h, before the
 # last step; and then the segment on each route. The score is ln h, also before the last step.
 LOG_RATIO, LOG_MERIT, SEGMENTS = range(STATE, STATE + 3)
 # The driven kernel's three addresses, and the rows of its block; the address of a centre and a
-# factor for each number of a state of doubles, or 0; sizes; the guide's form; and each route's first node.
+# factor for each number of a state of doubles, or 0; sizes; and the guide's `firsts`. The `reals` are
+# the matrices of the features and of the shifts, and then the guide's nodes.
 CODE, REALS, INTEGERS, DRIVEN_ROWS, SCALING, SIZE, NORMALS, FEATURES, PUSHES, ROUTES = range(10)
-FORM, FIRST_NODES = ROUTES + 1, ROUTES + 2
-# Features and pushes are padded to groups, whose sums need not wait for one another. The `reals`
-# are, by group, a constant and then weights on the state; by group, weights on the normals; nodes.
-GROUP = 4
+FIRSTS = ROUTES + 1
 
 
 class Rows(NamedTuple):
@@ -37,7 +36,7 @@ class Rows(NamedTuple):
     features: int
     push: int
     normals: int
-    routes: int
+    guide: int
 
 
 def layout(integers: Pointer) -> Rows:
@@ -49,26 +48,12 @@ def layout(integers: Pointer) -> Rows:
     return Rows(driven, scaled, features, push, normals, normals + integers[NORMALS] + 1)
 
 
-_layout, _shape_of = inlined(layout), inlined(guide.shape_of)
+_layout = inlined(layout)
 
 
 @inlined
 def _at(block: Pointer, row: int) -> Pointer:
     return simd.offset(block, row * LANES)
-
-
-@inlined
-def _project(state: Pointer, size: int, weights: Pointer, target: Pointer, count: int) -> Pointer:
-    """Returns what follows the weights."""
-    for first in range(0, count, GROUP):
-        a, b, c, d = splat(weights[0]), splat(weights[1]), splat(weights[2]), splat(weights[3])
-        for row in range(size):
-            u, w = load(state, row), simd.offset(weights, GROUP * (row + 1))
-            a, b, c, d = fma(u, w[0], a), fma(u, w[1], b), fma(u, w[2], c), fma(u, w[3], d)
-        for index, feature in enumerate((a, b, c, d)):
-            store(target, first + index, feature)
-        weights = simd.offset(weights, GROUP * (size + 1))
-    return weights
 
 
 @inlined
@@ -101,11 +86,11 @@ def _add_draw(normals: Pointer, row: int, draw: Vector, lost: Vector) -> Vector:
 def advance(block: Pointer, reals: Pointer, integers: Pointer, active: int, max_steps: int) -> int:
     simd.align_stack()
     rows, size, count = _layout(integers), integers[SIZE], integers[NORMALS]
-    shape = _shape_of(integers[FEATURES], integers[PUSHES], integers[FORM])
-    firsts, routes = simd.offset(integers, FIRST_NODES), integers[ROUTES]
+    sizes = integers[FEATURES], integers[PUSHES]
+    routes = integers[ROUTES], _at(block, SEGMENTS), simd.offset(integers, FIRSTS)
     driven, normals = _at(block, rows.driven), _at(block, rows.normals)
     features, push = _at(block, rows.features), _at(block, rows.push)
-    for_guide = _at(block, SEGMENTS), features, _at(block, rows.routes), push
+    for_guide = features, _at(block, rows.guide), push
     for_step = driven, integers[REALS], integers[INTEGERS], active, rows.normals - rows.driven
     scaling = simd.pointer_at(integers[SCALING], np.float64)
     seen = _at(block, rows.scaled) if integers[SCALING] else _at(driven, STATE)
@@ -116,10 +101,13 @@ def advance(block: Pointer, reals: Pointer, integers: Pointer, active: int, max_
         for item in range(size if integers[SCALING] else 0):
             words = load(driven, STATE + 2 * item), load(driven, STATE + 2 * item + 1)
             store(seen, item, simd.scaled_doubles(*words, scaling[2 * item], scaling[2 * item + 1]))
-        weights = _project(seen, size, reals, features, shape.features)
-        nodes = simd.offset(weights, -(-shape.pushes // GROUP) * GROUP * count)
-        log_h = guide.follow(for_guide, shape, nodes, firsts, routes)
-        _spread(push, shape.pushes, weights, normals, count)
+        weights = affine(reals, seen, size, features, sizes[0])
+        nodes = simd.offset(weights, -(-sizes[1] // GROUP) * GROUP * count)
+        if integers[ROUTES]:
+            log_h = planes.follow(for_guide, sizes, nodes, routes)
+        else:
+            log_h = mixture.follow(for_guide, sizes, nodes, integers[FIRSTS], load(block, RECORD))
+        _spread(push, sizes[1], weights, normals, count)
         lost = splat(0.0)
         for row in range(0, count, 2):
             first, second = noise.to_normals(polar)

@@ -65,7 +65,7 @@ class Forecast:
     ill_steered: str = ""
     # What one of its replicas costs in steps of AMS, and the relative variance that one leaves.
     steered_steps: float = 3000.0
-    steered_variance: float = 4.0
+    steered_variance: float = math.nan
     # Of the most probable path, where a trial has found one.
     least_action: float = math.nan
 

@@ -27,19 +27,23 @@ class Route:
     """A row a point, close enough together to be joined by straight lines."""
 
     states: Array
-    # Covectors. A state is placed by the plane that holds it. Within that, ln h has these slopes.
+    # Covectors, normal to the planes on which h is constant.
     planes: Array
-    slopes: Array
     log_h: Array
-    # The shift of each of a step's normals.
+    # The shift of each of a step's normals; or the gradient of ln h at its end, which gives them.
     shifts: Array
-    # A matrix a point: how the gradient of ln h changes within the plane.
-    curvatures: Array | None = None
-    is_coiled: bool = False
 
     def at(self, points: NDArray[np.int64] | slice) -> Self:
-        rows = {name: one[points] for name, one in vars(self).items() if np.ndim(one)}
-        return replace(self, **rows)
+        return replace(self, **{name: rows[points] for name, rows in vars(self).items()})
+
+
+@dataclass(frozen=True, eq=False)
+class CurvedRoute(Route):
+    """With the derivatives of ln h; and covectors along which those hold only for a unit."""
+
+    gradients: Array
+    hessians: Array
+    narrowness: Array
 
 
 def fluctuation(y: Array, heights: Array) -> float:

@@ -15,6 +15,7 @@ from rarefield.sampling.suitability import LEAST_DEPTH, LEAST_GAIN, STEERED_REPL
 _LEAST_DIRECT_GAIN = 1.5
 # Steering a user's equation saves about the square of its action over this.
 _ACTION_OF_NO_GAIN = 10.0
+_USUAL_VARIANCE = 4.0
 
 
 def _replica_seconds(forecast: Forecast, method: Method) -> float:
@@ -34,9 +35,13 @@ def seconds_in_legs(forecast: Forecast, sampling: Sampling) -> float:
     return seconds / (forecast.gain_of_shortcut if sampling.shortcut else 1.0)
 
 
+def _steered_variance(forecast: Forecast) -> float:
+    return _USUAL_VARIANCE if math.isnan(forecast.steered_variance) else forecast.steered_variance
+
+
 def replica_variance(forecast: Forecast, method: Method) -> float:
     """Of ln α, times the replicas."""
-    known = {"direct": 1.0, "importance": forecast.steered_variance}
+    known = {"direct": 1.0, "importance": _steered_variance(forecast)}
     return known.get(method, -2 * forecast.log_alpha)
 
 
@@ -67,7 +72,7 @@ def gain_of_fastest(forecast: Forecast, sampling: Sampling) -> float:
         return 1.0
     if math.isfinite(forecast.least_action):
         return max((forecast.least_action / _ACTION_OF_NO_GAIN) ** 2, 1.0)
-    if not forecast.informed or math.isnan(forecast.log_mfpt or math.nan):
+    if math.isnan(forecast.steered_variance):
         return 1.0
     now = seconds_in_legs(forecast, sampling) * replica_variance(forecast, "ams")
     return now / _effort(forecast, best) if (best := _fastest(forecast)) != "ams" else 1.0
@@ -102,7 +107,7 @@ def automatic_replicas(forecast: Forecast, method: Method, settings: Settings) -
     if method == "direct":
         needed, seconds = 16, 0.5
     elif method == "importance":
-        needed = STEERED_REPLICAS * max(forecast.steered_variance / 2, 1) * forecast.difficulty
+        needed = STEERED_REPLICAS * max(_steered_variance(forecast) / 2, 1) * forecast.difficulty
     replicas = max(needed, min(MOST_AUTOMATIC, seconds / _replica_seconds(forecast, method)))
     # A fine target is met by larger realisations rather than by thousands of them.
     for threshold in (0.006,) if method == "importance" else (0.02, 0.006):

@@ -31,7 +31,7 @@ STEERED_REPLICAS = 256
 # A trial has up to the first number of realisations, for this work, and tells nothing below the last.
 _RUNS, _WORK, _FEWEST_RUNS = 8, 1.5 * effort.SECOND, 3
 # A tail is light up to this heaviest share. Replicas are multiplied by these in turn to make it so.
-_LIGHT, _MORE_REPLICAS = 0.05, (1, 4)
+_LIGHT, _MORE_REPLICAS = 0.05, (1, 4, 16)
 # AMS has found more if its ln α is higher by so many errors, and by this much besides.
 _SIGMAS, _GAP = 4.0, 0.05
 
@@ -113,7 +113,7 @@ def _steered(model: Model, setup: Setup, sampling: Sampling, is_proven: bool) ->
         dynamics = model.dynamics(_in_legs(alone, pilot, sampling.replicas, more))
         trial = _Trial.of(dynamics, sampling, pilot.variance / (more * sampling.replicas))
         log.debug("steered, with a pilot's variance of %.3g: %s", pilot.variance, trial)
-        if trial is None and sampling.method == "fastest" and more > 1:
+        if trial is None and more > 1:
             break
         if trial is None or trial.heaviest_share <= _LIGHT:
             if trial is not None:

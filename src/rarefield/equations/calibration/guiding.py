@@ -21,8 +21,9 @@ from rarefield.errors import SimulationError
 from rarefield.kernels import lanes, noise
 from rarefield.kernels.simd import LANES
 from rarefield.models import effort
-from rarefield.models.guide import UNSUITED, Guide
-from rarefield.models.routes import Array, Route
+from rarefield.models.guide import UNSUITED
+from rarefield.models.nodes import by_curvature, by_planes
+from rarefield.models.routes import Array, CurvedRoute, Route
 from rarefield.models.setup import Setup
 
 # However unlikely theory finds a channel, about this share of the paths is steered into it.
@@ -47,7 +48,7 @@ def _objection(found: Calibration[Diffusion], instantons: Instantons | None) -> 
         return "set-up found no most probable path to steer by"
     if found.process.quantity == "mfpt" and not instantons.scaled.has_bottom:
         return "the well is no point of rest, from which paths could be steered"
-    is_astray = instantons.has_shortcuts or instantons.shares is not None
+    is_astray = instantons.shares is not None
     if is_astray or found.chosen.score.is_learnt or instantons.doubt:
         return "transitions stray from the most probable paths, and steered ones would miss them"
     if sum(len(channel.copies) for channel in instantons.channels) > _MOST_ROUTES:
@@ -58,9 +59,8 @@ def _objection(found: Calibration[Diffusion], instantons: Instantons | None) -> 
 def _reweighed(route: Route, change: float) -> Route:
     """With ln h so much higher at its start, and the same at its end."""
     power = float(np.clip(1 + change / min(route.log_h[0], -1.0), 0.5, 1.5))
-    names = "log_h", "slopes", "shifts", *["curvatures"] * (route.curvatures is not None)
-    parts = {name: getattr(route, name) * power for name in names}
-    return replace(route, **parts)
+    names = {"log_h", "shifts", "gradients", "hessians"} & {*vars(route)}
+    return replace(route, **{name: getattr(route, name) * power for name in names})
 
 
 def _routes(instantons: Instantons, shares: Array, process: Diffusion, dt: float) -> list[Route]:
@@ -106,7 +106,13 @@ def _guided(instantons: Instantons, shares: Array, process: Diffusion, setup: Se
         scale = coarse.grid.split(scale)[:, 0]
         scale = scale.repeat(process.size // len(scale)) * (coarse.dx / process.dx) ** 0.5
     routes = _routes(instantons, shares, process, setup.choices.dt)
-    guide = Guide.along(routes, centre, scale, partial(_shifts, setup, process.model))
+    response = partial(_shifts, setup, process.model)
+    curved = [one for one in routes if isinstance(one, CurvedRoute)]
+    guide = (
+        by_curvature(curved, centre, scale, response)
+        if curved
+        else by_planes(routes, centre, scale, response)
+    )
     return replace(setup, tables={**setup.tables, **guide.as_tables()})
 
 

@@ -15,8 +15,8 @@ from rarefield.models.routes import Array
 _NUDGE = 0.3
 # Near a point of rest a stretch takes long, but H has settled after so many of the fastest times.
 _LONGEST = 3.0
-# In units of the well's fluctuations. Near a caustic H has no bound, and holds for no distance.
-_BOUNDS = -8.0, 2.0
+# In units of the well's fluctuations. h cannot bend upwards as much as the well itself does.
+_BOUNDS = -8.0, 0.9
 _WORK_A_POINT = 1e4
 
 

@@ -5,6 +5,7 @@ downhill, so there it keeps its last direction. Its size comes from the drift on
 grid, and not from the action of the path's few segments.
 """
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -16,21 +17,21 @@ from rarefield.equations.large_deviations.curvature import hessians
 from rarefield.equations.large_deviations.scaled import ScaledSystem
 from rarefield.equations.processes.diffusion import Diffusion
 from rarefield.models import routes
-from rarefield.models.routes import Array, Committor, Route
+from rarefield.models.routes import Array, Committor, CurvedRoute, Route
 
 _A_SEGMENT, _POINTS_BEHIND = 6, 6
 # The momentum counts where it is this share of its largest.
 _STRONG = 0.1
 # From this mean cosine with the path, in the noise's metric, the drift is taken for a gradient.
 _REVERSIBLE = 0.985
-# Planes normal to the momentum tell a place on the path only if they cut it at this cosine.
+# A path coils where its cosine with the momentum is below this.
 _TRANSVERSE = 0.3
 # Of the noise in some direction that has next to none of its own.
 _LEAST_NOISE = 0.05
 # Curvatures cost a step the square of the variables.
 _MOST_CURVED = 8
-# They are nothing at the first −ln h, and whole from the second.
-_FADING = 1.0, 3.0
+# In −ln h: where the pass decides the shape of h, and where it no longer does.
+_ROUND_THE_PASS = 2.0, 6.0
 
 
 def _dot(first: Array, second: Array) -> Array:
@@ -112,13 +113,6 @@ class _Curve:
         held = self.normalised(self.momenta[nearest])
         return self.normalised(ndimage.gaussian_filter1d(held, 2, axis=0, mode="nearest"))
 
-    @property
-    def planes(self) -> Array:
-        """Normal to the push; but to the path itself while that coils."""
-        before = (np.arange(len(self.points)) < self.steepest) & self.is_coiled
-        share = ndimage.gaussian_filter1d(1.0 * before, _A_SEGMENT, mode="nearest")[:, None]
-        return share * self.tangents + (1 - share) * _unit(self.directions)
-
 
 @dataclass(frozen=True)
 class _Line:
@@ -126,7 +120,6 @@ class _Line:
 
     states: Array
     normals: Array
-    planes: Array
     # The square of the noise along each normal; and the steepness, where the drift cannot tell it.
     noise: Array
     known: Array
@@ -169,7 +162,6 @@ def _line(scaled: ScaledSystem, curve: _Curve, process: Diffusion) -> _Line:
     return _Line(
         coarse.carried(scaled.states(curve.points), process),
         carried(curve.directions),
-        carried(curve.planes),
         np.maximum(curve.noise_along(curve.directions), _LEAST_NOISE),
         known,
     )
@@ -183,23 +175,39 @@ def _by_action(found: Committor, y: Array, steepness: Array) -> Committor:
     return Committor(np.r_[log_h, found.log_h[join:]], np.r_[steepness[:join], found.push[join:]])
 
 
-def _curvatures(scaled: ScaledSystem, line: _Line, steepness: Array, found: Committor) -> Array:
-    """They fade out towards the pass, where the planes alone give h its shape."""
-    count, scale = len(found.push), scaled.scale
+def _curved(
+    route: Route, scaled: ScaledSystem, line: _Line, steepness: Array, push: Array
+) -> CurvedRoute:
+    """Riccati's equation gives the Hessian of the action. That of ln h differs along the push."""
+    count, scale, y = len(push), scaled.scale, line.y
     points, normals = scaled.points(line.states), line.normals * scale
     top = max(int(np.flatnonzero(steepness[:count] > 0).max(initial=0)), 2)
-    last = np.outer(normals[top], normals[top]) * min(np.gradient(steepness, line.y)[top], 0)
+    squares = normals[:, :, None] * normals[:, None]
+    turn = min(_slopes(steepness, y)[top], 0.0)
     climb, momenta = points[: top + 1], (normals * steepness.clip(0)[:, None])[: top + 1]
-    bends = hessians(scaled, climb, momenta, np.nan_to_num(scaled.diffusion(climb)), last)
-    bends = _padded(bends, 0, max(count - len(bends), 0))[:count]
-    fading = np.interp(-found.log_h, _FADING, (0, 1)) if top + 1 < len(points) else np.ones(count)
-    return bends * fading[:, None, None] / np.outer(scale, scale)
+    noise = np.nan_to_num(scaled.diffusion(climb))
+    found = np.zeros((len(points), scaled.size, scaled.size))
+    found[: top + 1] = hessians(scaled, climb, momenta, noise, squares[top] * turn)
+    beyond = _slopes(push - steepness[:count], y[:count])
+    beyond[top + 1 :] = _slopes(push, y[:count])[top + 1 :]
+    found = (found[:count] + squares[:count] * beyond[:, None, None]) / np.outer(scale, scale)
+    # Round the pass, h changes from a Gaussian's tail to a constant.
+    narrowness = np.interp(-route.log_h, _ROUND_THE_PASS, (1, 0)) * math.sqrt(-2 * turn)
+    covectors = (line.normals[:count] * one[:, None] for one in (push, narrowness))
+    return CurvedRoute(*vars(route).values(), next(covectors), found, next(covectors))
+
+
+def _slopes(values: Array, y: Array) -> Array:
+    """Over a whole segment, as y may stand still within one."""
+    ahead, behind = (np.arange(len(y)) + side * _A_SEGMENT // 2 for side in (1, -1))
+    ahead, behind = ahead.clip(0, len(y) - 1), behind.clip(0, len(y) - 1)
+    return (values[ahead] - values[behind]) / (y[ahead] - y[behind] + 1e-3 * y[-1] / len(y))
 
 
 def route_along(
     scaled: ScaledSystem, path: ActionPath, first: int, process: Diffusion, dt: float
 ) -> Route:
-    """From a node on. Its shifts are the gradient of ln h at the end of a step from each point."""
+    """From a node on. It holds gradients in place of shifts."""
     line = _line(scaled, curve := _Curve.of(scaled, path, first), process)
     heights = integrate.cumulative_trapezoid(line.steepness(process), line.y, initial=0)
     width = routes.fluctuation(line.y, heights)
@@ -208,18 +216,8 @@ def route_along(
     found = Committor.along(y, steepness, width)
     found = _by_action(found, y, steepness) if curve.is_coiled else found
     count = len(found.push)
-    gradients, planes = line.normals[:count] * found.push[:, None], line.planes[:count]
-    onward, slopes, curvatures = np.gradient(line.states, axis=0)[:count], 0 * planes, None
-    if curve.is_coiled:
-        slopes = (
-            gradients
-            - planes * (_dot(gradients, onward) / _dot(planes, onward).clip(1e-300))[:, None]
-        )
-    if 1 < process.size <= _MOST_CURVED and not (process.grid or scaled.process.idle):
-        curvatures = _curvatures(scaled, line, steepness, found)
-    later = routes.between(
-        gradients, routes.ahead(found.push, y, steepness, dt * line.noise[:count])
-    )
-    return Route(
-        line.states[:count], planes, slopes, found.log_h, later, curvatures, curve.is_coiled
-    )
+    places = routes.ahead(found.push, y, steepness, dt * line.noise[:count])
+    later = routes.between(line.normals[:count] * found.push[:, None], places)
+    route = Route(line.states[:count], line.normals[:count], found.log_h, later)
+    is_small = 1 < process.size <= _MOST_CURVED and not (process.grid or scaled.process.idle)
+    return _curved(route, scaled, line, steepness, found.push) if is_small else route
