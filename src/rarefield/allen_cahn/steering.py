@@ -1,4 +1,4 @@
-"""The guides by which importance sampling steers Allen–Cahn: from either wall, and in the window."""
+"""The guides by which Allen–Cahn is steered: from either wall, and in the window."""
 
 import math
 from dataclasses import dataclass, replace

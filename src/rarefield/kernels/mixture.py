@@ -23,8 +23,9 @@ def scratch_rows(features: int, pushes: int, nodes: int) -> int:
 def follow(rows: tuple, sizes: tuple, matrices: Pointer, nodes: int, record: Vector) -> Vector:
     """Write the push's coefficients, and return ln h.
 
-    After the ln h that is sure of B, the matrices give each node's law less its distance; minus that distance;
-    and from the nodes' shares, each coefficient of the push as an affine function of the features.
+    `matrices` begins with the ln h that is sure of B. The first then gives each node's law less its
+    distance, and the second minus that distance. From the nodes' shares, the third gives each
+    coefficient of the push as an affine function of the features.
     """
     (features, scratch, push), (count, pushes) = rows, sizes
     monomials = count

@@ -22,8 +22,8 @@ from rarefield.kernels.simd import LANES, Pointer, Vector, fma, load, splat, sto
 # last step; and then the segment on each route. The score is ln h, also before the last step.
 LOG_RATIO, LOG_MERIT, SEGMENTS = range(STATE, STATE + 3)
 # The driven kernel's three addresses, and the rows of its block; the address of a centre and a
-# factor for each number of a state of doubles, or 0; sizes; and the guide's `firsts`. The `reals` are
-# the matrices of the features and of the shifts, and then the guide's nodes.
+# factor for each number of a state of doubles, or 0; sizes; and the guide's `firsts`. The `reals`
+# are the matrices of the features and of the shifts, and then the guide's nodes.
 CODE, REALS, INTEGERS, DRIVEN_ROWS, SCALING, SIZE, NORMALS, FEATURES, PUSHES, ROUTES = range(10)
 FIRSTS = ROUTES + 1
 

@@ -60,7 +60,7 @@ class Forecast:
     has_period: bool = False
     # How many blocks of 16 lanes one call of a simulator's step can take.
     blocks: int = 1
-    # Why importance sampling cannot be used, if that is known already; and why it had better not be.
+    # Why importance sampling cannot be used, if that is known already; and why it is ill suited.
     unsteerable: str = ""
     ill_steered: str = ""
     # What one of its replicas costs in steps of AMS, and the relative variance that one leaves.

@@ -32,7 +32,7 @@ class Guide:
     # A row a node, whose first item rises with its ln h.
     nodes: Floats
     log_h: Array
-    # The number of each route's first node, and then the count of them all. A mixture has no routes.
+    # The number of each route's first node, and then the count of all. A mixture has no routes.
     firsts: NDArray[np.int64]
     # How far ln h may rise above its last node, where B is met on the climb.
     headroom: Array = field(default_factory=lambda: np.array(0.0))

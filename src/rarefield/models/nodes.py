@@ -21,7 +21,7 @@ _REACH, _REACH_OF_ROUTE = 1.0, 0.04
 _STILL_CLIMBING, _HEADROOM = 0.05, 3.0
 
 
-def _unit(rows: Array) -> Array:
+def unit(rows: Array) -> Array:
     return rows / np.maximum(np.linalg.norm(rows, axis=1, keepdims=True), 1e-300)
 
 
@@ -31,7 +31,7 @@ def _sizes(shifts: Array) -> Array:
     return np.maximum(sizes, 0.03 * np.median(sizes))[:, None] + 1e-300
 
 
-def _basis(rows: Array, lost: float) -> Array:
+def few_directions(rows: Array, lost: float) -> Array:
     """Orthonormal rows, as few as leave so little of each of those given."""
     basis = np.linalg.svd(rows, full_matrices=False)[2]
     left = (rows**2).sum(axis=1, keepdims=True) - np.cumsum((rows @ basis.T) ** 2, axis=1)
@@ -44,7 +44,7 @@ def _joined(parts: Sequence[Route], *names: str) -> list[Array]:
 
 def _thinned(route: Route, scale: Array, holds_gradients: bool) -> Route:
     """Halve each stretch until a blend of its ends stands for all of it."""
-    states, planes = route.states / scale, _unit(route.planes * scale)
+    states, planes = route.states / scale, unit(route.planes * scale)
     shifts = route.shifts * scale if holds_gradients else route.shifts
     sizes, kept, stretches = _sizes(shifts), {0, len(planes) - 1}, [(0, len(planes) - 1)]
     while stretches:
@@ -75,7 +75,10 @@ def by_planes(
     parts = [_thinned(one, scale, bool(response)) for one in routes]
     states, planes, log_h, shifts = _joined(parts, "states", "planes", "log_h", "shifts")
     shifts = response(states, shifts) if response else shifts
-    features, pushes = _basis(planes, _LOST_PLANE), _basis(shifts / _sizes(shifts), _LOST_PUSH)
+    features, pushes = (
+        few_directions(planes, _LOST_PLANE),
+        few_directions(shifts / _sizes(shifts), _LOST_PUSH),
+    )
     places, planes = (states - centre) / scale @ features.T, planes @ features.T
     arc = np.cumsum((np.diff(places, axis=0) * (planes[1:] + planes[:-1])).sum(axis=1)) / 2
     functions = -(planes * places).sum(axis=1), planes, -(places**2).sum(axis=1) / 2, places
@@ -84,10 +87,10 @@ def by_planes(
     return Guide(centre, scale, features, pushes, nodes.astype(np.float32), log_h, firsts)
 
 
-def _spaced(route: CurvedRoute, scale: Array, reach: float) -> CurvedRoute:
-    steps = np.diff(route.states, axis=0)
-    squares = ((steps / scale / reach) ** 2).sum(axis=1)
-    arc = np.r_[0, np.cumsum(np.sqrt(squares + (steps * route.narrowness[1:]).sum(axis=1) ** 2))]
+def _spaced(route: CurvedRoute, projection: Array, reach: float) -> CurvedRoute:
+    steps = np.diff(route.states, axis=0) @ projection.T
+    squares = ((steps / reach) ** 2).sum(axis=1) + (steps * route.narrowness[1:]).sum(axis=1) ** 2
+    arc = np.r_[0, np.cumsum(np.sqrt(squares))]
     return route.at(np.unique(np.searchsorted(arc, np.r_[np.arange(0, arc[-1]), arc[-1]])))
 
 
@@ -100,27 +103,26 @@ def _in_monomials(places: Array, values: Array, gradients: Array, hessians: Arra
 
 
 def by_curvature(
-    routes: Sequence[CurvedRoute], centre: Array, scale: Array, response: Response
+    routes: Sequence[CurvedRoute], centre: Array, scale: Array, features: Array, response: Response
 ) -> Guide:
-    """For `kernels/mixture.py`."""
-    length = np.linalg.norm(np.diff(routes[0].states / scale, axis=0), axis=1).sum()
-    reach, size = max(_REACH, _REACH_OF_ROUTE * length), len(centre)
-    parts = [_spaced(one, scale, reach) for one in routes]
+    """For `kernels/mixture.py`. The routes' derivatives are by these features."""
+    projection = features / scale
+    length = np.linalg.norm(np.diff(routes[0].states, axis=0) @ projection.T, axis=1).sum()
+    reach = max(_REACH, _REACH_OF_ROUTE * length)
+    parts = [_spaced(one, projection, reach) for one in routes]
     states, log_h, later, gradients = _joined(parts, "states", "log_h", "shifts", "gradients")
     hessians, narrowness = _joined(parts, "hessians", "narrowness")
-    places, narrowness = (states - centre) / scale, narrowness * scale
+    places, (bends, modes) = (states - centre) @ projection.T, np.linalg.eigh(hessians)
     # A law that bends upwards would otherwise prevail far from its node.
-    bends, modes = np.linalg.eigh(hessians * np.outer(scale, scale))
     fall = -(modes * (bends.clip(0) + 1 / reach**2)[:, None]) @ modes.transpose(0, 2, 1)
     fall -= narrowness[:, :, None] * narrowness[:, None]
     nearness = _in_monomials(places, 0 * log_h, 0 * places, fall)
-    laws = _in_monomials(places, log_h, gradients * scale, hessians * np.outer(scale, scale))
+    laws = _in_monomials(places, log_h, gradients, hessians) + nearness
     shifts = response(states, later)
-    slopes = np.stack([response(states, hessians[..., n]) * scale[n] for n in range(size)], axis=2)
-    pushes = _basis(np.r_[shifts / _sizes(shifts), *slopes.transpose(2, 0, 1)], _LOST_PUSH / 10)
-    terms = np.concatenate([shifts[..., None] - slopes @ places[..., None], slopes], axis=2)
-    nodes = np.c_[laws + nearness, nearness, (pushes @ terms).reshape(len(places), -1)]
-    firsts = np.array([len(nodes)])
-    sizes = [np.linalg.norm(part.gradients * scale, axis=1) for part in parts]
+    slopes = [response(states, column @ projection) for column in hessians.transpose(2, 0, 1)]
+    pushes = few_directions(np.concatenate([shifts / _sizes(shifts), *slopes]), _LOST_PUSH / 3)
+    terms = np.stack([shifts - np.einsum("fpn,pf->pn", slopes, places), *slopes], axis=2)
+    nodes = np.c_[laws, nearness, (pushes @ terms).reshape(len(places), -1)].astype(np.float32)
+    sizes = [np.linalg.norm(part.gradients, axis=1) for part in parts]
     headroom = np.array(_HEADROOM * any(one[-1] > _STILL_CLIMBING * one.max() for one in sizes))
-    return Guide(centre, scale, np.eye(size), pushes, nodes.astype("f4"), log_h, firsts, headroom)
+    return Guide(centre, scale, features, pushes, nodes, log_h, np.array([len(nodes)]), headroom)

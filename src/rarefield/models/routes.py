@@ -39,7 +39,7 @@ class Route:
 
 @dataclass(frozen=True, eq=False)
 class CurvedRoute(Route):
-    """With the derivatives of ln h; and covectors along which those hold only for a unit."""
+    """By some features: the derivatives of ln h, and covectors that limit their reach."""
 
     gradients: Array
     hessians: Array

@@ -47,11 +47,12 @@ def _mend_stray_bytes(text: str, path: Path) -> str:
     if strays := [stray.start() for stray in _STRAY_BYTE.finditer(text)]:
         with suppress(yaml.YAMLError):
             for token in yaml.scan(mended.replace("\t", " "), yaml.BaseLoader):
-                if any(token.start_mark.index <= at < token.end_mark.index for at in strays):
+                first, last = token.start_mark, token.end_mark
+                if first and last and any(first.index <= at < last.index for at in strays):
                     log.warning(
                         "%s, line %d: this is not UTF-8, and is read as Windows-1252: %r; if that "
                         "is wrong, save the file as UTF-8",
-                        path, token.start_mark.line + 1, getattr(token, "value", ""),
+                        path, first.line + 1, getattr(token, "value", ""),
                     )  # fmt: skip
     return mended
 

@@ -60,7 +60,7 @@ def run_legs(
     return runs
 
 
-def parts_of_log_alpha(legs: Sequence[Leg], runs: Sequence[SplittingRun]) -> list[float]:
+def parts_of_log_alpha(legs: Sequence[Leg], log_alphas: Sequence[float]) -> list[float]:
     """An item a leg; NaN for those after an extinction."""
-    parts = np.diff([0.0, *(run.log_alpha for run in runs)]).tolist()
+    parts = np.diff([0.0, *log_alphas]).tolist()
     return [*parts, *[math.nan] * len(legs)][: len(legs)]

@@ -55,7 +55,7 @@ class Outcome:
     site_updates: int
     cpu_seconds: float
     checks: dict[str, CheckOutcome] = field(default_factory=dict)
-    # If steered: the most of a leg's weight, past its fair share, that stems from one first replica.
+    # If steered: the most of a leg's weight, past a fair share, that one first replica brought.
     heaviest_share: float = math.nan
     # Of a few of the reactive paths; empty if the model tells no channels apart.
     channel_shares: list[float] = field(default_factory=list)

@@ -155,7 +155,8 @@ class Sampler:
         return self._from_c(last.log_alpha, last.mean_steps_from_c)
 
     def _run_importance(self) -> _Estimates:
-        assert (steered := self.dynamics.steered) is not None
+        steered = self.dynamics.steered
+        assert steered is not None
         starts, replicas = importance.steered_starts(steered, self.starts()), self.sampling.replicas
         legs, sizes = self.dynamics.legs, populations(self.dynamics.legs, replicas)
         runs = importance.run_legs(
@@ -293,7 +294,7 @@ class Sampler:
             checks=checks,
             heaviest_share=found.heaviest_share,
             cpu_seconds=self.cpu_seconds,
-            leg_log_alpha=parts_of_log_alpha(legs, self._legs),
+            leg_log_alpha=parts_of_log_alpha(legs, [run.log_alpha for run in self._legs]),
             leg_replicas=populations(legs, self.sampling.replicas) if legs else [],
             arrived_shares=deadline.shares_by_time(steps) if deadline else [],
         )

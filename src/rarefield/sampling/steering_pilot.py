@@ -100,7 +100,8 @@ def _finish(run: SteeredRun | CycleRun, allowance: float) -> float:
 
 def run_pilot(dynamics: Dynamics, sampling: Sampling, lowest: float) -> SteeredPilot:
     """`lowest` is the guide's least ln h."""
-    assert (steered := dynamics.steered) is not None
+    steered = dynamics.steered
+    assert steered is not None
     key: noise.Key = Stream.STEERING.key()
     plain = replace(dynamics, legs=(), steered=None, exits=())
     sampler = Sampler(plain, Sampling("ams", sampling.quantity, _REPLICAS, 1), key)

@@ -16,7 +16,7 @@ from rarefield.models import effort, guide
 from rarefield.models.contract import Model
 from rarefield.models.dynamics import Dynamics
 from rarefield.models.guide import UNSUITED, Guide
-from rarefield.models.setup import Setup
+from rarefield.models.setup import ExitSetup, Setup
 from rarefield.sampling.allotment import Stretch, legs_of, merged
 from rarefield.sampling.pilots import Stream, run_counted
 from rarefield.sampling.settings import Sampling
@@ -28,7 +28,7 @@ log = logging.getLogger(__name__)
 LEAST_DEPTH, LEAST_GAIN = 12.0, 3.0
 # With fewer replicas, even a light tail is too poorly sampled to be told from a heavy one.
 STEERED_REPLICAS = 256
-# A trial has up to the first number of realisations, for this work, and tells nothing below the last.
+# A trial has up to so many realisations, within this work. It tells nothing with under the last.
 _RUNS, _WORK, _FEWEST_RUNS = 8, 1.5 * effort.SECOND, 3
 # A tail is light up to this heaviest share. Replicas are multiplied by these in turn to make it so.
 _LIGHT, _MORE_REPLICAS = 0.05, (1, 4, 16)
@@ -74,7 +74,7 @@ class _Trial:
 
 def _in_legs(setup: Setup, pilot: SteeredPilot, replicas: int, more: float) -> Setup:
     stretches = [
-        Stretch(float(pilot.level_of(one.goal)), one.variance, one.cost, one.on_shortcut)
+        Stretch(float(pilot.level_of(np.array(one.goal))), one.variance, one.cost, one.on_shortcut)
         for one in pilot.stretches
     ]
     stretches[-1] = replace(stretches[-1], goal=math.inf, is_last=True)
@@ -142,7 +142,8 @@ def steered_where_suited(model: Model, setup: Setup, sampling: Sampling, is_prov
         log.debug("not steered: %s", reasons[-1])
         return _plain(one)
 
-    exits, found = [], setup if setup.exits else tried(setup, sampling.replicas)
+    exits: list[ExitSetup] = []
+    found = setup if setup.exits else tried(setup, sampling.replicas)
     for way in setup.exits:
         wide = replace(way, share=max(way.share, min(STEERED_REPLICAS / sampling.replicas, 1)))
         if way.stratum and not way.setup and exits:  # it runs on the set-up of another

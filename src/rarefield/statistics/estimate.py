@@ -168,7 +168,7 @@ def estimate(sample: Realisations, replicas: int | None) -> Estimate:
         mean = all_and_all_but_one(weights * means) / shares
         std = np.sqrt(np.maximum(all_and_all_but_one(weights * squares) / shares - mean**2, 0))
     heaviest = math.nan if sample.heaviest_share is None else float(weights @ sample.heaviest_share)
-    # No score beats the ideal one, so a smaller scatter than its own is luck. Steering does beat it.
+    # No score beats the ideal one, so a smaller scatter than its own is luck. Steering does.
     ideal, deepest_spread, deepest_ideal = 0.0, math.nan, math.nan
     if math.isnan(heaviest):
         ideal = math.sqrt(max(-log_alpha[0], 0.0) / replicas) if replicas else 0.0

@@ -1,4 +1,4 @@
-"""The steps of `staged` and of `window` with given normals, for steering. They work out no score."""
+"""The steps of `staged` and of `window` with given normals, for steering."""
 
 from collections.abc import Callable
 from typing import Any

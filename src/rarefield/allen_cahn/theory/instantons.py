@@ -15,6 +15,8 @@ _MAX_STEPS = 50_000
 _STIFF = 0.3
 # Paths spread along the ridge where that mode is no stiffer, and A = 0 no higher in 1/β, than this.
 _RIDGE_STIFFNESS, _RIDGE_HEIGHT = 0.5, 6.0
+# The path to one side then has this many times the soft mode's mean square.
+_RIDGE_LEAN = 1.3
 # A front 9 from the wall is within 1e-4 of the top of the barrier. The nearer starts serve
 # grids so coarse that they pin it there.
 WALL_LAYER = 9.0
@@ -106,10 +108,15 @@ def paths_over_ridge(lattice: Lattice, beta: float) -> list[Array]:
     is_wide = _soft_energies(lattice, beta)[1][0] < _RIDGE_HEIGHT
     if not is_wide or lattice.flat_eigenvalue(2) > _RIDGE_STIFFNESS:
         return []
-    well, leaning = lattice.state(0), _leaning(lattice, beta, 1.3 * _soft_square(lattice, beta))
+    well, leaning = (
+        lattice.state(0),
+        _leaning(lattice, beta, _RIDGE_LEAN * _soft_square(lattice, beta)),
+    )
     even = relax(lattice, _nudge(lattice, 0 * well, well)).field[::-1]
-    is_past = leaning is None or lattice.flat_eigenvalue(2) < 0
-    aside = escape_path(lattice, beta) if is_past else relax(lattice, leaning).field[::-1]
+    if leaning is None or lattice.flat_eigenvalue(2) < 0:
+        aside = escape_path(lattice, beta)
+    else:
+        aside = relax(lattice, leaning).field[::-1]
     return [(even + even[:, ::-1]) / 2, aside]
 
 

@@ -5,12 +5,14 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from itertools import chain
+from typing import Any, TypeVar
 
 import numpy as np
 
 from rarefield.equations.calibration.findings import Calibration, RequestedNumerics
-from rarefield.equations.large_deviations.routes import route_along
+from rarefield.equations.large_deviations.curvature import curved_route, features_for
+from rarefield.equations.large_deviations.routes import line_along
 from rarefield.equations.large_deviations.surfaces import keeps_to_surface
 from rarefield.equations.processes.diffusion import Diffusion
 from rarefield.equations.processes.discretisation import Discretisation
@@ -21,14 +23,16 @@ from rarefield.errors import SimulationError
 from rarefield.kernels import lanes, noise
 from rarefield.kernels.simd import LANES
 from rarefield.models import effort
-from rarefield.models.guide import UNSUITED
+from rarefield.models.guide import UNSUITED, Guide
 from rarefield.models.nodes import by_curvature, by_planes
-from rarefield.models.routes import Array, CurvedRoute, Route
+from rarefield.models.routes import Array, Route
 from rarefield.models.setup import Setup
 
 # However unlikely theory finds a channel, about this share of the paths is steered into it.
 _LEAST_SHARE = 0.03
 _MOST_ROUTES = 64
+
+R = TypeVar("R", bound=Route)
 
 
 def _instantons(found: Calibration[Diffusion]) -> Instantons | None:
@@ -36,7 +40,7 @@ def _instantons(found: Calibration[Diffusion]) -> Instantons | None:
     process = found.process
     if known := found.builder.instantons or found.builder.former_instantons:
         return known
-    if process.target is None and found.pilot.arrived and not process.arrangement:
+    if process.given_score and found.pilot.arrived and not process.arrangement:
         with suppress(SimulationError):
             if not keeps_to_surface(process, found.well.states):
                 return find_instantons(process, found.well, found.pilot.ends[0])
@@ -48,28 +52,24 @@ def _objection(found: Calibration[Diffusion], instantons: Instantons | None) -> 
         return "set-up found no most probable path to steer by"
     if found.process.quantity == "mfpt" and not instantons.scaled.has_bottom:
         return "the well is no point of rest, from which paths could be steered"
-    is_astray = instantons.shares is not None
-    if is_astray or found.chosen.score.is_learnt or instantons.doubt:
+    # A score is learnt in place of a built one only where that has done poorly.
+    was_replaced = found.chosen.score.is_learnt and not found.process.given_score
+    if instantons.shares is not None or was_replaced or instantons.doubt:
         return "transitions stray from the most probable paths, and steered ones would miss them"
     if sum(len(channel.copies) for channel in instantons.channels) > _MOST_ROUTES:
         return f"there are over {_MOST_ROUTES} most probable paths"
     return ""
 
 
-def _reweighed(route: Route, change: float) -> Route:
+def _reweighed(route: R, change: float) -> R:
     """With ln h so much higher at its start, and the same at its end."""
     power = float(np.clip(1 + change / min(route.log_h[0], -1.0), 0.5, 1.5))
     names = {"log_h", "shifts", "gradients", "hessians"} & {*vars(route)}
     return replace(route, **{name: getattr(route, name) * power for name in names})
 
 
-def _routes(instantons: Instantons, shares: Array, process: Diffusion, dt: float) -> list[Route]:
-    """h is their sum, so each channel is entered as often as its own h at the start says."""
-    scaled = instantons.scaled
-    channels = [
-        [route_along(scaled, one, first_outside_a(scaled, one), process, dt) for one in c.copies]
-        for c in instantons.channels
-    ]
+def _by_shares(channels: list[list[R]], shares: Array) -> list[R]:
+    """Each channel is entered about as often as its own h at the start says."""
     starts = np.array([np.logaddexp.reduce([one.log_h[0] for one in own]) for own in channels])
     wanted = np.log(np.maximum(shares, _LEAST_SHARE)) - starts
     changes = wanted - wanted[shares.argmax()]
@@ -99,21 +99,23 @@ def _shifts(setup: Setup, model: Any, states: Array, gradients: Array) -> Array:
     return found
 
 
-def _guided(instantons: Instantons, shares: Array, process: Diffusion, setup: Setup) -> Setup:
-    scaled, coarse = instantons.scaled, instantons.scaled.process
-    centre, scale = coarse.carried(scaled.states(scaled.bottom), process), scaled.scale
-    if coarse.grid is not None:
-        scale = coarse.grid.split(scale)[:, 0]
-        scale = scale.repeat(process.size // len(scale)) * (coarse.dx / process.dx) ** 0.5
-    routes = _routes(instantons, shares, process, setup.choices.dt)
-    response = partial(_shifts, setup, process.model)
-    curved = [one for one in routes if isinstance(one, CurvedRoute)]
-    guide = (
-        by_curvature(curved, centre, scale, response)
-        if curved
-        else by_planes(routes, centre, scale, response)
+def _guide(
+    instantons: Instantons, shares: Array, nearby: Array, process: Diffusion, setup: Setup
+) -> Guide:
+    scaled, coarse, dt = instantons.scaled, instantons.scaled.process, setup.choices.dt
+    centre, response = (
+        coarse.carried(scaled.states(scaled.bottom), process),
+        partial(_shifts, setup, process.model),
     )
-    return replace(setup, tables={**setup.tables, **guide.as_tables()})
+    lines = [
+        [line_along(scaled, path, first_outside_a(scaled, path), process) for path in one.copies]
+        for one in instantons.channels
+    ]
+    if (features := features_for(scaled, [*chain(*lines)], nearby)) is not None:
+        curved = [[curved_route(scaled, line, features, dt) for line in own] for own in lines]
+        return by_curvature(_by_shares(curved, shares), centre, scaled.scale, features, response)
+    flat = [[line.route(dt) for line in own] for own in lines]
+    return by_planes(_by_shares(flat, shares), centre, scaled.scale_on(process), response)
 
 
 def guiding_compiler(
@@ -129,5 +131,11 @@ def guiding_compiler(
 
         return unsuited
     assert instantons is not None
-    guided = partial(_guided, instantons, instantons.theory_on(found.process).shares)
-    return lambda process, chosen: guided(process, requested.compile(process, chosen))
+    shares = instantons.theory_on(found.process).shares
+
+    def guided(process: Diffusion, chosen: Discretisation) -> Setup:
+        setup = requested.compile(process, chosen)
+        guide = _guide(instantons, shares, found.well.states, process, setup)
+        return replace(setup, tables={**setup.tables, **guide.as_tables()})
+
+    return guided

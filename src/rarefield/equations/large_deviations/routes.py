@@ -6,20 +6,20 @@ grid, and not from the action of the path's few segments.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass, replace
 from functools import cached_property
 
 import numpy as np
 from scipy import integrate, interpolate, ndimage
 
 from rarefield.equations.large_deviations.action import ActionPath
-from rarefield.equations.large_deviations.curvature import hessians
 from rarefield.equations.large_deviations.scaled import ScaledSystem
 from rarefield.equations.processes.diffusion import Diffusion
 from rarefield.models import routes
-from rarefield.models.routes import Array, Committor, CurvedRoute, Route
+from rarefield.models.nodes import unit
+from rarefield.models.routes import Array, Committor, Route
 
-_A_SEGMENT, _POINTS_BEHIND = 6, 6
+POINTS_A_SEGMENT, _POINTS_BEHIND = 6, 6
 # The momentum counts where it is this share of its largest.
 _STRONG = 0.1
 # From this mean cosine with the path, in the noise's metric, the drift is taken for a gradient.
@@ -28,18 +28,10 @@ _REVERSIBLE = 0.985
 _TRANSVERSE = 0.3
 # Of the noise in some direction that has next to none of its own.
 _LEAST_NOISE = 0.05
-# Curvatures cost a step the square of the variables.
-_MOST_CURVED = 8
-# In −ln h: where the pass decides the shape of h, and where it no longer does.
-_ROUND_THE_PASS = 2.0, 6.0
 
 
 def _dot(first: Array, second: Array) -> Array:
     return (first * second).sum(axis=1)
-
-
-def _unit(rows: Array) -> Array:
-    return rows / (np.linalg.norm(rows, axis=1, keepdims=True) + 1e-300)
 
 
 @dataclass(frozen=True)
@@ -56,7 +48,7 @@ class _Curve:
     def of(cls, scaled: ScaledSystem, path: ActionPath, first: int) -> "_Curve":
         nodes, momenta = path.nodes[first:], path.momenta[first:]
         arc = np.r_[0, np.cumsum(np.linalg.norm(np.diff(nodes, axis=0), axis=1) + 1e-9)]
-        places = np.interp(np.arange(0, len(arc) - 1, 1 / _A_SEGMENT), range(len(arc)), arc)
+        places = np.interp(np.arange(0, len(arc) - 1, 1 / POINTS_A_SEGMENT), range(len(arc)), arc)
         places, middles = np.r_[places, arc[-1]], (arc[1:] + arc[:-1]) / 2
         points = interpolate.Akima1DInterpolator(arc, nodes, method="makima")(places)
         momenta = routes.between(momenta, np.interp(places, middles, range(len(middles))))
@@ -65,7 +57,7 @@ class _Curve:
 
     @cached_property
     def tangents(self) -> Array:
-        return _unit(np.gradient(self.points, axis=0))
+        return unit(np.gradient(self.points, axis=0))
 
     def noise_along(self, covectors: Array) -> Array:
         return _dot(covectors, (self.squares @ covectors[..., None])[..., 0])
@@ -83,9 +75,9 @@ class _Curve:
         return int(self.size_of(self.momenta).argmax())
 
     @cached_property
-    def is_climbing(self) -> Array:
+    def is_climbing(self) -> np.ndarray:
         sizes = self.size_of(self.momenta)
-        is_onward = _dot(_unit(self.momenta), self.tangents) > (-0.1 if self.lent else 0.02)
+        is_onward = _dot(unit(self.momenta), self.tangents) > (-0.1 if self.lent else 0.02)
         climbs = is_onward & (sizes >= _STRONG * np.quantile(sizes * is_onward, 0.95))
         return climbs | ((np.arange(len(sizes)) < self.steepest) & self.is_coiled)
 
@@ -93,7 +85,7 @@ class _Curve:
     def is_coiled(self) -> bool:
         """Whether its momentum lies across it, as when it spirals out of the well."""
         rising = slice(self.steepest + 1)
-        cosines = _dot(_unit(self.momenta), self.tangents)[rising]
+        cosines = _dot(unit(self.momenta), self.tangents)[rising]
         moves = np.linalg.norm(np.gradient(self.points, axis=0), axis=1)[rising]
         return bool(moves @ (cosines < _TRANSVERSE) > 0.25 * moves.sum())
 
@@ -115,109 +107,78 @@ class _Curve:
 
 
 @dataclass(frozen=True)
-class _Line:
-    """A curve on the model's own grid and in its own units, seen as a diffusion in one variable."""
+class Line:
+    """A path on the model's own grid and in its own units, as a diffusion in one variable y."""
 
+    process: Diffusion
     states: Array
     normals: Array
     # The square of the noise along each normal; and the steepness, where the drift cannot tell it.
     noise: Array
     known: Array
+    is_coiled: bool
+    # The well's fluctuation in y.
+    width: float = math.nan
 
-    @property
+    @cached_property
     def y(self) -> Array:
         steps = _dot(np.diff(self.states, axis=0), self.normals[1:] + self.normals[:-1]) / 2
         return np.r_[0, np.cumsum(steps.clip(1e-9))]
 
-    def steepness(self, process: Diffusion) -> Array:
-        slope = -2 * _dot(self.normals, np.nan_to_num(process.drift(self.states))) / self.noise
+    @cached_property
+    def steepness(self) -> Array:
+        slope = -2 * _dot(self.normals, np.nan_to_num(self.process.drift(self.states))) / self.noise
         return np.where(np.isnan(self.known), slope, self.known)
 
-    def begun_behind(self, length: float) -> "_Line":
+    @cached_property
+    def heights(self) -> Array:
+        return integrate.cumulative_trapezoid(self.steepness, self.y, initial=0)
+
+    @cached_property
+    def committor(self) -> Committor:
+        found = Committor.along(self.y, self.steepness, self.width)
+        if not self.is_coiled:
+            return found
+        # A coil has no wall behind it, so up to its steepest point it goes by the action alone.
+        join = int(self.steepness[: len(found.push)].argmax())
+        log_h = self.heights[:join] - self.heights[join] + found.log_h[join]
+        push = np.r_[self.steepness[:join], found.push[join:]]
+        return Committor(np.r_[log_h, found.log_h[join:]], push)
+
+    @property
+    def count(self) -> int:
+        """Of its points that are steered."""
+        return len(self.committor.push)
+
+    def begun_behind(self) -> "Line":
         """By the mirror image of its first stretch."""
-        place = np.interp([length], self.y, range(len(self.states)))
+        place = np.interp([routes.BEHIND * self.width], self.y, range(len(self.states)))
         way = routes.between(self.states, place) - self.states[0]
         behind = self.states[0] - np.linspace(1, 0, _POINTS_BEHIND, endpoint=False)[:, None] * way
-        others = (_padded(one, _POINTS_BEHIND, 0) for one in [*vars(self).values()][1:])
-        return _Line(np.r_[behind, self.states], *others)
+        earlier = np.r_[np.zeros(_POINTS_BEHIND, int), np.arange(len(self.states))]
+        rows = {name: getattr(self, name)[earlier] for name in ("normals", "noise", "known")}
+        return replace(self, states=np.r_[behind, self.states], **rows)
+
+    def route(self, dt: float) -> Route:
+        """It holds gradients in place of shifts."""
+        (log_h, push), count = astuple(self.committor), self.count
+        places = routes.ahead(push, self.y, self.steepness, dt * self.noise[:count])
+        later = routes.between(self.normals[:count] * push[:, None], places)
+        return Route(self.states[:count], self.normals[:count], log_h, later)
 
 
-def _padded(rows: Array, before: int, after: int) -> Array:
-    return np.pad(rows, [(before, after)] + [(0, 0)] * (rows.ndim - 1), "edge")
-
-
-def _line(scaled: ScaledSystem, curve: _Curve, process: Diffusion) -> _Line:
-    coarse = scaled.process
-
-    def carried(covectors: Array) -> Array:
-        found = covectors / scaled.scale
-        for pin in coarse.idle:
-            found = pin.blinded(found)
-        if process.grid is None:
-            return found
-        return coarse.carried(found, process, as_change=True) * (process.dx / coarse.dx)
-
+def line_along(scaled: ScaledSystem, path: ActionPath, first: int, process: Diffusion) -> Line:
+    """From one of the path's nodes on."""
+    curve, coarse = _Curve.of(scaled, path, first), scaled.process
+    normals = curve.directions / scaled.scale
+    for pin in coarse.idle:
+        normals = pin.blinded(normals)
+    if process.grid is not None:
+        normals = coarse.carried(normals, process, as_change=True) * (process.dx / coarse.dx)
+    states = coarse.carried(scaled.states(curve.points), process)
+    noise = np.maximum(curve.noise_along(curve.directions), _LEAST_NOISE)
     # With inertia, noise and drift along the momentum both vanish at every turning point.
     known = np.where(curve.is_climbing & curve.is_coiled, curve.size_of(curve.momenta), np.nan)
-    return _Line(
-        coarse.carried(scaled.states(curve.points), process),
-        carried(curve.directions),
-        np.maximum(curve.noise_along(curve.directions), _LEAST_NOISE),
-        known,
-    )
-
-
-def _by_action(found: Committor, y: Array, steepness: Array) -> Committor:
-    """Up to its steepest point. A coil is left by its radius, and not through a wall behind it."""
-    join = int(steepness[: len(found.push)].argmax())
-    heights = integrate.cumulative_trapezoid(steepness, y, initial=0)
-    log_h = heights[:join] - heights[join] + found.log_h[join]
-    return Committor(np.r_[log_h, found.log_h[join:]], np.r_[steepness[:join], found.push[join:]])
-
-
-def _curved(
-    route: Route, scaled: ScaledSystem, line: _Line, steepness: Array, push: Array
-) -> CurvedRoute:
-    """Riccati's equation gives the Hessian of the action. That of ln h differs along the push."""
-    count, scale, y = len(push), scaled.scale, line.y
-    points, normals = scaled.points(line.states), line.normals * scale
-    top = max(int(np.flatnonzero(steepness[:count] > 0).max(initial=0)), 2)
-    squares = normals[:, :, None] * normals[:, None]
-    turn = min(_slopes(steepness, y)[top], 0.0)
-    climb, momenta = points[: top + 1], (normals * steepness.clip(0)[:, None])[: top + 1]
-    noise = np.nan_to_num(scaled.diffusion(climb))
-    found = np.zeros((len(points), scaled.size, scaled.size))
-    found[: top + 1] = hessians(scaled, climb, momenta, noise, squares[top] * turn)
-    beyond = _slopes(push - steepness[:count], y[:count])
-    beyond[top + 1 :] = _slopes(push, y[:count])[top + 1 :]
-    found = (found[:count] + squares[:count] * beyond[:, None, None]) / np.outer(scale, scale)
-    # Round the pass, h changes from a Gaussian's tail to a constant.
-    narrowness = np.interp(-route.log_h, _ROUND_THE_PASS, (1, 0)) * math.sqrt(-2 * turn)
-    covectors = (line.normals[:count] * one[:, None] for one in (push, narrowness))
-    return CurvedRoute(*vars(route).values(), next(covectors), found, next(covectors))
-
-
-def _slopes(values: Array, y: Array) -> Array:
-    """Over a whole segment, as y may stand still within one."""
-    ahead, behind = (np.arange(len(y)) + side * _A_SEGMENT // 2 for side in (1, -1))
-    ahead, behind = ahead.clip(0, len(y) - 1), behind.clip(0, len(y) - 1)
-    return (values[ahead] - values[behind]) / (y[ahead] - y[behind] + 1e-3 * y[-1] / len(y))
-
-
-def route_along(
-    scaled: ScaledSystem, path: ActionPath, first: int, process: Diffusion, dt: float
-) -> Route:
-    """From a node on. It holds gradients in place of shifts."""
-    line = _line(scaled, curve := _Curve.of(scaled, path, first), process)
-    heights = integrate.cumulative_trapezoid(line.steepness(process), line.y, initial=0)
-    width = routes.fluctuation(line.y, heights)
-    line = line if curve.is_coiled else line.begun_behind(routes.BEHIND * width)
-    y, steepness = line.y, line.steepness(process)
-    found = Committor.along(y, steepness, width)
-    found = _by_action(found, y, steepness) if curve.is_coiled else found
-    count = len(found.push)
-    places = routes.ahead(found.push, y, steepness, dt * line.noise[:count])
-    later = routes.between(line.normals[:count] * found.push[:, None], places)
-    route = Route(line.states[:count], line.normals[:count], found.log_h, later)
-    is_small = 1 < process.size <= _MOST_CURVED and not (process.grid or scaled.process.idle)
-    return _curved(route, scaled, line, steepness, found.push) if is_small else route
+    line = Line(process, states, normals, noise, known, curve.is_coiled)
+    line = replace(line, width=routes.fluctuation(line.y, line.heights))
+    return line if curve.is_coiled else line.begun_behind()

@@ -54,6 +54,13 @@ class ScaledSystem:
     def states(self, points: np.ndarray) -> np.ndarray:
         return self.centre + points * self.scale
 
+    def scale_on(self, other: Diffusion) -> np.ndarray:
+        """The like scale for the same equation on any grid."""
+        if other is self.process or (grid := self.process.grid) is None:
+            return self.scale
+        scale = grid.split(self.scale)[:, 0]
+        return scale.repeat(other.size // len(scale)) * (self.process.dx / other.dx) ** 0.5
+
     def drift(self, points: np.ndarray) -> np.ndarray:
         return self.process.drift(self.states(points)) / self.scale
 

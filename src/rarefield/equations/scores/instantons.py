@@ -92,8 +92,7 @@ class Instantons:
                 states, actions, [[] for _ in paths], np.full(len(paths), np.nan), self.shares
             )
         if process is not coarse and coarse.grid is not None:
-            scale = coarse.grid.split(scaled.scale)[:, 0]
-            scale = scale.repeat(process.size // len(scale)) * (coarse.dx / process.dx) ** 0.5
+            scale = scaled.scale_on(process)
             scaled = ScaledSystem(process, coarse.carried(self.score.centre, process), scale)
             paths = [replace(r, nodes=scaled.points(p)) for r, p in zip(paths, states, strict=True)]
         if isinstance(scaled, Softened):  # which has other curvatures
