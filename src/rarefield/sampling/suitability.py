@@ -18,6 +18,7 @@ from rarefield.models.dynamics import Dynamics
 from rarefield.models.guide import UNSUITED, Guide
 from rarefield.models.setup import ExitSetup, Setup
 from rarefield.sampling.allotment import Stretch, legs_of, merged
+from rarefield.sampling.outcome import Outcome
 from rarefield.sampling.pilots import Stream, run_counted
 from rarefield.sampling.settings import Sampling
 from rarefield.sampling.steering_pilot import SteeredPilot, run_pilot
@@ -28,8 +29,10 @@ log = logging.getLogger(__name__)
 LEAST_DEPTH, LEAST_GAIN = 12.0, 3.0
 # With fewer replicas, even a light tail is too poorly sampled to be told from a heavy one.
 STEERED_REPLICAS = 256
-# A trial has up to so many realisations, within this work. It tells nothing with under the last.
-_RUNS, _WORK, _FEWEST_RUNS = 8, 1.5 * effort.SECOND, 3
+# A trial goes on to so many realisations and to this error, and tells nothing with under the last.
+_RUNS, _PRECISION, _FEWEST_RUNS = 8, 0.05, 3
+# The most work of a trial, and what a realisation takes besides its steps.
+_WORK, _WORK_OF_RUN = 1.5 * effort.SECOND, 0.002 * effort.SECOND
 # A tail is light up to this heaviest share. Replicas are multiplied by these in turn to make it so.
 _LIGHT, _MORE_REPLICAS = 0.05, (1, 4, 16)
 # AMS has found more if its ln α is higher by so many errors, and by this much besides.
@@ -49,27 +52,31 @@ class _Trial:
     effort: float
 
     @classmethod
-    def of(cls, dynamics: Dynamics, sampling: Sampling, least_variance: float) -> "_Trial | None":
-        """None if it is too costly. No variance of ln α is believed below the least."""
-        outcomes, work = [], 0.0
-        for number in range(_RUNS):
-            key = Stream.STEERING.key(sampling.method == "ams", sampling.replicas, number)
-            sampler, outcome = run_counted(dynamics, sampling, key, (_WORK - work) / dynamics.work)
-            if outcome is None:
-                break
-            outcomes.append(outcome)
-            work += sampler.work
-        if (count := len(outcomes)) < _FEWEST_RUNS:
-            return None
+    def of(cls, outcomes: list[Outcome], work: float, least_variance: float) -> "_Trial":
+        """No variance of one run's ln α is believed below the least."""
         logs = np.array([one.log_alpha for one in outcomes])
         if (highest := logs.max()) == -math.inf:
             return cls(-math.inf, 0.0, 1.0, math.inf)
         alphas = np.exp(logs - highest)
-        variance = max(alphas.var(ddof=1) / alphas.mean() ** 2, least_variance) / count
+        variance = max(alphas.var(ddof=1) / alphas.mean() ** 2, least_variance) / len(logs)
         heaviest = np.average([one.heaviest_share for one in outcomes], weights=alphas)
         return cls(
             highest + math.log(alphas.mean()), math.sqrt(variance), heaviest, work * variance
         )
+
+
+def _trial(dynamics: Dynamics, sampling: Sampling, least_variance: float) -> _Trial | None:
+    """None if it is too costly."""
+    outcomes, work, found = list[Outcome](), 0.0, None
+    while len(outcomes) < _RUNS or (found and found.error > _PRECISION):
+        key = Stream.STEERING.key(sampling.method == "ams", sampling.replicas, len(outcomes))
+        sampler, outcome = run_counted(dynamics, sampling, key, (_WORK - work) / dynamics.work)
+        if outcome is None or work > _WORK:
+            break
+        outcomes.append(outcome)
+        work += sampler.work + _WORK_OF_RUN
+        found = _Trial.of(outcomes, work, least_variance) if len(outcomes) >= _FEWEST_RUNS else None
+    return found
 
 
 def _in_legs(setup: Setup, pilot: SteeredPilot, replicas: int, more: float) -> Setup:
@@ -87,7 +94,7 @@ def _against_ams(dynamics: Dynamics, sampling: Sampling, steered: _Trial) -> Non
     depth = max(-steered.log_alpha, 1.0)
     replicas = LANES * math.ceil(max(160, 8 * depth) / LANES)
     plain = Sampling("ams", sampling.quantity, replicas, replicas // 4)
-    if (found := _Trial.of(replace(dynamics, legs=()), plain, depth / replicas)) is None:
+    if (found := _trial(replace(dynamics, legs=()), plain, depth / replicas)) is None:
         return
     gap = found.log_alpha - steered.log_alpha
     log.debug("AMS is %+.2f off, and %.3g times as costly", gap, found.effort / steered.effort)
@@ -111,7 +118,7 @@ def _steered(model: Model, setup: Setup, sampling: Sampling, is_proven: bool) ->
         raise _UnsuitedError("AMS is about as quick")
     for more in _MORE_REPLICAS:
         dynamics = model.dynamics(_in_legs(alone, pilot, sampling.replicas, more))
-        trial = _Trial.of(dynamics, sampling, pilot.variance / (more * sampling.replicas))
+        trial = _trial(dynamics, sampling, pilot.variance / (more * sampling.replicas))
         log.debug("steered, with a pilot's variance of %.3g: %s", pilot.variance, trial)
         if trial is None and more > 1:
             break
