@@ -5,7 +5,7 @@ import sys
 import llvmlite.binding
 import numba
 
-from benchmarks import answers, batches, kernels, own_models, release, scaling
+from benchmarks import answers, batches, kernels, own_models, release, scaling, steering
 
 MEASURES = {
     "kernel": kernels.kernel,
@@ -24,6 +24,9 @@ MEASURES = {
     "ams": answers.whole_ams,
     "plain-ams": answers.against_plain_ams,
     "showcase": answers.showcase,
+    "steering": steering.weak_noise,
+    "fastest": steering.default_grid,
+    "window": steering.window_legs,
     "default-sweep": release.default_sweep,
     "fixed-cost": release.fixed_cost,
     "start": scaling.start_up,

@@ -16,7 +16,7 @@ from rarefield.kernels.simd import LANES
 from rarefield.models.contract import Model, Numerics
 
 
-def _nanoseconds(model: Model, length: float) -> float:
+def kernel_nanoseconds(model: Model, length: float) -> float:
     dynamics = model.dynamics(model.set_up({"beta": 20, "L": length}, Numerics(plain.DX, plain.DT)))
     block, steps = dynamics.new_block(noise.make_key(0)), 600_000 // dynamics.sites
     return nanoseconds_per_update(
@@ -26,7 +26,7 @@ def _nanoseconds(model: Model, length: float) -> float:
 
 def kernel() -> Iterator[Result]:
     for length in 10, 100:
-        ours, baseline = _nanoseconds(AllenCahn(), length), plain.loop_nanoseconds(length)
+        ours, baseline = kernel_nanoseconds(AllenCahn(), length), plain.loop_nanoseconds(length)
         measured = f"{ours:.2f} ns against {baseline:.1f} ns"
         yield Result(f"kernel over plain loop, L={length}", measured, baseline / ours, at_least=7)
 
@@ -67,7 +67,10 @@ def own_model() -> Iterator[Result]:
     )
     for name, field in ("a user's field", model), ("two components that vary with x", coupled):
         for length in 10, 100:
-            own, built_in = _nanoseconds(field, length), _nanoseconds(AllenCahn(), length)
+            own, built_in = (
+                kernel_nanoseconds(field, length),
+                kernel_nanoseconds(AllenCahn(), length),
+            )
             measured = f"{own:.2f} ns against {built_in:.2f} ns"
             yield Result(
                 f"cost of {name} over the built-in, L={length}", measured, own / built_in, at_most=2
@@ -75,7 +78,7 @@ def own_model() -> Iterator[Result]:
 
 
 def peers() -> Iterator[Result]:
-    ours = _nanoseconds(AllenCahn(), 10)
+    ours = kernel_nanoseconds(AllenCahn(), 10)
     for name, script in ("py-pde's stepper", "py_pde.py"), ("pyREVS's AMS", "revs.py"):
         if theirs := from_peer(script):
             measured = f"{ours:.2f} ns against {theirs:,.0f} ns"

@@ -12,6 +12,7 @@ from validation import (
     long_domains,
     own_models,
     shortcuts,
+    steering,
     time_scales,
 )
 
@@ -44,11 +45,17 @@ CHECKS = {
     "window": long_domains.window,
     "between": long_domains.between,
     "long-coverage": error_bars.long_coverage,
+    "steered-showcase": steering.showcase,
+    "steered-grid": steering.default_grid,
+    "steered-coverage": steering.coverage,
+    "bad-steering": steering.bad_steering,
+    "steered-own": steering.textbook_equations,
+    "steered-random": steering.at_random,
     "fixed-slope": fixed_sets.duration_slope,
     "fixed-prefactor": fixed_sets.alpha_prefactor,
 }
 DEFAULT = ["reference", "theory", "direct", "verdict", "own-step", "given-step", "own-score"]
-DEFAULT += ["landscapes", "random", "time-scales"]
+DEFAULT += ["landscapes", "random", "time-scales", "steered-showcase", "steered-own"]
 
 
 def main(names: list[str]) -> int:

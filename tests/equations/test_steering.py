@@ -7,7 +7,6 @@ import numpy as np
 import pytest
 import xarray as xr
 from support import assert_within_errors, longest, run_sweep, tiered
-from validation import textbook
 
 import rarefield
 from rarefield import SDE
@@ -16,6 +15,7 @@ from rarefield.errors import InputError
 from rarefield.kernels import noise
 from rarefield.models.contract import Numerics
 from rarefield.models.guide import Guide
+from validation import textbook
 
 # What an automatic step may leave is three times this.
 STEP_ERROR = 0.01
@@ -30,7 +30,8 @@ def steered(model, parameters=None, **settings):
 
 def assert_right(result, expected, error=0.0):
     assert result.reliable, result.verdict
-    assert result.method == "importance" and result.heaviest_share < 0.1
+    assert result.method == "importance"
+    assert result.tail_ratio < 1
     assert_within_errors(result.log_mfpt, expected, result.log_mfpt_error, error, STEP_ERROR)
 
 
@@ -94,7 +95,8 @@ def test_each_exit_of_several_wells_is_steered():
         target=1.3, in_a=lambda x, p: abs(x) < 0.1, in_b=lambda x, p: x > 1.2,
     )  # fmt: skip
     result = steered(model)
-    assert len(result.exits) > 1 and result.reliable, result.verdict
+    assert len(result.exits) > 1
+    assert result.reliable, result.verdict
     assert_within_errors(result.log_mfpt, 59.941, result.log_mfpt_error, STEP_ERROR)
 
 
@@ -102,7 +104,8 @@ def test_fastest_steers_only_where_that_pays_and_the_results_say_which(tmp_path,
     monkeypatch.chdir(tmp_path)
     run_sweep({"model": "double-well", "beta": [8, 120], "method": "fastest", "dt": 0.02})
     mfpt = xr.open_zarr("results/default/mfpt.zarr")
-    assert mfpt.method.values.tolist() == ["ams", "importance"] and mfpt.reliable.all()
+    assert mfpt.method.values.tolist() == ["ams", "importance"]
+    assert mfpt.reliable.all()
     assert rarefield.reactive_path("results/default", beta=120)[-1] >= 1
 
 
@@ -122,4 +125,5 @@ def test_a_guide_with_heavy_weights_is_refused_or_left_to_ams(monkeypatch):
     with pytest.raises(InputError, match=r"does not suit.*method: fastest"):
         steered(model)
     result = steered(model, method="fastest")
-    assert result.method == "ams" and result.reliable
+    assert result.method == "ams"
+    assert result.reliable

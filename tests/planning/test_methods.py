@@ -64,7 +64,9 @@ def test_among_a_few_fronts_it_is_warned_of_once(caplog):
     with caplog.at_level(logging.WARNING):
         warn_of_ill_steering([share.point for share in plan.shares])
     (message,) = caplog.messages
-    assert "beta=6, L=13" in message and "and 1 more" in message and "beta=45" not in message
+    assert "beta=6, L=13" in message
+    assert "and 1 more" in message
+    assert "beta=45" not in message
 
 
 @pytest.mark.parametrize(
@@ -95,4 +97,5 @@ def test_plan_and_rate_give_that_advice(tmp_path):
     arguments = ["rate", "--beta", "100", "-L", "5", "--realisations", "2", "--cores", "1"]
     assert "method: fastest would" in CliRunner().invoke(app, arguments).stderr
     told = CliRunner().invoke(app, [*arguments, "--method", "fastest"])
-    assert "fastest" not in told.stderr and "importance, 2 ×" in told.stdout
+    assert "fastest" not in told.stderr
+    assert "importance, 2 ×" in told.stdout

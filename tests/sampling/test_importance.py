@@ -1,7 +1,7 @@
-"""Importance sampling of Allen–Cahn: the same chain as AMS, exact weights, and a tail that shows."""
+"""Importance sampling of Allen–Cahn: the chain of AMS, exact weights, and a tail that shows."""
 
 import math
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, replace
 
 import numpy as np
 import pytest
@@ -14,34 +14,20 @@ from support import assert_within_errors, run_sweep, tiered
 import rarefield
 from rarefield import theory
 from rarefield.allen_cahn.fronts import count_fronts
-from rarefield.allen_cahn.model import AllenCahn, allen_cahn
+from rarefield.allen_cahn.model import allen_cahn
 from rarefield.allen_cahn.scores import linear_score
 from rarefield.allen_cahn.theory.lattice import Lattice
 from rarefield.kernels import lanes, noise
 from rarefield.kernels.steering import LOG_RATIO
 from rarefield.models.contract import Numerics
-from rarefield.models.guide import Guide
 from rarefield.sampling import driver, importance
 from rarefield.sampling.populations import set_up
 from rarefield.sampling.realisation import Sampler
 from rarefield.sampling.settings import Sampling
+from validation.steering import Missteered
 
 KEY = noise.make_key(25)
 SAMPLING = Sampling("importance", "mfpt", 64, 16, in_legs=True, shortcut=True)
-
-
-@dataclass(frozen=True)
-class Missteered(AllenCahn):
-    """Its pushes are scaled, and moved along the field by some sites."""
-
-    strength: float = 1.0
-    offset: int = 0
-
-    def set_up(self, parameters, numerics, method="ams"):
-        setup = super().set_up(parameters, numerics, method)
-        guide = Guide.among(setup.tables)
-        pushes = np.roll(guide.pushes, self.offset, axis=1) * self.strength
-        return replace(setup, tables=replace(guide, pushes=pushes).as_tables())
 
 
 def steered(beta, length, **settings):
@@ -111,7 +97,8 @@ POINTS = {"flip": (300, 5), "front": (150, 10), "soft": (80, 7), "window": (30, 
 def test_weak_noise_agrees_with_ams(name):
     found, ams = steered(*POINTS[name]), rarefield.rate(*POINTS[name], realisations=10, cores=1)
     assert found.reliable, found.verdict
-    assert found.method == "importance" and found.log_mfpt_error < 0.02
+    assert found.method == "importance"
+    assert found.log_mfpt_error < 0.02
     assert (
         found.site_updates * found.log_mfpt_error**2 < ams.site_updates * ams.log_mfpt_error**2 / 20
     )
@@ -134,7 +121,8 @@ def test_very_weak_noise_gives_the_rate_of_eyring_and_kramers():
 def test_bad_steering_is_never_called_reliable(strength, offset):
     found = steered(60, 10, model=Missteered(5.0, strength, offset), replicas=256)
     assert not found.reliable
-    assert "heavy tail" in found.verdict and "method: ams" in found.verdict
+    assert "heavy tail" in found.verdict
+    assert "method: ams" in found.verdict
 
 
 def test_splitting_and_culling_hold_the_merits_of_poor_steering_together():
@@ -173,7 +161,8 @@ def test_a_resumed_run_ends_as_an_unbroken_one_and_its_paths_replay(beta, length
     paths = Sampler(dynamics, SAMPLING, KEY).regenerate(whole.genealogy, chosen, 100)
     for path, steps in zip(paths, whole.genealogy.reactive_steps[::2], strict=True):
         assert path.time[-1] == pytest.approx(steps * dynamics.dt)
-        assert linear(path.field[0]) < 0.3 and linear(path.field[-1]) > 0.85
+        assert linear(path.field[0]) < 0.3
+        assert linear(path.field[-1]) > 0.85
         assert count_fronts(lattice, beta, linear, path.field) == 1
 
 
@@ -187,7 +176,7 @@ def test_a_sweep_stores_steered_points_beside_others(tmp_path, monkeypatch):
     assert mfpt.reliable.all()
     assert (mfpt.method.sel(beta=100) == "importance").all()
     assert (mfpt.method.sel(beta=4) != "importance").all()
-    assert np.array_equal(np.isfinite(mfpt.heaviest_share), mfpt.method == "importance")
+    assert np.array_equal(np.isfinite(mfpt.tail_ratio), mfpt.method == "importance")
     alone = rarefield.rate(100, 5, method="importance", realisations=10, cores=1)
     assert mfpt.log_mfpt.sel(beta=100, L=5) == alone.log_mfpt
     path = rarefield.reactive_path("results/default", beta=100, L=5, realisation=3, path=7)

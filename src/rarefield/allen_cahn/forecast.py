@@ -16,6 +16,8 @@ _LONG, _CROWDED, _CROWDED_IF_LONG = 45.0, 0.08, 0.25
 _HOT = 5.0
 # AMS costs about as much as simulating 7 τ, and with this many fronts T itself is no longer.
 _FRONTS_FOR_DIRECT = 0.8
+# It is also up to twice as quick with that many fronts past this length, and under this barrier.
+_LONG_FOR_DIRECT, _HEIGHT_FOR_DIRECT = 15.0, 1.5
 
 # From this length on, and with this many fronts at equilibrium, over 0.5% of the transitions begin
 # with a droplet in the bulk. Steering follows the walls, and is no use with the third number.
@@ -110,6 +112,7 @@ def forecast_at(beta: float, resolution: Resolution, score: ScoreName | None) ->
         log_mfpt=height + math.log(_PREFACTOR * relaxation * plateau),
         difficulty=difficulty,
         prefers_direct=crowded and length > _LONG and beta > _HOT,
+        direct_is_quicker=height < _HEIGHT_FOR_DIRECT or (crowded and length > _LONG_FOR_DIRECT),
         informed=True,
         gain_of_legs=(climb + walk) / in_legs,
         gain_of_shortcut=in_legs / _cost_in_legs(climb, depth, short_walk),

@@ -18,7 +18,7 @@ from rarefield.storage.store import Record
 
 _PER_REALISATION = (
     "log_alpha", "cycle_time", "trials", "iterations", "clones", "reactive_paths",
-    "duration_mean", "duration_std", "heaviest_share",
+    "duration_mean", "duration_std", "tail_ratio",
 )  # fmt: skip
 # An outcome's lists, each with its variable and that one's last dimension.
 _LISTS = {

@@ -43,7 +43,9 @@ class Forecast:
     log_mfpt: float | None = None
     # How many times more replicas than usual the score needs here.
     difficulty: float = 1.0
+    # Whether direct simulation is the default; and whether it is at least the quicker by a little.
     prefers_direct: bool = False
+    direct_is_quicker: bool = False
     # Whether the sizes come from the model's own theory, and not from the defaults above.
     informed: bool = False
     # What a step costs in site updates, if the sites do not tell; and the set-up in CPU seconds.

@@ -66,7 +66,7 @@ LONG_NAMES = {
     "trials": "crossings of C that α rests on: the realisation's weight",
     "iterations": "AMS iterations",
     "clones": "replicas killed and branched",
-    "heaviest_share": "most of a leg's weight that one steered replica brought, past a fair share",
+    "tail_ratio": "heaviest weight of steered paths, over the most that a light tail gives",
     "leg_number": "stretch of the way to B with one population, numbered from A on",
     "leg_replicas": "population of a leg; NaN where it is constant throughout",
     "leg_log_alpha": "a leg's part of ln α",
@@ -133,7 +133,7 @@ RESERVED_NAMES = set(LONG_NAMES) - {"beta", "L"} | {
 # Release 0.1 let a parameter have one of these. It still may, unless it is an axis of a sweep.
 RESERVED_FOR_AXES = {
     "arrived_share", "boundary_at", "boundary_axis", "boundary_high", "boundary_low",
-    "boundary_regime", "channel_share", "channel_shares", "heaviest_share",
+    "boundary_regime", "channel_share", "channel_shares", "tail_ratio",
     "horizon_share", "horizon_time",
     "least_action", "leg_log_alpha", "leg_number", "leg_replicas", "log_alpha_by_time",
     "log_alpha_by_time_error", "log_reference", "main_channels", "path_label", "regime_name",

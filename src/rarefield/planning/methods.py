@@ -11,8 +11,6 @@ from rarefield.sampling.populations import MOST_AUTOMATIC, replicas_for
 from rarefield.sampling.settings import Sampling
 from rarefield.sampling.suitability import LEAST_DEPTH, LEAST_GAIN, STEERED_REPLICAS
 
-# Direct simulation is taken where it is expected to be this many times quicker than AMS.
-_LEAST_DIRECT_GAIN = 1.5
 # Steering a user's equation saves about the square of its action over this.
 _ACTION_OF_NO_GAIN = 10.0
 _USUAL_VARIANCE = 4.0
@@ -56,7 +54,7 @@ def _fastest(forecast: Forecast) -> Method:
     if not forecast.informed:
         return "ams" if forecast.unsteerable else "fastest"
     of_ams = _effort(forecast, "ams")
-    if forecast.prefers_direct or of_ams > _LEAST_DIRECT_GAIN * _effort(forecast, "direct"):
+    if forecast.prefers_direct or forecast.direct_is_quicker:
         return "direct"
     suits = -forecast.log_alpha >= LEAST_DEPTH and not (
         forecast.unsteerable or forecast.ill_steered

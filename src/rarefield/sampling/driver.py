@@ -35,8 +35,7 @@ def advance_clock(kernel: tuple, block: Floats, clock: Any, until: int) -> int:
     """Advance to the next event or to `until`. Returns the mask of events."""
     steps, events = lanes.advance(kernel, block, clock.active, until - clock.now)
     clock.now += steps
-    for lane in range(simd.LANES):
-        clock.lane_steps += steps * (clock.active >> lane & 1)
+    clock.lane_steps += steps * simd.count_lanes(clock.active)
     return events
 
 

@@ -23,6 +23,8 @@ from rarefield.sampling.driver import Table
 
 # For each replica that a leg begins with: the most that it holds at once, and that it ever makes.
 MOST_HELD, _MOST_MADE = 3, 24
+# With a light tail, no yield passes this times √n, or this share of all n.
+_LIGHT_TAIL, _LIGHT_SHARE = 2.5, 0.1
 
 Numbers = NDArray[np.int64]
 
@@ -140,9 +142,13 @@ class SteeredRun:
         return np.bincount(arrived["root"], shares, self.population) * self.population
 
     @property
-    def heaviest_share(self) -> float:
-        """Of the weight at the goal, what one first replica has brought beyond a fair share."""
-        return max(float(self.yields.max()) - 1, 0.0) / self.population
+    def tail_ratio(self) -> float:
+        """The largest yield's excess, over the most that a light tail gives.
+
+        The largest of n values outgrows √n just if their variance is infinite.
+        """
+        light = min(_LIGHT_TAIL * math.sqrt(self.population), _LIGHT_SHARE * self.population)
+        return max(float(self.yields.max()) - 1, 0.0) / light
 
     def _ancestors(self, replicas: Table) -> tuple[Table, Numbers]:
         used = self.state.segments[: self.state.clock[0]["segments"]]

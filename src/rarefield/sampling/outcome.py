@@ -24,7 +24,7 @@ class CheckOutcome:
 
 
 CHECK_ITEMS = tuple(one.name for one in fields(CheckOutcome))
-_ESTIMATES = "log_alpha", "cycle_time", "trials", "duration_mean", "duration_std", "heaviest_share"
+_ESTIMATES = "log_alpha", "cycle_time", "trials", "duration_mean", "duration_std", "tail_ratio"
 # An exit's run as a row of numbers. So many come before those of its checks.
 OWN_EXIT_ITEMS = 4 + len(_ESTIMATES)
 EXIT_ITEMS = (
@@ -55,8 +55,8 @@ class Outcome:
     site_updates: int
     cpu_seconds: float
     checks: dict[str, CheckOutcome] = field(default_factory=dict)
-    # If steered: the most of a leg's weight, past a fair share, that one first replica brought.
-    heaviest_share: float = math.nan
+    # If steered: the heaviest yield of any leg, over the most that a light tail gives.
+    tail_ratio: float = math.nan
     # Of a few of the reactive paths; empty if the model tells no channels apart.
     channel_shares: list[float] = field(default_factory=list)
     # Each leg's part of ln α, NaN after an extinction, and its population, unless that is constant.

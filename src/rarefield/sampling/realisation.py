@@ -40,7 +40,7 @@ class _Estimates:
     cycle_steps: float
     trials: int
     site_updates: int
-    heaviest_share: float = math.nan
+    tail_ratio: float = math.nan
 
 
 class Sampler:
@@ -168,7 +168,7 @@ class Sampler:
         )
         self._legs, self.genealogy = runs, runs[-1].reactive_paths(replicas)
         found = self._from_c(runs[-1].log_alpha, sum(run.mean_steps for run in runs))
-        return replace(found, heaviest_share=max(run.heaviest_share for run in runs))
+        return replace(found, tail_ratio=max(run.tail_ratio for run in runs))
 
     def _from_c(self, log_alpha: float, mean_steps: float) -> _Estimates:
         to_c = 0.0 if self.sampling.quantity == "mfpt" else math.nan
@@ -292,7 +292,7 @@ class Sampler:
             site_updates=found.site_updates,
             channel_shares=[] if index is None else self._examine_paths(self.genealogy, index),
             checks=checks,
-            heaviest_share=found.heaviest_share,
+            tail_ratio=found.tail_ratio,
             cpu_seconds=self.cpu_seconds,
             leg_log_alpha=parts_of_log_alpha(legs, [run.log_alpha for run in self._legs]),
             leg_replicas=populations(legs, self.sampling.replicas) if legs else [],

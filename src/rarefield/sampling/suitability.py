@@ -26,17 +26,17 @@ from rarefield.sampling.steering_pilot import SteeredPilot, run_pilot
 log = logging.getLogger(__name__)
 
 # `fastest` steers from this −ln α on, where that is expected to be this many times quicker.
-LEAST_DEPTH, LEAST_GAIN = 12.0, 3.0
+LEAST_DEPTH, LEAST_GAIN = 12.0, 5.5
 # With fewer replicas, even a light tail is too poorly sampled to be told from a heavy one.
 STEERED_REPLICAS = 256
 # A trial goes on to so many realisations and to this error, and tells nothing with under the last.
-_RUNS, _PRECISION, _FEWEST_RUNS = 8, 0.05, 3
+_RUNS, _PRECISION, _FEWEST_RUNS = 12, 0.02, 3
 # The most work of a trial, and what a realisation takes besides its steps.
 _WORK, _WORK_OF_RUN = 1.5 * effort.SECOND, 0.002 * effort.SECOND
-# A tail is light up to this heaviest share. Replicas are multiplied by these in turn to make it so.
-_LIGHT, _MORE_REPLICAS = 0.05, (1, 4, 16)
+# A tail is light up to this tail ratio. Replicas are multiplied by these in turn to make it so.
+_LIGHT, _MORE_REPLICAS = 0.75, (1, 4)
 # AMS has found more if its ln α is higher by so many errors, and by this much besides.
-_SIGMAS, _GAP = 4.0, 0.05
+_SIGMAS, _GAP = 4.0, 0.02
 
 
 class _UnsuitedError(Exception):
@@ -47,7 +47,7 @@ class _UnsuitedError(Exception):
 class _Trial:
     log_alpha: float
     error: float
-    heaviest_share: float
+    tail_ratio: float
     # Work times variance.
     effort: float
 
@@ -56,10 +56,10 @@ class _Trial:
         """No variance of one run's ln α is believed below the least."""
         logs = np.array([one.log_alpha for one in outcomes])
         if (highest := logs.max()) == -math.inf:
-            return cls(-math.inf, 0.0, 1.0, math.inf)
+            return cls(-math.inf, 0.0, math.inf, math.inf)
         alphas = np.exp(logs - highest)
         variance = max(alphas.var(ddof=1) / alphas.mean() ** 2, least_variance) / len(logs)
-        heaviest = np.average([one.heaviest_share for one in outcomes], weights=alphas)
+        heaviest = np.average([one.tail_ratio for one in outcomes], weights=alphas)
         return cls(
             highest + math.log(alphas.mean()), math.sqrt(variance), heaviest, work * variance
         )
@@ -122,7 +122,7 @@ def _steered(model: Model, setup: Setup, sampling: Sampling, is_proven: bool) ->
         log.debug("steered, with a pilot's variance of %.3g: %s", pilot.variance, trial)
         if trial is None and more > 1:
             break
-        if trial is None or trial.heaviest_share <= _LIGHT:
+        if trial is None or trial.tail_ratio <= _LIGHT:
             if trial is not None:
                 _against_ams(dynamics, sampling, trial)
             return _in_legs(setup, pilot, sampling.replicas, more)

@@ -25,7 +25,7 @@ class Realisations:
     duration_mean: Array
     duration_std: Array
     # NaN unless the paths were steered.
-    heaviest_share: Array | None = None
+    tail_ratio: Array | None = None
     # By realisation, kind of check and field of `CheckOutcome`; NaN where none ran.
     checks: Array | None = None
     # By realisation and channel; NaN where no path reached B.
@@ -107,7 +107,7 @@ class Estimate:
     deepest_spread_ratio: float = math.nan
     largest_share: float = math.nan
     # Where paths were steered: the mean of the realisations' own, each counting by its weight.
-    heaviest_share: float = math.nan
+    tail_ratio: float = math.nan
 
     @property
     def answer(self) -> tuple[str, float, float]:
@@ -167,7 +167,7 @@ def estimate(sample: Realisations, replicas: int | None) -> Estimate:
         squares = means**2 + np.nan_to_num(sample.duration_std) ** 2
         mean = all_and_all_but_one(weights * means) / shares
         std = np.sqrt(np.maximum(all_and_all_but_one(weights * squares) / shares - mean**2, 0))
-    heaviest = math.nan if sample.heaviest_share is None else float(weights @ sample.heaviest_share)
+    heaviest = math.nan if sample.tail_ratio is None else float(weights @ sample.tail_ratio)
     # No score beats the ideal one, so a smaller scatter than its own is luck. Steering does.
     ideal, deepest_spread, deepest_ideal = 0.0, math.nan, math.nan
     if math.isnan(heaviest):
@@ -186,5 +186,5 @@ def estimate(sample: Realisations, replicas: int | None) -> Estimate:
         # What the next leg takes back of a leg's scatter never reaches the answer.
         deepest_spread_ratio=float(np.minimum(deepest_spread, spread)) / deepest_ideal,
         largest_share=float(weights.max()),
-        heaviest_share=heaviest,
+        tail_ratio=heaviest,
     )

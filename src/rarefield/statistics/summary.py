@@ -44,7 +44,7 @@ class Summary:
     dt: float
     site_updates: int
     cpu_seconds: float = math.nan
-    heaviest_share: float = math.nan
+    tail_ratio: float = math.nan
     step_error: float = math.nan
     step_error_uncertainty: float = math.nan
     channel_shares: tuple[float, ...] = ()

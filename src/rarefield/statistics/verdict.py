@@ -18,8 +18,6 @@ _MOST_SPREAD = 1.2
 # In chaos no score is near the ideal. Below this scatter that is only a cost, for a score that has
 # been audited for missed channels.
 _HARMLESS_SPREAD = 0.7
-# Past this, the weights have a tail that the run has not come to the end of.
-_MOST_HEAVIEST_SHARE = 0.1
 _MOST_STEP_ERROR = _MOST_LAG_ERROR = math.log(1.1)
 
 
@@ -47,10 +45,10 @@ def doubts(
         )
     elif result.spread > _MOST_SPREAD:
         found.append(f"ln α spreads by {result.spread:.1f} between realisations; use more replicas")
-    if result.heaviest_share > _MOST_HEAVIEST_SHARE:
+    if result.tail_ratio > 1:
         found.append(
-            f"the weights have a heavy tail: one steered path and its copies carry "
-            f"{result.heaviest_share:.0%} of a realisation; use more replicas, or method: ams"
+            f"the paths' weights have a heavy tail, {result.tail_ratio:.1f} times the limit; "
+            "use method: ams"
         )
     if count > 1 and result.largest_share > max(0.3, 3.5 / count):
         found.append(
