@@ -13,6 +13,7 @@ from scipy import stats
 
 from rarefield import RarefieldError, Rate, rate, theory
 from rarefield.allen_cahn.model import AllenCahn
+from rarefield.api import single_point
 from rarefield.formatting import with_error
 from rarefield.models.guide import Guide
 from validation import textbook
@@ -100,9 +101,17 @@ def _repeat(point: tuple[float, float], seed: int) -> Rate:
     return _at({"method": "fastest", "realisations": 10, "seed": seed}, point).result
 
 
+def _strongest_steered(length: float) -> tuple[float, float]:
+    for beta in np.arange(5, 100, 0.5).tolist():
+        point = single_point(None, {"beta": beta, "L": length, "method": "fastest"})[1]
+        if point.sampling.method == "importance":
+            return length, beta
+    raise AssertionError(length)
+
+
 def coverage() -> Rows:
     """With the fewest realisations that a target takes. The truth is a far larger run's."""
-    for length, beta in (10, 150), (7, 80), *STRONGEST:
+    for length, beta in (10, 150), (7, 80), *map(_strongest_steered, (13, 28)):
         truth = rate(beta, length, method="importance", target_error=0.004, seed=REPEATS)
         with ProcessPoolExecutor() as pool:
             results = list(pool.map(partial(_repeat, (length, beta)), range(REPEATS)))
@@ -116,10 +125,6 @@ def coverage() -> Rows:
             where(length, beta) | {"reference": log_mfpt(truth), "all runs": pooled} | cells,
             passed,
         )
-
-
-# The strongest noise at which `fastest` steers, in a long domain and in a short one.
-STRONGEST = (28, 14), (8, 24)
 
 
 @dataclass(frozen=True)

@@ -25,8 +25,9 @@ from rarefield.sampling.steering_pilot import SteeredPilot, run_pilot
 
 log = logging.getLogger(__name__)
 
-# `fastest` steers from this −ln α on, where that is expected to be this many times quicker.
-LEAST_DEPTH, LEAST_GAIN = 12.0, 5.5
+# `fastest` steers from this −ln α on, where that is expected to be this many times quicker. At
+# stronger noise a few per cent of the transitions take other ways, which gives heavy tails.
+LEAST_DEPTH, LEAST_GAIN = 18.0, 4.0
 # With fewer replicas, even a light tail is too poorly sampled to be told from a heavy one.
 STEERED_REPLICAS = 256
 # A trial goes on to so many realisations and to this error, and tells nothing with under the last.
