@@ -16,6 +16,7 @@ from rarefield.kernels import noise
 from rarefield.models.contract import Numerics
 from rarefield.models.guide import Guide
 from validation import textbook
+from validation.awkward import AWKWARD
 
 # What an automatic step may leave is three times this.
 STEP_ERROR = 0.01
@@ -51,6 +52,13 @@ def test_textbook_equations_have_their_exact_times(name):
 def test_units_do_not_matter_and_a_score_may_stand_for_a_target():
     model = textbook.well_in_units(offset=3e-20, scale=1e-24, time=1e6)
     assert_right(steered(model), textbook.KNOWN["well"][2] + math.log(1e6))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["extinction", "dry friction"])
+def test_noise_that_dies_out_and_a_well_with_a_kink_are_steered(name):
+    model, *exact = AWKWARD[name]()
+    assert_right(steered(model), *exact)
 
 
 @pytest.mark.slow

@@ -22,6 +22,8 @@ _LONG_FOR_DIRECT, _HEIGHT_FOR_DIRECT = 15.0, 1.5
 # From this length on, and with this many fronts at equilibrium, over 0.5% of the transitions begin
 # with a droplet in the bulk. Steering follows the walls, and is no use with the third number.
 _ROOMY, _FEW_FRONTS, _MANY_FRONTS = 8.0, 0.002, 3.0
+# Within this curvature of L = 2π, three routes span the ridge only up to this β.
+_FLAT_RIDGE, _COLDEST_ON_RIDGE = 0.1, 500.0
 # Every unit of length adds a feature, so a whole field is steered only this far from a wall.
 FURTHEST_STEERED = 36.0
 
@@ -67,6 +69,8 @@ def score_for_window(beta: float, length: float) -> ScoreName:
 
 def _steering_objections(beta: float, length: float) -> tuple[str, str]:
     """Why it cannot be used, and why it had better not be."""
+    if abs((2 * math.pi / length) ** 2 - 1) < _FLAT_RIDGE and beta > _COLDEST_ON_RIDGE:
+        return "", "paths spread over a flat ridge, and their weights may have a heavy tail"
     if not has_droplets(beta, length):
         return "", ""
     reason = "fronts form in the bulk too, and only those from the walls are steered"

@@ -47,6 +47,17 @@ def metered(seconds: float = math.inf, tell: Callable[[str], None] = log.debug) 
         _meter.reset(token)
 
 
+@contextmanager
+def on_top() -> Iterator[None]:
+    """For work that has a bound of its own, and must not use up what the rest of set-up needs."""
+    meter = _meter.get() or _Meter(math.inf, log.debug)
+    kept, meter.seconds = (meter.seconds, meter.spent), math.inf
+    try:
+        yield
+    finally:
+        meter.seconds, meter.spent = kept
+
+
 def doing(task: str) -> None:
     if (meter := _meter.get()) and task != meter.task:
         meter.task = task

@@ -66,13 +66,15 @@ class _Trial:
         )
 
 
-def _trial(dynamics: Dynamics, sampling: Sampling, least_variance: float) -> _Trial | None:
-    """None if it is too costly."""
+def _trial(
+    dynamics: Dynamics, sampling: Sampling, least_variance: float, most: float
+) -> _Trial | None:
+    """None if it takes more work than the most."""
     outcomes, work, found = list[Outcome](), 0.0, None
     while len(outcomes) < _RUNS or (found and found.error > _PRECISION):
         key = Stream.STEERING.key(sampling.method == "ams", sampling.replicas, len(outcomes))
-        sampler, outcome = run_counted(dynamics, sampling, key, (_WORK - work) / dynamics.work)
-        if outcome is None or work > _WORK:
+        sampler, outcome = run_counted(dynamics, sampling, key, (most - work) / dynamics.work)
+        if outcome is None or work > most:
             break
         outcomes.append(outcome)
         work += sampler.work + _WORK_OF_RUN
@@ -91,11 +93,11 @@ def _in_legs(setup: Setup, pilot: SteeredPilot, replicas: int, more: float) -> S
     return replace(pilot.relevelled(setup), legs=legs, choices=choices)
 
 
-def _against_ams(dynamics: Dynamics, sampling: Sampling, steered: _Trial) -> None:
+def _against_ams(dynamics: Dynamics, sampling: Sampling, steered: _Trial, work: float) -> None:
     depth = max(-steered.log_alpha, 1.0)
     replicas = LANES * math.ceil(max(160, 8 * depth) / LANES)
     plain = Sampling("ams", sampling.quantity, replicas, replicas // 4)
-    if (found := _trial(replace(dynamics, legs=()), plain, depth / replicas)) is None:
+    if (found := _trial(replace(dynamics, legs=()), plain, depth / replicas, work)) is None:
         return
     gap = found.log_alpha - steered.log_alpha
     log.debug("AMS is %+.2f off, and %.3g times as costly", gap, found.effort / steered.effort)
@@ -105,27 +107,30 @@ def _against_ams(dynamics: Dynamics, sampling: Sampling, steered: _Trial) -> Non
         raise _UnsuitedError("AMS is about as quick")
 
 
-def _steered(model: Model, setup: Setup, sampling: Sampling, is_proven: bool) -> Setup:
+def _steered(model: Model, setup: Setup, sampling: Sampling, work: float) -> Setup:
+    """`work` is that of each trial, or 0 for none."""
     if (own := Guide.among(setup.tables)) is None:
         raise _UnsuitedError(setup.tables.get(UNSUITED, "a slow variable moves the way to B"))
+    if not all(Guide.among(check.setup.tables) for check in setup.checks):
+        raise _UnsuitedError("the run on a second step or grid cannot be steered")
     effort.doing("trying the steering")
     alone = replace(setup, exits=(), checks=())
     pilot = run_pilot(model.dynamics(alone), sampling, own.log_h.min())
     if not pilot.stretches:
         raise _UnsuitedError("no steered path of a pilot reached B")
-    if is_proven:
+    if not work:
         return _in_legs(setup, pilot, sampling.replicas, 1)
     if sampling.method == "fastest" and -pilot.log_alpha < LEAST_DEPTH:
         raise _UnsuitedError("AMS is about as quick")
     for more in _MORE_REPLICAS:
         dynamics = model.dynamics(_in_legs(alone, pilot, sampling.replicas, more))
-        trial = _trial(dynamics, sampling, pilot.variance / (more * sampling.replicas))
+        trial = _trial(dynamics, sampling, pilot.variance / (more * sampling.replicas), work)
         log.debug("steered, with a pilot's variance of %.3g: %s", pilot.variance, trial)
         if trial is None and more > 1:
             break
         if trial is None or trial.tail_ratio <= _LIGHT:
             if trial is not None:
-                _against_ams(dynamics, sampling, trial)
+                _against_ams(dynamics, sampling, trial, work)
             return _in_legs(setup, pilot, sampling.replicas, more)
     raise _UnsuitedError("the weights of steered paths have a heavy tail")
 
@@ -138,11 +143,12 @@ def _plain(setup: Setup) -> Setup:
 
 def steered_where_suited(model: Model, setup: Setup, sampling: Sampling, is_proven: bool) -> Setup:
     """With several wells each exit is tried alone, and those that do not suit are left to AMS."""
-    reasons: list[str] = []
+    reasons, work = list[str](), 0.0 if is_proven else _WORK / math.sqrt(len(setup.exits) or 1)
 
     def tried(one: Setup, replicas: int) -> Setup:
         try:
-            return _steered(model, one, sampling.with_replicas(replicas), is_proven)
+            with effort.on_top():
+                return _steered(model, one, sampling.with_replicas(replicas), work)
         except _UnsuitedError as error:
             reasons.append(str(error))
         except SimulationError as error:

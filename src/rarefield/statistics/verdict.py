@@ -48,7 +48,7 @@ def doubts(
     if result.tail_ratio > 1:
         found.append(
             f"the paths' weights have a heavy tail, {result.tail_ratio:.1f} times the limit; "
-            "use method: ams"
+            "use method: ams, or more replicas"
         )
     if count > 1 and result.largest_share > max(0.3, 3.5 / count):
         found.append(

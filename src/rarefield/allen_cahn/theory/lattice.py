@@ -23,7 +23,7 @@ class Lattice:
         """The grid whose spacing is nearest to dx."""
         if not 0 < dx <= MAX_DX:
             raise InputError(f"dx = {dx:g} cannot resolve a front; choose 0 < dx ≤ {MAX_DX}")
-        return cls(length, max(MIN_CELLS, round(length / dx)))
+        return cls(length, max(MIN_CELLS, round(length / dx), math.ceil(length / MAX_DX)))
 
     @property
     def dx(self) -> float:

@@ -31,6 +31,7 @@ from rarefield.models.setup import Setup
 # However unlikely theory finds a channel, about this share of the paths is steered into it.
 _LEAST_SHARE = 0.03
 _MOST_ROUTES = 64
+_SINGULAR = "the drift or the noise is singular on the most probable path"
 
 R = TypeVar("R", bound=Route)
 
@@ -50,8 +51,6 @@ def _instantons(found: Calibration[Diffusion]) -> Instantons | None:
 def _objection(found: Calibration[Diffusion], instantons: Instantons | None) -> str:
     if instantons is None:
         return "set-up found no most probable path to steer by"
-    if found.process.quantity == "mfpt" and not instantons.scaled.has_bottom:
-        return "the well is no point of rest, from which paths could be steered"
     # A score is learnt in place of a built one only where that has done poorly.
     was_replaced = found.chosen.score.is_learnt and not found.process.given_score
     if instantons.shares is not None or was_replaced or instantons.doubt:
@@ -123,19 +122,18 @@ def guiding_compiler(
 ) -> Callable[[Any, Discretisation], Setup]:
     """For a set-up and its checks. One that cannot be steered holds the reason instead."""
     instantons = _instantons(found)
-    if reason := _objection(found, instantons):
-
-        def unsuited(process: Diffusion, chosen: Discretisation) -> Setup:
-            setup = requested.compile(process, chosen)
-            return replace(setup, tables={**setup.tables, UNSUITED: np.array(reason)})
-
-        return unsuited
-    assert instantons is not None
-    shares = instantons.theory_on(found.process).shares
+    reason = _objection(found, instantons)
+    shares = instantons.theory_on(found.process).shares if instantons and not reason else None
 
     def guided(process: Diffusion, chosen: Discretisation) -> Setup:
-        setup = requested.compile(process, chosen)
-        guide = _guide(instantons, shares, found.well.states, process, setup)
-        return replace(setup, tables={**setup.tables, **guide.as_tables()})
+        setup, tables = (
+            requested.compile(process, chosen),
+            {UNSUITED: np.array(reason or _SINGULAR)},
+        )
+        if instantons and shares is not None:
+            with np.errstate(all="ignore"), suppress(ValueError):  # as from a matrix with NaN
+                guide = _guide(instantons, shares, found.well.states, process, setup)
+                tables = guide.as_tables() if np.isfinite(guide.nodes).all() else tables
+        return replace(setup, tables={**setup.tables, **tables})
 
     return guided

@@ -27,7 +27,7 @@ _REVERSIBLE = 0.985
 # A path coils where its cosine with the momentum is below this.
 _TRANSVERSE = 0.3
 # Of the noise in some direction that has next to none of its own.
-_LEAST_NOISE = 0.05
+_LEAST_NOISE, _FAINTEST = 0.05, 1e-6
 
 
 def _dot(first: Array, second: Array) -> Array:
@@ -53,6 +53,8 @@ class _Curve:
         points = interpolate.Akima1DInterpolator(arc, nodes, method="makima")(places)
         momenta = routes.between(momenta, np.interp(places, middles, range(len(middles))))
         squares = np.nan_to_num(scaled.diffusion(points))
+        # Noise may die out at B, as a population's does.
+        squares = squares + _FAINTEST * np.abs(squares).max() * np.eye(scaled.size)
         return cls(points, momenta, squares, scaled.slowest_rate * scaled.is_degenerate)
 
     @cached_property
@@ -93,7 +95,7 @@ class _Curve:
     def directions(self) -> Array:
         """Of the push, as covectors of unit noise."""
         size, tangents, climbs = self.points.shape[1], self.tangents, self.is_climbing
-        extra = (self.lent + 1e-9 * np.abs(self.squares).max()) * np.eye(size)
+        extra = self.lent * np.eye(size)
         onward = self.normalised(
             (np.linalg.inv(self.squares + extra) @ tangents[..., None])[..., 0]
         )
