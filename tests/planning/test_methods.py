@@ -35,6 +35,7 @@ def point_at(beta, length, **settings):
         (9, 18, "ams"),
         (14, 5, "ams"),
         (4, 28, "direct"),
+        (1000, 6.3, "ams"),
     ],
 )
 def test_fastest_is_the_same_point_as_the_method_that_it_picks(beta, length, method):

@@ -137,6 +137,14 @@ def test_splitting_and_culling_hold_the_merits_of_poor_steering_together():
     assert spreads[0] < spreads[1] / 2
 
 
+def test_a_replica_that_begins_above_its_goal_still_ends_in_a():
+    dynamics = dynamics_at(60, 10).steered
+    starts = lanes.snapshots_of(np.tile(dynamics.start, (64, 1)), records=-1.0)
+    run = importance.SteeredRun.from_c(dynamics, starts, -2.0, KEY, math.nan)
+    assert run.advance(100)
+    assert 0 < run.state.replicas["arrived"].sum() < 64
+
+
 @pytest.mark.parametrize(("beta", "length"), [(20, 10), (20, 24)])
 def test_a_resumed_run_ends_as_an_unbroken_one_and_its_paths_replay(beta, length, monkeypatch):
     setup = set_up(allen_cahn, {"beta": beta, "L": length}, Numerics(), SAMPLING)

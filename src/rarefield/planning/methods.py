@@ -12,7 +12,7 @@ from rarefield.sampling.settings import Sampling
 from rarefield.sampling.suitability import LEAST_DEPTH, LEAST_GAIN, STEERED_REPLICAS
 
 # Steering a user's equation saves about the square of its action over this.
-_ACTION_OF_NO_GAIN = 10.0
+_ACTION_OF_NO_GAIN = 6.0
 _USUAL_VARIANCE = 4.0
 
 
@@ -68,8 +68,8 @@ def gain_of_fastest(forecast: Forecast, sampling: Sampling) -> float:
     """How many times less sampling it would take for the same error."""
     if sampling.method != "ams" or forecast.unsteerable:
         return 1.0
-    if math.isfinite(forecast.least_action):
-        return max((forecast.least_action / _ACTION_OF_NO_GAIN) ** 2, 1.0)
+    if forecast.least_action > LEAST_DEPTH + 1:
+        return (forecast.least_action / _ACTION_OF_NO_GAIN) ** 2
     if math.isnan(forecast.steered_variance):
         return 1.0
     now = seconds_in_legs(forecast, sampling) * replica_variance(forecast, "ams")

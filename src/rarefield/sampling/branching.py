@@ -129,12 +129,13 @@ def _attend(state: BranchingState, clock: Any, index: int, key: noise.Key) -> No
     if block[ARRIVAL, index] >= 0:
         block[RECORD, index] = np.inf
     excess = replica.log_merit - clock.log_usual_merit
-    if block[RECORD, index] == np.inf or block[RECORD, index] > block[STOP_LEVEL, index]:
+    # A replica may begin above the goal, and must still end in A.
+    if block[RECORD, index] < np.inf and block[ESCAPE, index] <= 0:
+        _discard(state, clock, index)
+    elif block[RECORD, index] == np.inf or block[RECORD, index] > block[STOP_LEVEL, index]:
         lanes.save_snapshot(block, index, state.snapshots[number])
         replica.arrived = True
         clock.active ^= 1 << index
-    elif block[ESCAPE, index] <= 0:
-        _discard(state, clock, index)
     elif excess > _HEAVY:
         _split(state, clock, index, excess)
     elif excess < _LIGHT:

@@ -136,7 +136,7 @@ def set_up(model: Model, parameters: Parameters, numerics: Numerics, sampling: S
         is_proven = model.forecast(parameters, numerics).informed
         setup = steered_where_suited(model, setup, sampling, is_proven)
     effort.doing("sharing out the replicas")
-    if not sampling.in_legs or setup.choices.method == "importance":
+    if not sampling.in_legs or (setup.legs and not setup.exits):
         return setup
     if setup.exits:  # they have their shares already
         least = (
