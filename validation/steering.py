@@ -16,6 +16,7 @@ from rarefield.allen_cahn.model import AllenCahn
 from rarefield.api import single_point
 from rarefield.formatting import with_error
 from rarefield.models.guide import Guide
+from rarefield.sampling.suitability import LEAST_DEPTH
 from validation import textbook
 from validation.common import Rows, deviations, log_mfpt, where
 from validation.error_bars import REPEATS, covering
@@ -183,9 +184,13 @@ def _judged(model: object, parameters: dict, exact: float, error: float) -> tupl
 
 
 def textbook_equations() -> Rows:
+    """A refusal fails only where the noise is weak enough for `fastest` to think of steering."""
     for name, (model, *given) in textbook.KNOWN.items():
         cells, passed = _judged(textbook.unscored(model, textbook.TARGETS[model]), *given)
-        yield {"system": name} | cells, passed and cells["verdict"] == "reliable"
+        yield (
+            {"system": name} | cells,
+            passed and (cells["verdict"] == "reliable" or given[1] < LEAST_DEPTH),
+        )
 
 
 def _landscape(seed: int) -> tuple[dict, bool]:

@@ -36,10 +36,12 @@ def assert_right(result, expected, error=0.0):
     assert_within_errors(result.log_mfpt, expected, result.log_mfpt_error, error, STEP_ERROR)
 
 
+# Set-up refuses the strongest noise on Müller–Brown, for its heavy tail.
+STEERED = [name for name in textbook.KNOWN if name != "Müller–Brown, β = 0.1"]
 QUICK, IN_CI = ["state noise"], ["threshold", "Maier–Stein, k = 160", "Duffing, β = 20"]
 
 
-@pytest.mark.parametrize("name", tiered(textbook.KNOWN, QUICK, IN_CI))
+@pytest.mark.parametrize("name", tiered(STEERED, QUICK, IN_CI))
 def test_textbook_equations_have_their_exact_times(name):
     model, parameters, *exact = textbook.KNOWN[name]
     result = steered(textbook.unscored(model, textbook.TARGETS[model]), parameters)

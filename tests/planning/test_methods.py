@@ -36,6 +36,7 @@ def point_at(beta, length, **settings):
         (14, 5, "ams"),
         (4, 28, "direct"),
         (1000, 6.3, "ams"),
+        (40, 500, "ams"),
     ],
 )
 def test_fastest_is_the_same_point_as_the_method_that_it_picks(beta, length, method):

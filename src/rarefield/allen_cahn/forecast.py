@@ -26,6 +26,8 @@ _ROOMY, _FEW_FRONTS, _MANY_FRONTS = 8.0, 0.002, 3.0
 _FLAT_RIDGE, _COLDEST_ON_RIDGE = 0.1, 500.0
 # Every unit of length adds a feature, so a whole field is steered only this far from a wall.
 FURTHEST_STEERED = 36.0
+# The route holds a field for every place of the front.
+_LONGEST_STEERED = 400.0
 
 # The rest is fitted to the time that one replica is run for, at 4 ≤ L ≤ 110 and 2 ≤ β ≤ 300.
 # A fall back to A takes this long for each 1/β of the barrier, up to the height of giving up;
@@ -69,6 +71,8 @@ def score_for_window(beta: float, length: float) -> ScoreName:
 
 def _steering_objections(beta: float, length: float) -> tuple[str, str]:
     """Why it cannot be used, and why it had better not be."""
+    if length > _LONGEST_STEERED:
+        return f"its route would take too much memory past L = {_LONGEST_STEERED:g}", ""
     if abs((2 * math.pi / length) ** 2 - 1) < _FLAT_RIDGE and beta > _COLDEST_ON_RIDGE:
         return "", "paths spread over a flat ridge, and their weights may have a heavy tail"
     if not has_droplets(beta, length):

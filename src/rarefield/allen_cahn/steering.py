@@ -31,6 +31,8 @@ _OVERLAP = 0.8
 _ALIKE = 0.5
 # Of ln h: a reversed domain in the bulk has two fronts to lose.
 _LOWER_IN_BULK = 0.5
+# The window's guide reaches this far in ln h below the plateau's edge.
+_LOWEST = 30
 _WINDOW, _LEVEL = "window_", "steered_level"
 
 
@@ -126,7 +128,7 @@ class _Frames:
 def _in_window(route: Route, lattice: Lattice, sites: int, amplitude: float) -> Guide:
     """The front is placed by the field's sum. `amplitude` is that of the mean field in the well."""
     near = _fronts(route, lattice) < WALL_LAYER / 2
-    route = route.at(slice(int(np.argmax(route.log_h > route.log_h[near].max() - 30)), None))
+    route = route.at(slice(int(np.argmax(route.log_h > route.log_h[near].max() - _LOWEST)), None))
     middles = _fronts(route, lattice) / lattice.dx - (sites + 1) / 2
     frames = _Frames(np.clip(middles, 0, len(lattice.x) - sites), sites)
     states = np.pad(amplitude * frames.of(route.states), [(0, 0), (0, window_kernel.EXTRA_ROWS)])

@@ -265,12 +265,8 @@ class Sampler:
         return found
 
     def _run_alone(self, index: int | None) -> Outcome:
-        runs = {
-            "ams": self._run_ams,
-            "direct": self._run_direct,
-            "importance": self._run_importance,
-        }
-        found = runs[self.method]()
+        others = {"direct": self._run_direct, "importance": self._run_importance}
+        found = others.get(self.method, self._run_ams)()
         assert self.genealogy is not None
         steps, deadline = self.genealogy.reactive_steps, self.dynamics.deadline
         durations, legs = steps * self.dynamics.dt, self.dynamics.legs

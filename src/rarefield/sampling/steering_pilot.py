@@ -10,14 +10,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from rarefield.kernels import noise
 from rarefield.kernels.simd import LANES
 from rarefield.models import effort, guide
 from rarefield.models.dynamics import Dynamics
 from rarefield.models.routes import Array
 from rarefield.models.setup import Leg, Setup
 from rarefield.sampling import importance
-from rarefield.sampling.cycles import CycleRun
 from rarefield.sampling.driver import block_steps, steps_per_call
 from rarefield.sampling.importance import SteeredRun
 from rarefield.sampling.pilots import Stream
@@ -27,13 +25,15 @@ from rarefield.sampling.settings import Sampling
 # A stretch has this many replicas, or as few as the second to keep to this work.
 _REPLICAS, _FEWEST, _STRETCH_WORK = 1024, 16, 0.03 * effort.SECOND
 _WORK = 4 * effort.SECOND
-# In ln h, stretches are this long at either end, and grow by this share of the distance from it.
-_SHORTEST, _GROWTH = 0.4, 0.35
+# In ln h, stretches are this long at either end, and grow by these shares of the distance from A
+# and from B.
+_SHORTEST, _GROWTH, _GROWTH_FROM_B = 0.4, 0.35, 0.245
 # The first ends this far above the guide's lowest node, which lies within A.
 _FIRST = 2.0
 # What h does not see of a state tells only later, so a stretch is given this much more variance,
 # and the first the second.
 _UNSEEN, _UNSEEN_AT_C = 0.03, 0.2
+# The levels must keep their order, so each still rises by this share of what it did.
 _LEAST_RISE = 0.3
 
 
@@ -81,13 +81,13 @@ def _legs(lowest: float, steered: Dynamics) -> list[Leg]:
     goals, level = [], lowest + _FIRST
     while level < -_SHORTEST / 2:
         goals.append(level)
-        level += _SHORTEST + _GROWTH * min(level - lowest - _FIRST, -level * 0.7)
+        level += _SHORTEST + min(_GROWTH * (level - lowest - _FIRST), _GROWTH_FROM_B * -level)
     switch = steered.shortcut.level if steered.shortcut else math.inf
     goals = [goal for goal in goals if abs(goal - switch) > _SHORTEST / 2]
     return [Leg(goal, 1.0, bool(goal > switch)) for goal in sorted({*goals, switch, math.inf})]
 
 
-def _finish(run: SteeredRun | CycleRun, allowance: float) -> float:
+def _finish(run: SteeredRun, allowance: float) -> float:
     """Returns the work, which is infinite if it passed the allowance."""
     work, over, dynamics = 0.0, False, run.dynamics
     while not over and work < allowance:
@@ -102,7 +102,7 @@ def run_pilot(dynamics: Dynamics, sampling: Sampling, lowest: float) -> SteeredP
     """`lowest` is the guide's least ln h."""
     steered = dynamics.steered
     assert steered is not None
-    key: noise.Key = Stream.STEERING.key()
+    key = Stream.STEERING.key()
     plain = replace(dynamics, legs=(), steered=None, exits=())
     sampler = Sampler(plain, Sampling("ams", sampling.quantity, _REPLICAS, 1), key)
     starts, (first, *later) = sampler.starts(), _legs(lowest, steered)

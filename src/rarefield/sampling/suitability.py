@@ -36,6 +36,8 @@ _RUNS, _PRECISION, _FEWEST_RUNS = 12, 0.02, 3
 _WORK, _WORK_OF_RUN = 1.5 * effort.SECOND, 0.002 * effort.SECOND
 # A tail is light up to this tail ratio. Replicas are multiplied by these in turn to make it so.
 _LIGHT, _MORE_REPLICAS = 0.75, (1, 4)
+# A guide that is too costly to try is taken only if its pilot had this relative variance at most.
+_MOST_UNTRIED_VARIANCE = 10.0
 # AMS has found more if its ln α is higher by so many errors, and by this much besides.
 _SIGMAS, _GAP = 4.0, 0.02
 
@@ -126,7 +128,7 @@ def _steered(model: Model, setup: Setup, sampling: Sampling, work: float) -> Set
         dynamics = model.dynamics(_in_legs(alone, pilot, sampling.replicas, more))
         trial = _trial(dynamics, sampling, pilot.variance / (more * sampling.replicas), work)
         log.debug("steered, with a pilot's variance of %.3g: %s", pilot.variance, trial)
-        if trial is None and more > 1:
+        if trial is None and (more > 1 or pilot.variance > _MOST_UNTRIED_VARIANCE):
             break
         if trial is None or trial.tail_ratio <= _LIGHT:
             if trial is not None:

@@ -7,6 +7,8 @@ L: [5, 8, 12]             # each above π
 realisations: 20          # independent runs a point; raising it computes only the new ones
 seed: 0
 
+# method: fastest         # importance sampling where the noise is weak, which is far quicker
+
 # target_error: 0.05      # add realisations until T has this relative error...
 # time_budget: 600        # ...or a point has used this many CPU seconds
 # target_duration_error: 0.03   # the same for the mean duration of the reactive paths
