@@ -38,10 +38,10 @@ def assert_right(result, expected, error=0.0):
 
 # Set-up refuses the strongest noise on Müller–Brown, for its heavy tail.
 STEERED = [name for name in textbook.KNOWN if name != "Müller–Brown, β = 0.1"]
-QUICK, IN_CI = ["state noise"], ["threshold", "Maier–Stein, k = 160", "Duffing, β = 20"]
+IN_CI = ["Maier–Stein, k = 160", "Duffing, β = 20"]
 
 
-@pytest.mark.parametrize("name", tiered(STEERED, QUICK, IN_CI))
+@pytest.mark.parametrize("name", tiered(STEERED, in_ci=IN_CI))
 def test_textbook_equations_have_their_exact_times(name):
     model, parameters, *exact = textbook.KNOWN[name]
     result = steered(textbook.unscored(model, textbook.TARGETS[model]), parameters)
@@ -51,12 +51,14 @@ def test_textbook_equations_have_their_exact_times(name):
 
 
 @pytest.mark.slow
+@longest
 def test_units_do_not_matter_and_a_score_may_stand_for_a_target():
     model = textbook.well_in_units(offset=3e-20, scale=1e-24, time=1e6)
     assert_right(steered(model), textbook.KNOWN["well"][2] + math.log(1e6))
 
 
 @pytest.mark.slow
+@longest
 @pytest.mark.parametrize("name", ["extinction", "dry friction"])
 def test_noise_that_dies_out_and_a_well_with_a_kink_are_steered(name):
     model, *exact = AWKWARD[name]()
@@ -128,6 +130,7 @@ def test_a_guide_that_lacks_a_channel_is_caught_by_ams(monkeypatch):
 
 
 @pytest.mark.slow
+@longest
 def test_a_guide_with_heavy_weights_is_refused_or_left_to_ams(monkeypatch):
     shifts = guiding._shifts
     monkeypatch.setattr(guiding, "_shifts", lambda *given: 2.2 * shifts(*given))

@@ -76,11 +76,11 @@ def test_a_comb_draws_each_by_its_weight_to_within_one(log_weights, count, purpo
     assert np.abs(np.bincount(drawn, minlength=len(shares)) - count * shares).max() < 1 + 1e-9
 
 
-@pytest.mark.parametrize("model", [allen_cahn, Missteered(strength=0.5), Missteered(strength=1.3)])
-def test_time_and_durations_are_those_of_direct_simulation(model):
+@pytest.mark.parametrize("strength", tiered([0.5, 1.0, 1.3], quick=[1.3], in_ci=[0.5]))
+def test_time_and_durations_are_those_of_direct_simulation(strength):
     """Steered paths are hurried or slowed, and at this noise a cycle's long paths count too."""
     direct = rarefield.rate(6, 7, method="direct", replicas=400, cores=1)
-    found = steered(6, 7, model=model, replicas=1000)
+    found = steered(6, 7, model=Missteered(strength=strength), replicas=1000)
     for name in "log_mfpt", "duration_mean", "duration_std":
         (value, error), (expected, other) = (
             (getattr(one, name), getattr(one, f"{name}_error")) for one in (found, direct)
@@ -93,7 +93,7 @@ def test_time_and_durations_are_those_of_direct_simulation(model):
 POINTS = {"flip": (300, 5), "front": (150, 10), "soft": (80, 7), "window": (30, 24)}
 
 
-@pytest.mark.parametrize("name", tiered(POINTS, quick=["flip", "front"], in_ci=POINTS))
+@pytest.mark.parametrize("name", tiered(POINTS, quick=["flip"], in_ci=["front", "window"]))
 def test_weak_noise_agrees_with_ams(name):
     found, ams = steered(*POINTS[name]), rarefield.rate(*POINTS[name], realisations=10, cores=1)
     assert found.reliable, found.verdict
@@ -174,6 +174,7 @@ def test_a_resumed_run_ends_as_an_unbroken_one_and_its_paths_replay(beta, length
         assert count_fronts(lattice, beta, linear, path.field) == 1
 
 
+@pytest.mark.slow
 def test_a_sweep_stores_steered_points_beside_others(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     run_sweep({"beta": [4, 100], "L": [5, 10], "method": "fastest", "realisations": 10})

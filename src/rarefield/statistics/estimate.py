@@ -186,5 +186,6 @@ def estimate(sample: Realisations, replicas: int | None) -> Estimate:
         # What the next leg takes back of a leg's scatter never reaches the answer.
         deepest_spread_ratio=float(np.minimum(deepest_spread, spread)) / deepest_ideal,
         largest_share=float(weights.max()),
-        tail_ratio=heaviest,
+        # The one NaN, so that equal results compare as equal.
+        tail_ratio=math.nan if math.isnan(heaviest) else heaviest,
     )
