@@ -100,12 +100,14 @@ def run(kernel: tuple, block: Floats, active: int, max_steps: int) -> tuple[int,
 @inlined
 def load_snapshot(block: Floats, lane: int, snapshot: Floats) -> None:
     for row in range(len(snapshot)):
+        simd.keep_scalar()
         block[GENERATOR + row, lane] = snapshot[row]
 
 
 @inlined
 def save_snapshot(block: Floats, lane: int, snapshot: Floats) -> None:
     for row in range(len(snapshot)):
+        simd.keep_scalar()
         snapshot[row] = block[GENERATOR + row, lane]
 
 
@@ -114,4 +116,5 @@ def load_state(block: Floats, lane: int, state: Floats) -> None:
     """Put a state with no history in a lane."""
     block[RECORD, lane] = -np.inf
     for site in range(len(state)):
+        simd.keep_scalar()
         block[STATE + site, lane] = state[site]

@@ -266,6 +266,16 @@ def align_stack(_: Any) -> Any:
 
 
 @intrinsic
+def keep_scalar(_: Any) -> Any:
+    """Put in a loop down one lane. LLVM would use gathers and scatters, which are slower."""
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        builder.asm(ir.FunctionType(ir.VoidType(), []), "", "", [], side_effect=True)
+
+    return types.void(), lower
+
+
+@intrinsic
 def count_lanes(_: Any, mask: Any) -> Any:
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return builder.ctpop(values[0])

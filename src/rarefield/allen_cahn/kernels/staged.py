@@ -42,6 +42,7 @@ def _follow_stages(block: Pointer, reals: Pointer, sites: int) -> None:
         while block[RECORD * LANES + lane] > stage[_UPPER]:
             stage = simd.offset(stage, width)
         for row in range(width):
+            simd.keep_scalar()
             block[(own + row) * LANES + lane] = stage[row]
 
 

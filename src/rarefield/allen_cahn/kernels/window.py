@@ -52,6 +52,7 @@ def places_in(reals: Floats) -> Floats:
 def _look_up_place(block: Pointer, reals: Pointer, sites: int, lane: int) -> None:
     first = int(block[(STATE + sites + FIRST_SITE) * LANES + lane])
     for row in range(PLACE):
+        simd.keep_scalar()
         place = reals[_PLACES + first * PLACE + row]
         block[(STATE + sites + EXTRA_ROWS + row) * LANES + lane] = place
 
@@ -65,6 +66,7 @@ def _slide(block: Pointer, reals: Pointer, sites: int, moving: int, way: int) ->
         column = simd.offset(block, STATE * LANES + lane)
         site = 0 if way > 0 else sites - 1
         for _ in range(sites - 1):
+            simd.keep_scalar()
             column[site * LANES] = column[(site + way) * LANES]
             site += way
         column[site * LANES] = column[(sites + EXTRA_ROWS + (RIGHT if way > 0 else LEFT)) * LANES]
