@@ -187,10 +187,11 @@ def test_a_phase_diagram_is_refined_in_jobs_as_it_is_locally(way, tmp_path_facto
 
 @pytest.fixture(scope="module")
 def kinds(tmp_path_factory):
-    """A sweep each of a horizon, a field of two components and a simulator."""
+    """A sweep each of a horizon, a field of two components, a simulator and steered paths."""
     names = "ramp", "two_fields"
     sweeps = {name: {"model": str(ROOT / "examples" / f"{name}.py")} for name in names}
     sweeps["plane"] = {"model": str(ROOT / "tests" / "small_plane.py"), "replicas": 32}
+    sweeps["steered"] = {"beta": [60], "L": [10], "method": "importance"}
     config = {"realisations": 8, "sweeps": sweeps}
     return config, local_results(config, tmp_path_factory)
 
