@@ -15,6 +15,9 @@ from rarefield.models.reactive_path import ReactivePath
 
 _LOWEST_TRUSTED_BARRIER = 6.0
 _LOWEST_B = 0.85
+# Just past L = 2π, AMS follows the saddle, and the few paths that cross nearer A = 0 weigh much.
+# Most runs lack them, up to this share of the rate: below these L and height of A = 0, past this β.
+_RIDGE_SHARE, _LONGEST_RIDGE, _HIGHEST_RIDGE, _RIDGE_BETA = 0.04, 7.5, 10.0, 60.0
 
 LONG_NAMES = {
     "barrier": "potential barrier ΔV",
@@ -82,6 +85,19 @@ class AllenCahnKnowledge(Knowledge):
     def doubts(self, point: Conditions) -> list[str]:
         if point.choices.linear_at_b < _LOWEST_B:
             return ["noise has merged the two wells, so T depends on the sets; raise beta"]
+        return []
+
+    def precision_doubts(self, point: Conditions, error: float) -> list[str]:
+        beta, length = beta_and_length(point)
+        if point.method != "ams" or beta < _RIDGE_BETA or not 2 * math.pi < length < _LONGEST_RIDGE:
+            return []
+        # The quartic normal form gives the height of A = 0 over the saddles.
+        height = beta * length * ((2 * math.pi / length) ** 2 - 1) ** 2 / 6
+        if height < _HIGHEST_RIDGE and 2 * error < _RIDGE_SHARE:
+            return [
+                f"just past L = 2π, AMS seldom meets paths that carry up to {_RIDGE_SHARE:.0%} of "
+                "the rate, which is more than its error bar allows for; use method: importance"
+            ]
         return []
 
     def rate_columns(self, point: Conditions) -> dict[str, float]:

@@ -124,6 +124,10 @@ class Knowledge:
         """Reasons of the model's own not to trust a point, each with its remedy."""
         return []
 
+    def precision_doubts(self, point: Conditions, error: float) -> list[str]:
+        """Reasons to think that an error bar of this size claims more than the method can give."""
+        return []
+
     def score_advice(self, point: Conditions) -> str:
         """What more to do when the realisations scatter as with a poor score."""
         return ""

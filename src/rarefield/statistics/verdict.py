@@ -129,4 +129,5 @@ def point_doubts(
         *_lag_doubts(exits),
         *filter(None, [point.choices.setup_doubt]),
         *knowledge.doubts(point),
+        *knowledge.precision_doubts(point, result.answer[2]),
     ]
