@@ -6,9 +6,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 from support import assert_within_errors
 
-from rarefield.models.knowledge import Reference
+from rarefield.allen_cahn.knowledge import AllenCahnKnowledge
+from rarefield.models.knowledge import Conditions, Reference
+from rarefield.models.setup import Choices
 from rarefield.statistics.estimate import Realisations, estimate
-from rarefield.statistics.verdict import doubts
+from rarefield.statistics.verdict import doubts, point_doubts
 
 
 def sample_of(log_alpha, durations=1.0):
@@ -64,3 +66,29 @@ def test_each_doubt_is_raised_alone_with_its_reason(log_alpha, replicas, check, 
 
 def test_a_healthy_sample_raises_no_doubt():
     assert doubts(estimate(sample_of(HEALTHY), 1000), "ams", Reference(40.2, 0.3, "", "")) == []
+
+
+@pytest.mark.parametrize(
+    ("beta", "length", "method", "error", "is_doubted"),
+    [
+        (80, 7, "ams", 0.01, True),
+        (300, 6.5, "ams", 0.01, True),
+        (80, 7, "ams", 0.03, False),
+        (80, 7, "importance", 0.01, False),
+        (45, 7, "ams", 0.01, False),
+        (80, 6, "ams", 0.01, False),
+        (80, 8, "ams", 0.01, False),
+        (1000, 7, "ams", 0.01, False),
+    ],
+)
+def test_a_small_error_bar_of_ams_is_doubted_on_the_ridge(beta, length, method, error, is_doubted):
+    count = 100
+    scatter = error * math.sqrt(count) * np.resize([-1.0, 1.0], count)
+    result = estimate(sample_of(-60 + scatter), None)
+    point = Conditions(
+        parameters={"beta": beta, "L": length}, choices=Choices(dx=0.3, dt=0.03), status="done",
+        status_message="", method=method, replicas=1000, killed=1, scheme="", site_updates=0,
+    )  # fmt: skip
+    found = point_doubts(result, [], point, AllenCahnKnowledge())
+    assert result.answer[2] == pytest.approx(error, rel=0.2)
+    assert any("just past L = 2π" in doubt for doubt in found) == is_doubted
