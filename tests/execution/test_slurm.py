@@ -208,4 +208,6 @@ def test_every_kind_of_model_survives_a_lost_job_and_replays(way, kinds):
     for name in config["sweeps"]:
         folders = Path("results/default/sweeps", name), local / "sweeps" / name
         assert_same_results(*folders)
-        xr.testing.assert_equal(*(rarefield.reactive_path(f, realisation=7) for f in folders))
+        point = {"beta": 60, "L": 10} if name == "steered" else {}
+        paths = (rarefield.reactive_path(one, realisation=7, **point) for one in folders)
+        xr.testing.assert_equal(*paths)
