@@ -15,7 +15,8 @@ from rarefield.errors import InputError
 from rarefield.kernels import noise
 from rarefield.models.contract import Numerics
 from rarefield.models.guide import Guide
-from validation import textbook
+from rarefield.sampling import suitability
+from validation import random_landscapes, textbook
 from validation.awkward import AWKWARD
 
 # What an automatic step may leave is three times this.
@@ -140,3 +141,22 @@ def test_a_guide_with_heavy_weights_is_refused_or_left_to_ams(monkeypatch):
     result = steered(model, method="fastest")
     assert result.method == "ams"
     assert result.reliable
+
+
+@pytest.mark.slow
+@longest
+def test_paths_that_leave_the_well_in_a_wide_fan_are_refused():
+    """Steered, this landscape comes out 8% too slow, with a tail ratio near 0.6."""
+    with pytest.raises(InputError, match="does not suit"):
+        steered(random_landscapes.problem(0).model)
+
+
+@pytest.mark.slow
+@longest
+def test_at_strong_noise_ams_must_confirm_a_guide_whose_tail_is_not_plainly_light(monkeypatch):
+    monkeypatch.setattr(suitability, "_PLAINLY_LIGHT", 0.0)
+    assert steered(MAIER_STEIN, {"k": 40}).reliable
+    monkeypatch.setattr(guiding, "_by_shares", lambda channels, shares: channels[0])
+    monkeypatch.setattr(suitability, "_LIGHT", math.inf)
+    with pytest.raises(InputError, match="AMS cannot confirm"):
+        steered(MAIER_STEIN, {"k": 41})

@@ -40,6 +40,9 @@ _LIGHT, _MORE_REPLICAS = 0.75, (1, 4)
 _MOST_UNTRIED_VARIANCE = 10.0
 # AMS has found more if its ln α is higher by so many errors, and by this much besides.
 _SIGMAS, _GAP = 4.0, 0.02
+# At strong noise, paths may leave the well in a wide fan, whose edges steered paths hardly visit.
+# With a tail ratio over the first, trials that are so much longer must then rule out this loss.
+_PLAINLY_LIGHT, _LONGER, _MOST_LOST = 0.3, 6, 0.06
 
 
 class _UnsuitedError(Exception):
@@ -69,11 +72,11 @@ class _Trial:
 
 
 def _trial(
-    dynamics: Dynamics, sampling: Sampling, least_variance: float, most: float
+    dynamics: Dynamics, sampling: Sampling, least_variance: float, most: float, longer: int = 1
 ) -> _Trial | None:
     """None if it takes more work than the most."""
-    outcomes, work, found = list[Outcome](), 0.0, None
-    while len(outcomes) < _RUNS or (found and found.error > _PRECISION):
+    outcomes, work, found, most = list[Outcome](), 0.0, None, most * longer
+    while len(outcomes) < _RUNS or (found and found.error > _PRECISION / math.sqrt(longer)):
         key = Stream.STEERING.key(sampling.method == "ams", sampling.replicas, len(outcomes))
         sampler, outcome = run_counted(dynamics, sampling, key, (most - work) / dynamics.work)
         if outcome is None or work > most:
@@ -95,11 +98,32 @@ def _in_legs(setup: Setup, pilot: SteeredPilot, replicas: int, more: float) -> S
     return replace(pilot.relevelled(setup), legs=legs, choices=choices)
 
 
-def _against_ams(dynamics: Dynamics, sampling: Sampling, steered: _Trial, work: float) -> None:
+def _trial_of_ams(
+    dynamics: Dynamics, sampling: Sampling, steered: _Trial, work: float, longer: int = 1
+) -> _Trial | None:
     depth = max(-steered.log_alpha, 1.0)
     replicas = LANES * math.ceil(max(160, 8 * depth) / LANES)
     plain = Sampling("ams", sampling.quantity, replicas, replicas // 4)
-    if (found := _trial(replace(dynamics, legs=()), plain, depth / replicas, work)) is None:
+    return _trial(replace(dynamics, legs=()), plain, depth / replicas, work, longer)
+
+
+def _confirm(dynamics: Dynamics, sampling: Sampling, steered: _Trial, work: float) -> None:
+    """Here the burden of proof is on the steering, as AMS is cheap at strong noise."""
+    effort.doing("comparing the steering with AMS")
+    found = _trial_of_ams(dynamics, sampling, steered, work, _LONGER)
+    steered = _trial(dynamics, sampling, 0.0, work, _LONGER) or steered
+    log.debug("longer trials: steered %s, and AMS %s", steered, found)
+    if found is None or (
+        found.log_alpha - steered.log_alpha + 2 * math.hypot(found.error, steered.error)
+        > _MOST_LOST
+    ):
+        raise _UnsuitedError(
+            "the noise is strong, and a pilot of AMS cannot confirm that steered paths miss nothing"
+        )
+
+
+def _against_ams(dynamics: Dynamics, sampling: Sampling, steered: _Trial, work: float) -> None:
+    if (found := _trial_of_ams(dynamics, sampling, steered, work)) is None:
         return
     gap = found.log_alpha - steered.log_alpha
     log.debug("AMS is %+.2f off, and %.3g times as costly", gap, found.effort / steered.effort)
@@ -122,7 +146,8 @@ def _steered(model: Model, setup: Setup, sampling: Sampling, work: float) -> Set
         raise _UnsuitedError("no steered path of a pilot reached B")
     if not work:
         return _in_legs(setup, pilot, sampling.replicas, 1)
-    if sampling.method == "fastest" and -pilot.log_alpha < LEAST_DEPTH:
+    is_strong = -pilot.log_alpha < LEAST_DEPTH
+    if sampling.method == "fastest" and is_strong:
         raise _UnsuitedError("AMS is about as quick")
     for more in _MORE_REPLICAS:
         dynamics = model.dynamics(_in_legs(alone, pilot, sampling.replicas, more))
@@ -130,10 +155,12 @@ def _steered(model: Model, setup: Setup, sampling: Sampling, work: float) -> Set
         log.debug("steered, with a pilot's variance of %.3g: %s", pilot.variance, trial)
         if trial is None and (more > 1 or pilot.variance > _MOST_UNTRIED_VARIANCE):
             break
-        if trial is None or trial.tail_ratio <= _LIGHT:
-            if trial is not None:
-                _against_ams(dynamics, sampling, trial, work)
-            return _in_legs(setup, pilot, sampling.replicas, more)
+        if trial is not None:
+            is_in_doubt = is_strong and trial.tail_ratio > _PLAINLY_LIGHT
+            if trial.tail_ratio > _LIGHT or (is_in_doubt and more < _MORE_REPLICAS[-1]):
+                continue
+            (_confirm if is_in_doubt else _against_ams)(dynamics, sampling, trial, work)
+        return _in_legs(setup, pilot, sampling.replicas, more)
     raise _UnsuitedError("the weights of steered paths have a heavy tail")
 
 
