@@ -9,7 +9,7 @@ from types import ModuleType
 
 import numpy as np
 import pytest
-from support import assert_within_errors, run_sweep
+from support import assert_within_errors, longest, run_sweep
 
 from rarefield import InputError, Simulator, rate, reactive_path
 from rarefield.api import single_point
@@ -293,6 +293,7 @@ def test_an_answer_shares_calls_on_any_cores_and_agrees_with_the_default():
 
 
 @slow
+@longest
 def test_a_sweep_of_matrix_products_replays_its_paths(workdir):
     (workdir / "products.py").write_text(PRODUCTS)
     plan = run_sweep({"model": "products.py", "parameters": {"kick": 0.6}, "realisations": 6})

@@ -98,7 +98,7 @@ LINES = {
     "passing well": with_passing_pit(2e4),
     "passing well that only holds paths up": with_passing_pit(2e5, place=0.45, strength=0.15),
 }
-IN_CI = ["about a relaxation", "about T", "far longer than T", "square", "passing well"]
+IN_CI = ["about a relaxation", "about T", "square"]
 
 
 def assert_right(result, expected, *errors):
@@ -252,7 +252,9 @@ def test_a_time_that_is_hardly_longer_than_a_transition_is_flagged():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("amplitude", "is_flagged"), [(0.33, False), (0.38, True)])
+@pytest.mark.parametrize(
+    ("amplitude", "is_flagged"), [pytest.param(0.33, False, marks=longest), (0.38, True)]
+)
 def test_the_error_bar_holds_what_a_sharp_peak_of_the_rate_hides(amplitude, is_flagged):
     frequency = 0.1 if is_flagged else 0.005
     terms = lambda x, t: double_well(x) + amplitude * np.sin(frequency * t), lambda x, t: 0.1

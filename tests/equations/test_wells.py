@@ -179,7 +179,9 @@ def test_a_given_step_that_a_well_cannot_bear_is_flagged():
 
 # A hill, and a pit that is too shallow to be a well.
 @pytest.mark.slow
-@pytest.mark.parametrize("shape", [(-0.05, 0.01, -0.08), (-0.5, 0.02, 0.08)])
+@pytest.mark.parametrize(
+    "shape", [pytest.param((-0.05, 0.01, -0.08), marks=longest), (-0.5, 0.02, 0.08)]
+)
 def test_the_automatic_step_resolves_what_is_narrow(shape):
     drift = with_pit(*shape)
     result = rate(model=on_a_line(drift, 0.2, -1.0, 0.9), replicas=1024, realisations=24)
@@ -391,13 +393,14 @@ def test_a_deep_well_behind_b_counts_though_few_paths_pass_b_by(radius):
 # channel of an exit climbs into another well's basin.
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    "seed", [17, 21, 2063, 5136, *(pytest.param(seed, marks=longest) for seed in (23, 3141))]
+    "seed", [17, 21, *(pytest.param(seed, marks=longest) for seed in (23, 2063, 3141, 5136))]
 )
 def test_a_random_landscape(seed):
     assert landscapes.judged(seed)["outcome"] in ("right", "slow")
 
 
 @pytest.mark.slow
+@longest
 def test_a_way_is_not_dropped_for_one_misled_pilot():
     """It has a quarter of the flux, and its first pilot finds a rate e^19 too low."""
     drawn = problem(6115)
