@@ -6,11 +6,14 @@ dependencies:
   - python>=3.11
   - pip
   - pip:
+      - cloudpickle>=3.0
       - cryptography>=43
       - dask>=2025.1
       - distributed>=2025.1
       - greenlet>=3.1
       - jinja2>=3.1
+      - llvmlite>=0.44
+      - loky>=3.5
       - matplotlib>=3.9
       - numba>=0.61
       - numpy>=2.0

@@ -18,6 +18,8 @@ from support import (
     write_config,
 )
 
+from rarefield.cli.sweep import SUBMITS_BATCHES
+
 ON_SLURM = [
     pytest.mark.slurm,
     # Never a cluster that happens to be at hand: these tests cancel jobs.
@@ -44,6 +46,13 @@ def queue(fields="%i", states="PD,R,CG,S"):
     return execute(_SQUEUE, "-h", f"--states={states}", f"--format={fields}").stdout.split()
 
 
+def reconfigure(text):
+    Path("/etc/slurm/slurm.conf").write_text(text)
+    execute("scontrol", "reconfigure")
+    memory = "12000" if "RealMemory" in text else "1"
+    wait_until(lambda: execute("sinfo", "-h", "-o", "%m,%T").stdout.split() == [f"{memory},idle"])
+
+
 def stand_in(monkeypatch, command, script):
     """A shell script in the place of a command, which it can reach as `real`."""
     folder = Path("stand-ins").absolute()
@@ -60,8 +69,9 @@ def command_for(way, whole=False):
     """`rarefield run`; or, to save time, bare Snakemake as far as ams.zarr."""
     if whole:
         return [BIN / "rarefield", "run", "config.yaml", *["--slurm"] * (way == "batches")]
-    where = ["--profile", ROOT / "workflow/profiles/slurm"] if way == "batches" else ["--cores", 1]
+    where = ["--profile", ROOT / "workflow/profiles/slurm"] if way == "plugin" else ["--cores", 1]
     return [
+        "env", *[f"{SUBMITS_BATCHES}="] * (way == "batches"),
         BIN / "snakemake", "results/default/ams.zarr", "--snakefile", ROOT / "Snakefile",
         "--configfile", "config.yaml", "--nolock", "--rerun-incomplete", *where,
     ]  # fmt: skip

@@ -76,6 +76,7 @@ ReturnToService=2
 NodeName=localhost NodeAddr=127.0.0.1 CPUs=16 RealMemory=12000 Features=fast
 PartitionName=local Nodes=localhost Default=YES MaxTime=INFINITE State=UP
 PartitionName=short Nodes=localhost MaxTime=5 State=UP
+PartitionName=wide Nodes=localhost MinNodes=2 State=UP
 PartitionName=urgent Nodes=localhost PriorityTier=2 State=UP
 CONF
 

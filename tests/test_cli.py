@@ -66,6 +66,11 @@ def test_init_overwrites_nothing(tmp_path):
     assert (tmp_path / "config.yaml").read_text() == "mine"
 
 
+def test_init_chooses_the_scheduler_that_needs_no_solver(tmp_path):
+    rarefield("init", tmp_path)
+    assert "scheduler: greedy" in (tmp_path / "profiles/default/config.yaml").read_text()
+
+
 @pytest.mark.slow
 def test_ctrl_c_stops_a_long_point(tmp_path):
     rarefield(*POINT)

@@ -18,8 +18,8 @@ from rarefield.planning.plan import Plan
 from validation.deadlines import Line, double_well_curve
 
 LAYERS = [
-    "kernels", "programs", "models", "sampling", "statistics", "planning", "storage", "execution",
-    "analysis", "report", "result", "sweeps", "api", "cli",
+    "internals", "kernels", "programs", "models", "sampling", "statistics", "planning",
+    "storage", "execution", "analysis", "report", "result", "sweeps", "api", "cli",
 ]  # fmt: skip
 # These stand beside the layers: they import what they need, and no layer imports them.
 MODELS = ["allen_cahn", "equations"]

@@ -87,6 +87,9 @@ def lines_of(name):
         ("Requested time limit is invalid (missing or exceeds some limit)", "cluster.minutes"),
         ("Requested reservation is invalid", "cluster.sbatch_options"),
         ("unrecognized option '--max-jobs=3'", "cluster.sbatch_options"),
+        (f"AssocGrpCPUMinutesLimit; {POLICY}", "budget of time is spent"),
+        (f"QOSGrpCPURunMinutesLimit; {POLICY}", "cluster.minutes"),
+        ("This site allocates by core. Remove --mem and try again", "memory_mb: false"),
         (f"AssocMaxSubmitJobLimit; {POLICY}", None),
         (POLICY, None),
         ("Socket timed out on send/recv operation", None),
@@ -96,7 +99,7 @@ def lines_of(name):
 )
 def test_a_refusal_either_passes_or_names_its_key(words, key):
     assert refusals.will_pass(words) == (key is None)
-    assert key is None or refusals.key_to_change(words).startswith(key)
+    assert key is None or key in refusals.advice_on(words)
 
 
 def test_a_limit_is_waited_out_for_as_long_as_it_takes_and_an_unknown_refusal_is_not(cluster):
@@ -159,7 +162,14 @@ def test_a_job_is_replaced_however_it_went(cluster, caplog, state, reason, words
 
 
 @pytest.mark.parametrize(
-    ("state", "reason"), [("RUNNING", "None"), ("PENDING", "launch failed requeued held")]
+    ("state", "reason"),
+    [
+        ("RUNNING", "None"),
+        ("PENDING", "launch failed requeued held"),
+        ("PENDING", "JobHoldMaxRequeue"),
+        ("REQUEUE_HOLD", "None"),
+        ("SPECIAL_EXIT", "JobHeldUser"),
+    ],
 )
 def test_a_job_that_hangs_or_is_held_after_a_failed_launch_is_cancelled(cluster, state, reason):
     with cluster.manager() as manager:
@@ -167,6 +177,101 @@ def test_a_job_that_hangs_or_is_held_after_a_failed_launch_is_cancelled(cluster,
             cluster.turn(manager, state, reason)
             assert cluster.skipped < 700
         assert [job.ending for job in cluster.turn(manager, "CANCELLED")] == ["failed"]
+
+
+def for_each(pattern, resources="Cpu Mem Node Energy GRES License BB Billing Unknown"):
+    return [pattern.replace("*", resource) for resource in resources.split()]
+
+
+# Every reason that SLURM 25.05 gives a pending job.
+CLEARING = [
+    "None", "Prolog", "Priority", "Dependency", "Resources", "PartitionDown", "PartitionInactive",
+    "JobHeldAdmin", "JobHeldUser", "BeginTime", "Licenses", "AssociationJobLimit",
+    "AssociationResourceLimit", "Reservation", "ReqNodeNotAvail", "FrontEndDown", "SchedDefer",
+    "NodeDown", "SystemFailure", "InvalidAccount", "QOSUsageThreshold", "QOSJobLimit",
+    "QOSResourceLimit", "Cleaning", "JobArrayTaskLimit", "BurstBufferResources",
+    "BurstBufferStageIn", "PowerNotAvail", "PowerReserved", "AccountingPolicy", "FedJobLock",
+    "Constraints", "AssocMaxJobsLimit", "AssocMaxSubmitJobLimit", "MaxJobsPerAccount",
+    "MaxSubmitJobsPerAccount",
+    *for_each("AssocGrp*"), *for_each("QOSGrp*Limit", "Cpu Jobs Mem Node SubmitJobs"),
+    *for_each("AssocGrp*RunMinutes"), "QOSGrpCPURunMinutesLimit", *for_each("Max*PerAccount"),
+    *for_each("Max*RunMinsPerUser"), *for_each("Max*RunMinsPerAccount"),
+]  # fmt: skip
+LASTING = {
+    "PartitionNodeLimit": "cluster.partition", "PartitionTimeLimit": "cluster.minutes",
+    "PartitionConfig": "memory_mb: false", "BadConstraints": "cluster.constraint",
+    "InvalidQOS": "cluster.qos", "QOSNotAllowed": "cluster.qos", "MaxMemPerLimit": "memory_mb",
+    "AccountNotAllowed": "cluster.account", "QOSMaxWallDurationPerJobLimit": "cluster.minutes",
+    "QOSMinCpuNotSatisfied": "cluster.cores", "QOSMaxCpuPerUserLimit": "cluster.cores",
+    **dict.fromkeys(["DependencyNeverSatisfied", "ReservationDeleted"], "sbatch_options"),
+    **dict.fromkeys(["ReservationInvalid", "BurstBufferOperation"], "sbatch_options"),
+    **dict.fromkeys(for_each("AssocMax*MinutesPerJob"), "cluster.minutes"),
+    **dict.fromkeys(for_each("QOSMax*PerJob") + for_each("AssocMax*PerNode"), "change"),
+    **dict.fromkeys(for_each("QOSMin*") + for_each("QOSMax*PerUser"), "change"),
+    **dict.fromkeys(for_each("AssocGrp*Minutes") + for_each("QOSGrp*Minutes"), "is spent"),
+    **dict.fromkeys(for_each("*GrpCPUMinutesLimit", "Assoc QOS"), "is spent"),
+    **dict.fromkeys(for_each("*GrpWallLimit", "Assoc QOS"), "is spent"),
+    **dict.fromkeys(["AssociationTimeLimit", "QOSTimeLimit"], "is spent"),
+}  # fmt: skip
+
+
+def test_each_of_slurms_reasons_is_either_awaited_or_ends_the_run_with_its_remedy():
+    assert not [reason for reason in CLEARING if refusals.is_hopeless(reason, "", 1e6, 1e6)]
+    for reason, remedy in LASTING.items():
+        assert refusals.is_hopeless(reason, "", 1e6, 1e6), reason
+        assert remedy in str(refusals.refused("", reason)).partition(";")[2], reason
+
+
+@pytest.mark.parametrize(
+    ("state", "reason", "partition"),
+    [
+        ("PENDING", "InvalidQOS", "a,b"),
+        ("PENDING", "AssocGrpCPUMinutesLimit", "a,b"),
+        ("PENDING", "QOSMaxCpuPerUserLimit", "a"),
+        ("RESV_DEL_HOLD", "ReservationDeleted", "a"),
+    ],
+)
+def test_a_job_that_would_wait_for_ever_ends_the_run(cluster, state, reason, partition):
+    manager = cluster.manager(partition=partition)
+    with pytest.raises(InputError, match=f"{reason}; .*{LASTING[reason]}"), manager:
+        cluster.turns(60, manager, state, reason)
+
+
+@pytest.mark.parametrize(
+    ("reason", "beside"),
+    [
+        ("AssocGrpCPUMinutesLimit", "2|RUNNING|None|{}"),
+        ("QOSMaxCpuPerUserLimit", "2|PENDING|Priority|{}\n77|RUNNING|None|thesis"),
+    ],
+)
+def test_a_limit_that_running_jobs_may_free_is_awaited(cluster, caplog, reason, beside):
+    with cluster.manager(2) as manager:
+        cluster.turn(manager, "PENDING")
+        Path("queue").write_text(f"1|PENDING|{reason}|{{}}\n{beside}".replace("{}", manager.name))
+        for _ in range(8):
+            cluster.skip(100)
+            assert not manager.supervise(lambda: {"2"})
+    assert f"1 pending ({reason})" in caplog.text
+
+
+def test_a_revoked_job_is_followed_on_the_cluster_that_runs_it(cluster, caplog):
+    with cluster.manager() as manager:
+        assert not cluster.turns(70, manager, "REVOKED", working={"1"})
+        Path("queue").write_text(
+            f"1|PENDING|Priority|{manager.name}\n1|REVOKED|None|{manager.name}"
+        )
+        assert commands.list_jobs(())["1"].state == "PENDING"
+        manager.jobs["1"].status_file.write_text("0\n")
+        ended = cluster.turn(manager, "REVOKED", advanced=True)
+        assert [job.ending for job in ended] == ["completed"]
+        assert not lines_of("cancelled")
+
+
+def test_with_memory_mb_false_none_is_asked_for_even_after_running_out(cluster):
+    manager = cluster.manager(memory_mb=False)
+    with pytest.raises(SimulationError, match="partition with more memory"), manager:
+        cluster.turns(20, manager, "OUT_OF_MEMORY")
+    assert "--mem" not in Path("asked").read_text()
 
 
 def test_jobs_that_are_always_cancelled_end_the_run_in_the_end(cluster):

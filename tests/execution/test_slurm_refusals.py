@@ -7,6 +7,7 @@ from pathlib import Path
 
 import pytest
 from clusters import (
+    LONG,
     ON_SLURM,
     SHORT,
     assert_finishes_as,
@@ -14,10 +15,13 @@ from clusters import (
     both_ways,
     printed,
     queue,
+    reconfigure,
     running,
     stand_in,
+    wait_for_a_checkpoint,
     wait_for_words,
 )
+from support import execute, longest
 
 pytestmark = ON_SLURM
 
@@ -35,7 +39,8 @@ def test_a_partition_that_does_not_exist(way):
     ("way", "cluster", "words", "key"),
     [
         ("batches", {"constraint": "slow"}, "Invalid feature specification", "cluster.constraint"),
-        ("batches", {"memory_mb": "1T"}, "Memory specification can not", "cluster.memory_mb"),
+        ("batches", {"memory_mb": "1T"}, "Memory specification can not", "memory_mb: false"),
+        ("batches", {"partition": "wide"}, "PartitionNodeLimit", "cluster.partition"),
         ("batches", {"sbatch_options": "--colour=red"}, "--colour", "cluster.sbatch_options"),
         ("dask", {"partition": "short"}, "PartitionTimeLimit", "cluster.minutes"),
         ("dask", {"host": "no host"}, "cannot listen on no host", "cluster.host"),
@@ -44,6 +49,36 @@ def test_a_partition_that_does_not_exist(way):
 def test_a_job_that_can_never_run(way, cluster, words, key):
     with running(way, SHORT, **cluster) as process:
         assert_stops_saying(process, words, key)
+
+
+@pytest.fixture
+def no_memory():
+    """A site that has not told SLURM of its memory, and so has 1 MB a node."""
+    conf = Path("/etc/slurm/slurm.conf")
+    usual = conf.read_text()
+    changed = usual.replace(" RealMemory=12000", "").replace("CR_CPU_Memory", "CR_CPU")
+    reconfigure(changed.replace("JobAcctGatherParams=OverMemoryKill", ""))
+    yield
+    reconfigure(usual)
+
+
+@pytest.mark.parametrize(
+    "way", ["batches", *(pytest.param(way, marks=longest) for way in ("dask", "plugin"))]
+)
+def test_a_site_without_memory_names_the_key_that_then_works(way, no_memory, short_results):
+    with running(way, SHORT, jobs=1) as process:
+        wait_for_words("memory_mb: false asks for no memory")
+        assert process.wait(200) != 0
+    with running(way, SHORT, jobs=1, memory_mb="false") as process:
+        assert_finishes_as(process, short_results)
+
+
+def test_a_job_that_is_requeued_and_held_is_replaced(long_results):
+    with running("batches", LONG, jobs=1, cores=2) as process:
+        wait_for_a_checkpoint()
+        execute("scontrol", "requeuehold", job := queue()[0])
+        assert_finishes_as(process, long_results)
+    assert f"job {job} was held by SLURM" in printed()
 
 
 @both_ways(in_ci="batches")

@@ -1,7 +1,6 @@
 """On a real SLURM: what jobs ask for, what they use, and how the work is shared among them."""
 
 import re
-import shutil
 import time
 from pathlib import Path
 
@@ -22,7 +21,6 @@ from clusters import (
     wait_for_a_checkpoint,
 )
 from support import (
-    ROOT,
     background,
     execute,
     local_results,
@@ -54,7 +52,7 @@ def sampled_by_each_job():
 
 @both_ways(in_ci="batches")
 def test_a_config_as_users_write_it_reaches_slurm(way, tmp_path_factory, workdir, monkeypatch):
-    (folder := workdir / "mon étude").mkdir()
+    (folder := workdir / "mon étude 5%x%j").mkdir()
     monkeypatch.chdir(folder)
     # This SLURM keeps no accounts, and so drops a job's QOS.
     stand_in(monkeypatch, "sbatch", 'echo "$@" >> asked; echo "Welcome"; real "$@"')
@@ -85,22 +83,21 @@ cluster:
     for words in "Features=fast", "Comment=for the paper", "Nice=5", "JobName=mine-", "Node=4G":
         assert words in shown
     assert f"TimeLimit={limit}" in shown
+    assert list(Path("results/default/logs").glob(f"*/{job}.log"))
     assert "--qos=normal" in Path("asked").read_text()
 
 
-def test_a_copied_profile_is_heeded(short_results, monkeypatch):
-    stand_in(monkeypatch, "sbatch", 'echo "$@" >> asked; real "$@"')
-    profile = shutil.copytree(ROOT / "workflow/profiles/slurm", "mine")
-    with open("mine/config.yaml", "a") as file:
-        file.write(
-            "retries: 10\nslurm-qos: long\ndefault-resources:\n  slurm_partition: urgent\n"
-            "set-resources:\n  sample:\n    slurm_extra: \"'--nice=7'\"\n    mem_mb: 2345\n"
-        )
+def test_inside_an_allocation_and_without_snakemakes_plugin(short_results, monkeypatch):
+    """The plugin deletes each SLURM_ variable there, and with it the way to the controller."""
+    monkeypatch.setenv("SLURM_CONF", "/etc/slurm/slurm.conf")
+    stand_in(monkeypatch, "sbatch", '[ -n "$SLURM_CONF" ] && real "$@"')
     configure("batches", SHORT, jobs=1)
-    with background(*command_for("batches")[:-1], profile, log="log") as process:
+    command = "salloc", "--mem=3000", *command_for("batches", whole=True)
+    with background(*command, log="log") as process:
+        assert process.wait(300) == 0, printed()
+        wait_until(lambda: not queue())
         assert_finishes_as(process, short_results)
-    asked = set(Path("asked").read_text().split())
-    assert {"--qos=long", "--partition=urgent", "--nice=7", "--mem=2345M"} <= asked
+    assert "SLURM job context" not in printed()
 
 
 @longest

@@ -29,6 +29,7 @@ def read(tmp_path):
         ("minutes", "30:00", 30), ("minutes", "00:00:30", 1), ("minutes", "2D", 2880),
         ("minutes", "1e2", 100), ("minutes", "0.1h", 6), ("minutes", "", 240),
         ("memory_mb", "4G", 4096), ("memory_mb", "4 GB", 4096), ("memory_mb", "1.5GiB", 1536),
+        ("memory_mb", "false", False), ("memory_mb", "No", False),
         ("memory_mb", "900M", 900), ("memory_mb", "4000", 4000), ("memory_mb", "1t", 1024**2),
         ("checkpoint_seconds", "5min", 300), ("checkpoint_seconds", "1e-1", 0.1),
         ("partition", "compute*", "compute"), ("partition", "[short, long]", "short,long"),

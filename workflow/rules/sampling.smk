@@ -1,5 +1,5 @@
 rule sample:
-    """The realisations: on a Dask cluster, or in SLURM jobs that this rule submits and watches.
+    """The realisations: all of them, or under a remote executor a batch.
 
     Realisations are kept outside the declared outputs, which Snakemake deletes when a job fails.
     """
@@ -12,15 +12,14 @@ rule sample:
     params:
         python=sys.executable,
         config=pipeline.config_file,
-        slurm=pipeline.sampling.slurm_arguments,
+        preamble=pipeline.sampling.preamble,
     threads: pipeline.sampling.threads
     resources:
-        mem_mb=pipeline.sampling.memory_mb,
         runtime=pipeline.sampling.minutes,
-        **pipeline.sampling.slurm_resources,
+        **pipeline.sampling.resources,
     shell:
-        "{params.python:q} -m rarefield step --log {log:q} sample {params.config:q} "
-        "{wildcards.batch} {wildcards.batches} {threads} {output:q} {params.slurm:q}"
+        "{params.preamble}{params.python:q} -m rarefield step --log {log:q} sample "
+        "{params.config:q} {wildcards.batch} {wildcards.batches} {threads} {output:q}"
 
 
 rule refine:
@@ -35,15 +34,14 @@ rule refine:
     params:
         python=sys.executable,
         config=pipeline.config_file,
-        slurm=pipeline.sampling.slurm_arguments,
+        preamble=pipeline.sampling.preamble,
     threads: pipeline.sampling.threads
     resources:
-        mem_mb=pipeline.sampling.memory_mb,
         runtime=round(pipeline.plan.config.cluster.minutes),
-        **pipeline.sampling.slurm_resources,
+        **pipeline.sampling.resources,
     shell:
-        "{params.python:q} -m rarefield step --log {log:q} refine {params.config:q} {threads} "
-        "{params.slurm:q}"
+        "{params.preamble}{params.python:q} -m rarefield step --log {log:q} refine "
+        "{params.config:q} {threads}"
 
 
 rule reduce:

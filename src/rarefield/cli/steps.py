@@ -8,13 +8,22 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from rarefield.cli.sweep import SUMMARY_COMES_LAST, ConfigFile, read_plan, read_refined_plan
+from rarefield.cli.sweep import (
+    SUBMITS_BATCHES,
+    SUMMARY_COMES_LAST,
+    ConfigFile,
+    read_plan,
+    read_refined_plan,
+)
 
 if TYPE_CHECKING:
     from rarefield.planning.plan import Plan, Share
 
 app = typer.Typer()
 log = logging.getLogger(__name__)
+
+# In the queue at a time, unless the config says.
+_MOST_JOBS = 100
 
 
 @app.callback()
@@ -42,10 +51,13 @@ def _sample_with_dask(plan: "Plan", shares: list["Share"], cores: int) -> int:
     if not runner.tasks_waiting:
         return 0
     from rarefield.execution import cluster, progress
+    from rarefield.execution.sampling_rule import IN_A_JOB
     from rarefield.execution.slurm.request import Request
     from rarefield.execution.slurm.workers import slurm_pool
 
-    if settings.backend == "local":
+    if IN_A_JOB in os.environ:
+        opening = cluster.job_pool(min(cores, runner.tasks_waiting))
+    elif settings.backend == "local":
         # Quitting at once leaves semaphores to Python's tracker, which would say so.
         os.environ.setdefault("PYTHONWARNINGS", "ignore:resource_tracker")
         opening = cluster.local_pool(min(cores, runner.tasks_waiting))
@@ -58,7 +70,7 @@ def _sample_with_dask(plan: "Plan", shares: list["Share"], cores: int) -> int:
     return runner.realisations_done
 
 
-def _sample_in_batches(plan: "Plan", config: Path, most_jobs: int, options: list[str]) -> int:
+def _sample_in_batches(plan: "Plan", config: Path) -> int:
     from rarefield.execution import progress
     from rarefield.execution.slurm.dispatch import Dispatcher
     from rarefield.execution.slurm.manager import JobManager
@@ -66,7 +78,8 @@ def _sample_in_batches(plan: "Plan", config: Path, most_jobs: int, options: list
 
     settings, dispatcher = plan.config.cluster, Dispatcher(plan, config)
     if dispatcher.backlog.pieces:
-        request = Request(settings, plan.memory_mb(settings.cores), options)
+        request = Request(settings, plan.memory_mb(settings.cores))
+        most_jobs = settings.jobs if "jobs" in settings.model_fields_set else _MOST_JOBS
         logs = plan.folder / "logs" / "slurm"
         with (
             JobManager(request, most_jobs, plan.folder, logs) as manager,
@@ -76,31 +89,23 @@ def _sample_in_batches(plan: "Plan", config: Path, most_jobs: int, options: list
     return dispatcher.backlog.realisations_done
 
 
-def _take_charge(plan: "Plan", slurm_jobs: int | None) -> None:
+def _take_charge(plan: "Plan") -> None:
     from rarefield.execution import stopping
     from rarefield.execution.slurm.lease import end_earlier_runs
 
-    alone = plan.config.cluster.backend == "local" and not slurm_jobs
+    alone = plan.config.cluster.backend == "local" and SUBMITS_BATCHES not in os.environ
     stopping.stop_with(_quit_at_once if alone else stopping.unwind)
     end_earlier_runs(plan.folder)
 
 
 @app.command()
-def sample(
-    config: ConfigFile,
-    batch: int,
-    batches: int,
-    cores: int,
-    marker: Path,
-    slurm_jobs: int | None = None,
-    sbatch: list[str] | None = None,
-) -> None:
+def sample(config: ConfigFile, batch: int, batches: int, cores: int, marker: Path) -> None:
     from rarefield.storage import files, refined
 
-    _take_charge(plan := read_plan(config), slurm_jobs)
-    if slurm_jobs:
+    _take_charge(plan := read_plan(config))
+    if SUBMITS_BATCHES in os.environ:
         refined.write(plan, {})  # the jobs must number the points as this plan does
-        count = _sample_in_batches(plan, config, slurm_jobs, sbatch or [])
+        count = _sample_in_batches(plan, config)
     else:
         count = _sample_with_dask(plan, plan.batches(batches)[batch], cores)
     log.info("sampled %d new realisations", count)
@@ -108,18 +113,16 @@ def sample(
 
 
 @app.command()
-def refine(
-    config: ConfigFile, cores: int, slurm_jobs: int | None = None, sbatch: list[str] | None = None
-) -> None:
+def refine(config: ConfigFile, cores: int) -> None:
     from rarefield.analysis import refinement
     from rarefield.storage import files
 
-    _take_charge(plan := read_plan(config), slurm_jobs)
+    _take_charge(plan := read_plan(config))
 
     def sample_round(larger: "Plan") -> None:
         log.info("refining: %d points added", len(larger.shares) - len(plan.shares))
-        if slurm_jobs:
-            _sample_in_batches(larger, config, slurm_jobs, sbatch or [])
+        if SUBMITS_BATCHES in os.environ:
+            _sample_in_batches(larger, config)
         else:
             _sample_with_dask(larger, larger.shares, cores)
 

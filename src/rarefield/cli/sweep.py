@@ -2,7 +2,6 @@
 
 import os
 import sys
-import threading
 from collections import Counter
 from contextlib import suppress
 from importlib import resources
@@ -25,6 +24,9 @@ Directory = Annotated[Path, typer.Option(help="The folder that holds results/.")
 _LISTED_POINTS = 10
 # Tells the workflow's last step that this command will print the summary.
 SUMMARY_COMES_LAST = "RAREFIELD_SUMMARY_COMES_LAST"
+# Tells the sampling steps to submit SLURM jobs, and to keep them going.
+SUBMITS_BATCHES = "RAREFIELD_SUBMITS_BATCHES"
+_LOGIN_NODE_CORES = 2
 
 
 def read_plan(config: Path) -> "Plan":
@@ -53,12 +55,12 @@ def _ensure_writable_cache(directory: Path) -> None:
 
 def run(
     config: ConfigFile,
-    cores: Annotated[int | None, typer.Option(help="All of them by default.")] = None,
+    cores: Annotated[int | None, typer.Option(help="By default all; with --slurm, 2.")] = None,
     directory: Directory = Path(),
     slurm: Annotated[bool, typer.Option("--slurm", help="Submit batches as SLURM jobs.")] = False,
 ) -> None:
     """Run a sweep with Snakemake, resuming it however it was last stopped."""
-    cores = cores_to_use(cores)
+    cores = cores_to_use(_LOGIN_NODE_CORES if slurm and cores is None else cores)
     _ensure_writable_cache(directory)
     start_server()  # it imports beside Snakemake, on a core that is idle until then
     from rarefield.execution.workflow import freeze_config, workflow_path
@@ -66,30 +68,21 @@ def run(
     # Snakemake gets a clean copy, as its own reader refuses some files that ours takes.
     planned, directory = read_plan(config), directory.absolute()
     frozen = freeze_config(planned, directory)
-    snakefile = Path(workflow_path())
-    command = ["--snakefile", str(snakefile)]
+    command = ["--snakefile", workflow_path(), "--workflow-profile", "none", "--cores", str(cores)]
     command += ["--configfile", str(frozen), "--directory", str(directory), "--quiet", "rules"]
     # The workflow holds a lock of its own, which a killed run cannot leave behind.
     command += ["--nolock", "--rerun-incomplete", "--keep-going", "--scheduler", "greedy"]
     if slurm:
-        command += ["--profile", str(snakefile.parent / "profiles" / "slurm")]
-    else:
-        command += ["--cores", str(cores)]
-    from snakemake.cli import main
-
+        if planned.config.cluster.backend != "local":
+            raise InputError("--slurm needs cluster.backend: local; use one or the other")
+        os.environ[SUBMITS_BATCHES] = ""
+        command += ["--executor", "local"]  # whatever SNAKEMAKE_PROFILE says
     from rarefield.cli.quiet import snakemake_hushed
+    from rarefield.internals.snakemake import run_snakemake
 
     os.environ[SUMMARY_COMES_LAST], back = "", Path.cwd()
-    try:
-        with snakemake_hushed():
-            main(command)
-    except SystemExit as leaving:
-        if leaving.code:
-            raise
-    # Python would wait a second for the timers of Snakemake's scheduler.
-    for thread in threading.enumerate():
-        if isinstance(thread, threading.Timer):
-            thread.cancel()
+    with snakemake_hushed():
+        run_snakemake(command)
     report = directory / planned.folder / "report.html"
     with suppress(OSError):
         print((directory / planned.summary_file).read_text("utf-8"), file=sys.stderr)
@@ -156,16 +149,18 @@ def status(config: ConfigFile, directory: Directory = Path()) -> None:
 
 def init(directory: Annotated[Path, typer.Argument(metavar="DIR")]) -> None:
     """Write a commented config and a Snakefile into a folder."""
-    targets = {"Snakefile": directory / "Snakefile", "config.yaml": directory / "config.yaml"}
-    for target in targets.values():
+    for target in directory / "Snakefile", directory / "config.yaml":
         if target.exists():
             raise InputError(f"{target} exists, and is left as it is; choose another folder")
     try:
-        directory.mkdir(parents=True, exist_ok=True)
-        for name, target in targets.items():
-            target.write_bytes((resources.files("rarefield.cli") / "template" / name).read_bytes())
+        for name in "Snakefile", "config.yaml", "profiles/default/config.yaml":
+            if not (target := directory / name).exists():
+                target.parent.mkdir(parents=True, exist_ok=True)
+                target.write_bytes(
+                    (resources.files("rarefield.cli") / "template" / name).read_bytes()
+                )
     except OSError as error:
         raise StorageError(
             f"cannot write in {directory}: {error.strerror}; choose another"
         ) from None
-    print(f"Edit {targets['config.yaml']}, then run `snakemake --cores N` in {directory}.")
+    print(f"Edit {directory / 'config.yaml'}, then run `snakemake --cores N` in {directory}.")

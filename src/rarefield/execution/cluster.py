@@ -17,6 +17,7 @@ from rarefield.execution.runner import SCHEDULER_GONE, Pool
 from rarefield.execution.waits import WaitLog
 from rarefield.execution.worker import run_task
 from rarefield.execution.worker_pool import ANY_LOOPBACK_PORT, QUIET_DASK, WorkerPool
+from rarefield.internals.dask import workers_of
 from rarefield.planning.cluster import Cluster
 
 _LOOPBACK = "127.0.0.1"
@@ -83,19 +84,19 @@ def local_pool(cores: int) -> Iterator[Pool]:
 
 
 @contextmanager
-def job_pool(cores: int, folder: Path) -> Iterator[Pool]:
+def job_pool(cores: int, shared: Path | None = None) -> Iterator[Pool]:
     """A local cluster that does not outlive a worker killed for its memory."""
     with (
         bare_scheduler() as (cluster, client),
-        WorkerPool(cluster.scheduler_address, cores, folder) as workers,
+        WorkerPool(cluster.scheduler_address, cores, shared) as workers,
     ):
-        executor = client.get_executor(pure=False)
+        executor, folder = client.get_executor(pure=False), workers.folder
 
         def supervise() -> None:
             workers.count_exits()
             workers.refill()
 
-        while not cluster.scheduler.workers:
+        while not workers_of(cluster):
             supervise()
             time.sleep(0.1)
         yield Pool(

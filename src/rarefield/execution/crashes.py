@@ -19,6 +19,7 @@ _CRASHES_A_POINT = 3
 _NOT_THE_POINTS_DOING = 0, -signal.SIGTERM, -signal.SIGILL, -signal.SIGBUS
 # A file on the node, in which a worker names the point that it has in hand.
 MARK_VARIABLE = "RAREFIELD_WORKER_MARK"
+JOB = os.environ.get("SLURM_JOB_ID", "sample")
 
 
 def run_task_in_job(task: Task, folder: Path) -> Report:
@@ -50,8 +51,5 @@ class Crashes:
             return
         self._counts[digest] += 1
         if self._counts[digest] == _CRASHES_A_POINT:
-            files.write_text(
-                self._folder / f"{digest}.crash",
-                f"it crashed {_CRASHES_A_POINT} workers (exit status {status}); see the log of job "
-                f"{os.environ['SLURM_JOB_ID']}",
-            )
+            what = f"it crashed {_CRASHES_A_POINT} workers (exit status {status})"
+            files.write_text(self._folder / f"{digest}.crash", f"{what}; see the log of job {JOB}")

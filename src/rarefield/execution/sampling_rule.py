@@ -1,47 +1,65 @@
-"""The rules `sample` and `refine`, under each kind of Snakemake executor.
+"""The rules `sample` and `refine`: one local job, or batches for a remote executor to submit."""
 
-Under SLURM's each is a local job that submits the batches itself: that plugin waits for ever for
-a job that is pre-empted or forgotten, and a batch that is fixed beforehand cannot share a target
-error with others. Under any other remote executor, each batch is a job of Snakemake's.
-"""
-
+import logging
 import sys
 from functools import cached_property
+from pathlib import Path
 from typing import Any
 
-from rarefield.errors import InputError
-from rarefield.execution import executor, stopping
+from rarefield.execution import stopping
+from rarefield.execution.slurm.refusals import refused
+from rarefield.internals.snakemake import Invocation, on_sbatch_refusal
 from rarefield.planning.plan import Plan, Share
+from rarefield.planning.sbatch_options import as_resources
+
+log = logging.getLogger(__name__)
 
 # Snakemake runs up to twice within a job of its own, and was measured at 225 MiB.
 _SNAKEMAKE_MB = 500
+IN_A_JOB = "RAREFIELD_IN_A_JOB"
 
 
 class SamplingRule:
     """Snakemake knows its executor only once the workflow is read, so it asks by callbacks."""
 
-    def __init__(self, plan: Plan, workflow: Any) -> None:
-        self._plan, self._cluster, self._workflow = plan, plan.config.cluster, workflow
+    def __init__(self, plan: Plan, invocation: Invocation) -> None:
+        self._plan, self._cluster, self._invocation = plan, plan.config.cluster, invocation
         batch = "{batch}-of-{batches}"
         self.marker = f"{plan.work_folder}/batch-{batch}.done"
         self.log = f"{plan.folder}/logs/sample-{batch}.log"
+        self.resources, self._ignored = as_resources(
+            self._cluster.options_in_setup + self._cluster.options
+        )
+        self.resources["mem_mb"] = 0  # Snakemake would fill in a default, and 0 asks for none
+        if memory := self._cluster.memory(0):
+            name = {"mem": "mem_mb", "mem-per-cpu": "mem_mb_per_cpu"}.get(memory[0])
+            self.resources |= {name: self._memory_mb} if name else {}
+        if "jobs" in self._cluster.model_fields_set:
+            invocation.limit_resource("rarefield_jobs", self._cluster.jobs)
+            self.resources["rarefield_jobs"] = 1
 
     @property
-    def _in_snakemakes_jobs(self) -> bool:
-        remote = self._workflow.non_local_exec or self._workflow.remote_exec
-        return remote and not executor.is_slurm(self._workflow)
+    def _is_remote(self) -> bool:
+        return self._invocation.submits_jobs or self._invocation.is_remote_job
 
     @cached_property
     def _batches(self) -> list[list[Share]]:
-        if self._workflow.non_local_exec and self._cluster.backend != "local":
-            sys.exit("error: the SLURM profile needs cluster.backend: local; use one or the other")
-        if executor.is_slurm(self._workflow):
-            for marker in self.marker, str(self._plan.refined_marker):
-                executor.keep_on_this_machine(self._workflow, marker)
-        if self._in_snakemakes_jobs:
-            return self._plan.batches(self._plan.cluster_batch_count)
-        stopping.tie_steps_to_this_process()
-        return self._plan.batches(1)
+        if not self._is_remote:
+            stopping.tie_steps_to_this_process()
+            return self._plan.batches(1)
+        if self._cluster.backend != "local":
+            sys.exit("error: a remote executor needs cluster.backend: local; use one or the other")
+        return self._plan.batches(self._plan.cluster_batch_count)
+
+    def advise(self) -> None:
+        """Say what the SLURM plugin cannot do, and what its refusals mean for the config."""
+        if not self._invocation.submits_jobs:
+            return
+        if self._ignored:
+            log.warning("Snakemake's executor cannot pass on %s", " ".join(self._ignored))
+        if "%" in str(Path.cwd()):
+            log.warning("SLURM misreads the %% in %s; give --slurm-logdir another", Path.cwd())
+        on_sbatch_refusal(lambda words: log.error("%s", refused("SLURM refuses the job", words)))
 
     def markers(self, wildcards: Any) -> list[str]:
         count = len(self._batches)
@@ -51,34 +69,19 @@ class SamplingRule:
         return self.markers(wildcards) + [str(self._plan.refined_marker)] * self._plan.refines
 
     def threads(self, wildcards: Any) -> int:
-        if executor.is_slurm(self._workflow):
-            return 1
-        if self._in_snakemakes_jobs:
-            return self._cluster.cores
-        return self._workflow.resource_settings.cores or 1  # `--report` needs none to be given
+        return self._cluster.cores if self._is_remote else self._invocation.cores
 
-    def minutes(self, wildcards: Any, attempt: int) -> int:
-        planned = self._plan.minutes_for(self._batches[int(wildcards.batch)])
+    def minutes(self, wildcards: Any, threads: int, attempt: int) -> int:
+        planned = self._plan.minutes_for(self._batches[int(wildcards.batch)], threads)
         return planned if attempt == 1 else self._cluster.minutes
 
-    def memory_mb(self, wildcards: Any, attempt: int = 1) -> int:
-        """Other executors do not say why a job failed, so each retry asks for more."""
-        planned = self._plan.memory_mb(self._cluster.cores) + _SNAKEMAKE_MB
-        return (self._cluster.memory_mb or planned) * min(1 + attempt, 6) // 2
+    def _memory_mb(self, wildcards: Any, threads: int, attempt: int) -> int:
+        """An executor does not say why a job failed, so each retry asks for more."""
+        _, size = self._cluster.memory(self._plan.memory_mb(threads) + _SNAKEMAKE_MB) or ("", 0)
+        return size * min(1 + attempt, 6) // 2
 
-    @property
-    def slurm_resources(self) -> dict[str, str]:
-        named = {"slurm_account": self._cluster.account, "slurm_partition": self._cluster.partition}
-        return {name: value for name, value in named.items() if value}
-
-    def slurm_arguments(self, wildcards: Any, resources: Any) -> list[str]:
-        if not executor.is_slurm(self._workflow):
-            return []
-        most_jobs = self._workflow.nodes
-        if "jobs" in self._cluster.model_fields_set:
-            most_jobs = min(most_jobs, self._cluster.jobs)
-        try:
-            options = executor.profile_options(self._workflow, resources, self.memory_mb(wildcards))
-        except InputError as error:
-            sys.exit(f"error: {error}")
-        return [f"--slurm-jobs={most_jobs}", *(f"--sbatch={option}" for option in options)]
+    def preamble(self, wildcards: Any) -> str:
+        """A job runs `cluster.setup` as sbatch would, without Snakemake's strict shell."""
+        lines = ["set +euo pipefail", *self._cluster.setup, 'cd "$rarefield_folder" && ']
+        in_job = f'export {IN_A_JOB}=1; rarefield_folder="$PWD"; '
+        return in_job + "\n".join(lines) if self._is_remote else ""

@@ -18,7 +18,7 @@ from typing import Self
 from urllib.parse import urlsplit
 
 from rarefield.errors import SimulationError
-from rarefield.execution.crashes import MARK_VARIABLE, Crashes
+from rarefield.execution.crashes import JOB, MARK_VARIABLE, Crashes
 
 log = logging.getLogger(__name__)
 
@@ -42,8 +42,8 @@ class WorkerKilledError(SimulationError):
 async def _serve(address: str, mark: Path, keys: Path | None) -> None:
     import dask
     from distributed import Security, Worker
-    from distributed.core import Status
-    from distributed.utils import get_ip
+
+    from rarefield.internals.dask import get_ip, has_ended
 
     dask.config.set(QUIET_DASK)
     logging.getLogger("distributed").setLevel(logging.ERROR)
@@ -70,7 +70,7 @@ async def _serve(address: str, mark: Path, keys: Path | None) -> None:
     )
     mark.touch()
     parent = multiprocessing.parent_process()
-    while parent and parent.is_alive() and worker.status not in (Status.closing, Status.closed):
+    while parent and parent.is_alive() and not has_ended(worker):
         await asyncio.sleep(0.5)
     # Dask would wait for the running task, whose result nobody is left to take.
     os._exit(0)
@@ -85,13 +85,13 @@ def _work(address: str, mark: Path, keys: Path | None) -> None:
 class WorkerPool:
     """Workers are named `<job>-<number>`. One that never joined its scheduler is not replaced."""
 
-    def __init__(self, address: str, size: int, folder: Path) -> None:
-        """`folder` is the run's own, and holds its keys."""
-        self._address, self._size, job = address, size, os.environ["SLURM_JOB_ID"]
-        self._keys = folder if address.startswith("tls:") else None
-        self._crashes, self._deaths = Crashes(folder), 0
-        self._names = (f"{job}-{number}" for number in itertools.count())
+    def __init__(self, address: str, size: int, shared: Path | None) -> None:
+        """The run's jobs find their keys in the folder `shared`, and note crashes there."""
         self._scratch = tempfile.TemporaryDirectory(prefix="rarefield-", ignore_cleanup_errors=True)
+        self._address, self._size, self.folder = address, size, shared or Path(self._scratch.name)
+        self._keys = shared if address.startswith("tls:") else None
+        self._crashes, self._deaths = Crashes(self.folder), 0
+        self._names = (f"{JOB}-{number}" for number in itertools.count())
         self._processes: dict[Path, BaseProcess] = {}
 
     def __enter__(self) -> Self:

@@ -13,9 +13,10 @@ from pathlib import Path
 from typing import Any
 
 from rarefield.errors import RarefieldError
-from rarefield.execution import executor, stopping, warm_steps
+from rarefield.execution import stopping, warm_steps
 from rarefield.execution.captions import Caption
 from rarefield.execution.sampling_rule import SamplingRule
+from rarefield.internals.snakemake import Invocation
 from rarefield.planning.config import MAIN_SWEEP, load_config
 from rarefield.planning.config_file import check_override
 from rarefield.planning.plan import Plan
@@ -46,12 +47,12 @@ def workflow_config(workflow: Any, default: str | Path) -> dict[str, Any]:
     Unlike Snakemake's `configfile:`, it lets no key of the default leak into another file, and
     reads numbers as they were written. A relative `default` is taken from the Snakefile's folder.
     """
-    settings = workflow.config_settings
-    given = [Path(workflow.workdir_init, file) for file in settings.configfiles]
     with _errors_as_one_line():
-        for argument in settings.config_args:
+        called = Invocation(workflow)
+        for argument in called.config_arguments:
             check_override(argument)
-        config = load_config(*given or [Path(workflow.basedir, default)], overrides=settings.config)
+        given = called.config_files or [called.snakefile_folder / default]
+        config = load_config(*given, overrides=called.config_overrides)
     return config.model_dump(exclude_unset=True)
 
 
@@ -71,15 +72,14 @@ class Pipeline:
     def __init__(self, values: Mapping[str, Any], workflow: Any) -> None:
         with _errors_as_one_line():
             self.plan = plan = Plan(load_config(overrides=values))
-            self.folder = str(plan.folder)
-            self.sampling = SamplingRule(plan, workflow)
+            self.folder, self._invocation = str(plan.folder), Invocation(workflow)
+            self.sampling = SamplingRule(plan, self._invocation)
             self.config_file = str(freeze_config(plan, Path()))
             # Every job depends on this file, which is rewritten when the outputs are stale.
             self.stamp = f"{self.folder}/.work/stamp"
             self._sweep_in = {str(plan.folder_of(name)): name for name in plan.sweeps}
-            self._busy, self._is_main = False, workflow.is_main_process
-            executor.do_without_a_solver()
-            if self._is_main:
+            self._busy = False
+            if self._invocation.is_main:
                 self._prepare()
 
     def _prepare(self) -> None:
@@ -117,7 +117,8 @@ class Pipeline:
                 f"error: another run is using {self.folder}; wait for it, or choose another name"
             )
         stopping.pass_signals_to_steps()
-        if self._is_main:
+        if self._invocation.is_main:
+            self.sampling.advise()
             warm_steps.start_server()
             atexit.register(gc.freeze)  # or Python spends a second sweeping up before it leaves
 

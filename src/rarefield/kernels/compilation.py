@@ -20,9 +20,11 @@ import numba
 import platformdirs
 from numba.core import event
 
-# Compiled code never allocates, so reference counting (_nrt) would only cost atomic operations.
+from rarefield.internals.numba import WITHOUT_REFERENCE_COUNTS, WITHOUT_WRAPPERS
+
+# Compiled code never allocates, so reference counting would only cost atomic operations.
 # There is no fastmath: replay needs every CPU and code path to round alike.
-_OPTIONS = {"_nrt": False, "error_model": "numpy"}
+_OPTIONS = WITHOUT_REFERENCE_COUNTS | {"error_model": "numpy"}
 _COMPILED_SOURCES = ("**/kernels/*.py", "sampling/*.py", "**/kernel.py")
 
 
@@ -81,9 +83,7 @@ def compiled(function: Callable[..., Any]) -> Any:
 
 def inlined(function: Callable[..., Any]) -> Any:
     """Compile a helper that only compiled code calls."""
-    return numba.njit(
-        function, forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS
-    )
+    return numba.njit(function, forceinline=True, **WITHOUT_WRAPPERS, **_OPTIONS)
 
 
 @cache

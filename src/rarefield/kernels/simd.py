@@ -12,8 +12,9 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+
+from rarefield.internals.numba import alloca_once, get_or_insert_function, unpack_tuple
 
 LANES = 16
 
@@ -108,7 +109,7 @@ _define_operator(operator.ge, {floats: _comparison(">=")}, types.int64)
 def _llvm_function(name: str) -> Callable[..., Any]:
     def emit(builder: Any, *vectors: Any) -> Any:
         kind = ir.FunctionType(_FLOATS, [_FLOATS] * len(vectors))
-        function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.v{LANES}f32")
+        function = get_or_insert_function(builder.module, kind, f"llvm.{name}.v{LANES}f32")
         return builder.call(function, vectors)
 
     return _lowering(emit, floats)
@@ -246,7 +247,7 @@ def call(_: Any, address: Any, arguments: Any) -> Any:
     """Call the C function at an address. It takes the tuple's items and returns an int64."""
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        items = cgutils.unpack_tuple(builder, values[1])
+        items = unpack_tuple(builder, values[1])
         kind = ir.FunctionType(ir.IntType(64), [item.type for item in items])
         return builder.call(builder.inttoptr(values[0], kind.as_pointer()), items)
 
@@ -258,7 +259,7 @@ def align_stack(_: Any) -> Any:
     """Align the caller's stack frame to a cache line, which spilled vectors otherwise straddle."""
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        slot = cgutils.alloca_once(builder, _I32)
+        slot = alloca_once(builder, _I32)
         slot.align = 64
         builder.asm(ir.FunctionType(ir.VoidType(), [slot.type]), "", "r", [slot], side_effect=True)
 

@@ -141,7 +141,9 @@ class Plan:
             parts += [Share(share.point, share.indices[first::stride]) for first in range(stride)]
         return pieces.deal(parts, count, lambda share: share.cpu_seconds)
 
-    def minutes_for(self, batch: list[Share]) -> int:
+    def minutes_for(self, batch: list[Share], cores: int) -> int:
         longest = max((share.point.realisation_seconds for share in batch), default=0)
         seconds = sum(share.cpu_seconds for share in batch)
-        return pieces.minutes_asked(seconds, longest, self.config.cluster)
+        return pieces.minutes_asked(
+            seconds, longest, self.config.cluster.model_copy(update={"cores": cores})
+        )

@@ -27,6 +27,14 @@ _TAKEN = {
     "chdir": "jobs run in the folder that holds results/; leave it out",
     **dict.fromkeys(("array", "wrap", "wait", "test-only", "quiet"), _UNFOLLOWABLE),
 }
+MEMORY = re.compile(r"--(mem|mem-per-cpu|mem-per-gpu)=(\d+[KMGT]?B?)", re.IGNORECASE)
+# Snakemake's SLURM plugin takes these options only as resources, and refuses the rest below.
+_RESOURCES = {
+    "account": "slurm_account", "partition": "slurm_partition", "qos": "qos", "gres": "gres",
+    "constraint": "constraint", "clusters": "clusters", "gpus": "gpu", "nodes": "nodes",
+    "ntasks": "tasks", "cpus-per-gpu": "cpus_per_gpu", "ntasks-per-gpu": "tasks_per_gpu",
+}  # fmt: skip
+_SET_BY_THE_PLUGIN = {"job-name", "comment", "export", "parsable"}
 _DASHES = "\N{EN DASH}\N{EM DASH}"
 
 
@@ -92,6 +100,22 @@ def value_of(options: Sequence[str], *names: str) -> str | None:
     """The last word on an option, which is the one that sbatch takes."""
     pairs = (option[2:].partition("=") for option in reversed(options))
     return next((value for name, _, value in pairs if name in names), None)
+
+
+def as_resources(options: Sequence[str]) -> tuple[dict[str, Any], list[str]]:
+    """The options but for memory as a rule's resources, and those that no resource can carry."""
+    resources: dict[str, Any] = {}
+    extra, ignored = [], []
+    for option in options:
+        name, _, value = option[2:].partition("=")
+        is_count = name.startswith(("n", "cpus", "gpus")) and value.isdigit()
+        if name in _RESOURCES:
+            resources[_RESOURCES[name]] = int(value) if is_count else value
+        elif name in _SET_BY_THE_PLUGIN:
+            ignored.append(option)
+        elif name not in ("mem", "mem-per-cpu"):
+            extra.append(option)
+    return resources | ({"slurm_extra": shlex.join(extra)} if extra else {}), ignored
 
 
 def _quoted(options: list[str]) -> list[str]:

@@ -143,16 +143,6 @@ class WithoutNumba(Copier):
         return either if hasattr(thing, "py_func") else np.vectorize(function, otypes=[float])
 
 
-def _is_overloaded(function: Any) -> bool:
-    """Numba knows such a function by its identity, which a copy would lose."""
-    from numba.core.registry import cpu_target
-
-    cpu_target.typing_context.refresh()
-    with suppress(Exception):
-        return cpu_target.typing_context.resolve_value_type(function) is not None
-    return False
-
-
 class WithFreshNumba(Copier):
     """Helpers compiled anew, so that they see today's globals, and check their indices."""
 
@@ -164,9 +154,11 @@ class WithFreshNumba(Copier):
     def replacement(self, thing: Any) -> Any:
         import numba
 
+        from rarefield.internals.numba import is_overloaded
+
         is_plain = isinstance(thing, types.FunctionType) and _is_users(thing)
-        if is_plain and _is_overloaded(thing):
-            return thing
+        if is_plain and is_overloaded(thing):
+            return thing  # a copy would be unknown to Numba
         is_plain &= self._everything
         if not (is_plain or is_jitted(thing)):
             return NotImplemented

@@ -14,10 +14,9 @@ from typing import Any
 import llvmlite.binding as llvm
 import numba
 import numpy as np
-from numba.core.codegen import get_host_cpu_features
-from numba.core.compiler_lock import global_compiler_lock
 from numpy.typing import NDArray
 
+from rarefield.internals.numba import cpu_features, llvm_lock
 from rarefield.kernels.simd import LANES
 from rarefield.programs import program
 from rarefield.programs.assembly import Assembly
@@ -46,10 +45,9 @@ def _target() -> Any:
 
 def _target_machine(effort: int) -> Any:
     """For the CPU that Numba compiles for, which its environment variables can change."""
-    features = numba.config.CPU_FEATURES
     return _target().create_target_machine(
         cpu=numba.config.CPU_NAME or llvm.get_host_cpu_name(),
-        features=get_host_cpu_features() if features is None else features,
+        features=cpu_features(),
         opt=effort,
         jit=True,
     )
@@ -57,7 +55,7 @@ def _target_machine(effort: int) -> Any:
 
 @lru_cache(_KEPT_COMPILED)
 def _compile(code: bytes, callbacks: tuple[tuple[int, int], ...]) -> MachineCode:
-    with global_compiler_lock:  # LLVM is not thread-safe
+    with llvm_lock:  # LLVM is not thread-safe
         instructions = list(program.instructions(np.frombuffer(code, np.int64)))
         assembly = Assembly(instructions, dict(callbacks))
         module = llvm.parse_assembly(assembly.text)

@@ -11,10 +11,10 @@ import numba
 import numpy as np
 from numba import literal_unroll, types
 from numba.extending import overload
-from numba.np.unsafe.ndarray import to_fixed_tuple
 
 from rarefield.equations.functions import parameters
 from rarefield.equations.functions.forms import Form
+from rarefield.internals.numba import to_fixed_tuple
 from rarefield.kernels.simd import LANES, Pointer
 
 _DOUBLES = types.CPointer(types.float64)

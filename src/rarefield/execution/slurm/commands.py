@@ -13,7 +13,7 @@ _ANSWER_SECONDS, _CANCEL_SECONDS, _COMPLETING_SECONDS = 40, 30, 10
 # Every other state is that of a job that runs, or still may.
 _ENDED = {
     "BOOT_FAIL", "CANCELLED", "COMPLETED", "DEADLINE", "FAILED", "NODE_FAIL", "OUT_OF_MEMORY",
-    "PREEMPTED", "REVOKED", "SPECIAL_EXIT", "TIMEOUT",
+    "PREEMPTED", "REVOKED", "TIMEOUT",
 }  # fmt: skip
 
 
@@ -30,6 +30,12 @@ class Listing:
     @property
     def ended(self) -> bool:
         return self.state in _ENDED
+
+    @property
+    def is_stuck(self) -> bool:
+        """Put back in the queue and held there, as after launches that failed."""
+        held = re.search("requeued.*held|JobHoldMaxRequeue", self.reason) and not self.ended
+        return bool(held) or self.state in ("REQUEUE_HOLD", "SPECIAL_EXIT")
 
 
 def _run(*command: str) -> str:
@@ -79,10 +85,12 @@ def list_jobs(clusters: Collection[str]) -> dict[str, Listing]:
     """The user's jobs. Unlike sacct, squeue also answers where no accounts are kept."""
     printed = _run(
         "squeue", "--noheader", "--all", "--states=all", f"--user={os.getuid()}",
-        "--format=%i|%T|%r|%j", *_on(clusters),
+        "--format=%i|%T|%r|%j", *_on(clusters) or ["--federation"],
     )  # fmt: skip
     rows = ([field.strip() for field in line.split("|", 3)] for line in printed.splitlines())
-    return {row[0]: Listing(*row[1:]) for row in rows if len(row) == 4}
+    # In a federation, a job is REVOKED on each cluster but the one that runs it.
+    ordered = sorted((row for row in rows if len(row) == 4), key=lambda row: row[1] != "REVOKED")
+    return {row[0]: Listing(*row[1:]) for row in ordered}
 
 
 def cancel(ids: Collection[str], clusters: Collection[str]) -> None:

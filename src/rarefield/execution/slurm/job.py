@@ -17,6 +17,7 @@ Ending = Literal["completed", "interrupted", "lost", "timeout", "memory", "faile
 KILLED_STATUS = 128 + signal.SIGKILL
 # A job that has given no sign of life for this long is not at work.
 SILENT_SECONDS = 60
+_RUNNING = "RUNNING", "REVOKED"  # the second on another cluster of a federation
 _LAST_LINES, _LAST_BYTES = 15, 8000
 _OUT_OF_MEMORY = re.compile(r"oom[-_]kill|exceeded (job )?memory limit", re.IGNORECASE)
 _ENDINGS: dict[str, Ending] = {
@@ -49,10 +50,14 @@ class Job:
     def update(self, listing: Listing | None, working: bool) -> None:
         state, reason = (listing.state, listing.reason) if listing else ("UNLISTED", "None")
         self.has_worked |= working
-        now = state, reason, working and state == "RUNNING"
+        now = state, reason, working and state in _RUNNING
         if now != (self.state, self.reason, self.working):
             self.state, self.reason, self.working = now
             self.since = time.monotonic()
+
+    @property
+    def is_running(self) -> bool:
+        return self.state in _RUNNING
 
     @property
     def unchanged_seconds(self) -> float:
@@ -62,7 +67,7 @@ class Job:
     def status(self) -> str:
         if self.state == "PENDING":
             return f"pending ({'no reason given yet' if self.reason == 'None' else self.reason})"
-        if self.state == "RUNNING":
+        if self.is_running:
             return "at work" if self.working else "not answering" if self.has_worked else "starting"
         return self.state.lower()
 

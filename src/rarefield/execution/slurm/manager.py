@@ -42,6 +42,8 @@ class JobManager:
         self._clusters: set[str] = set()
         self._refusals, self._waits = refusals.Refusals(), WaitLog()
         self._squeue_trouble: str | None = None
+        # When a job of this run, and any of the user's, was last seen running.
+        self._ran_at = self._user_ran_at = 0.0
         self._polled_at, self._poll_seconds = 0.0, _SHORTEST_POLL_SECONDS
 
     def __enter__(self) -> Self:
@@ -128,6 +130,9 @@ class JobManager:
         working = ask_who_works()
         for job in self.jobs.values():
             job.update(listed.get(job.id), job.id in working)
+            self._ran_at = time.monotonic() if job.is_running else self._ran_at
+        if any(job.state != "PENDING" and not job.ended for job in listed.values()):
+            self._user_ran_at = time.monotonic()
         return [job for job in self.jobs.values() if self._has_ended(job, listed.get(job.id))]
 
     def _has_ended(self, job: Job, listing: Listing | None) -> bool:
@@ -136,16 +141,19 @@ class JobManager:
             gone = job.exit_status is not None or seconds > _UNLISTED_SECONDS
             commands.cancel([job.id] * gone, self._clusters)
             return gone
-        if job.state == "PENDING" and refusals.is_hopeless(job.reason):
-            # With several partitions, the reason may hold for only one of them.
-            alone = "," not in (value_of(self.request.chosen_options, "partition") or "")
-            if seconds > _HOPELESS_SECONDS and alone:
+        if job.state == "REVOKED" and (job.exit_status is not None or job.cancelled_for):
+            return True
+        if listing.is_stuck:
+            self.cancel(job, f"was held by SLURM ({job.state}, {job.reason})")
+        elif job.state in ("PENDING", "RESV_DEL_HOLD") and seconds > _HOPELESS_SECONDS:
+            partitions = value_of(self.request.settings.options, "partition") or ""
+            idle = (min(seconds, time.monotonic() - at) for at in (self._ran_at, self._user_ran_at))
+            if refusals.is_hopeless(job.reason, partitions, *idle):
                 raise refusals.refused(f"job {job.id} would be pending for ever", job.reason)
-        elif job.state == "PENDING" and "requeued held" in job.reason.replace("_", " "):
-            self.cancel(job, f"was held by SLURM ({job.reason})")
-        elif job.state == "RUNNING" and not job.working and seconds > _STARTING_SECONDS:
+        elif job.is_running and not job.working and seconds > _STARTING_SECONDS:
             self.cancel(job, f"ran for {_STARTING_SECONDS} s with no worker at work")
-        return listing.ended or (job.state == "COMPLETING" and seconds > _COMPLETING_SECONDS)
+        stalled = job.state == "COMPLETING" and seconds > _COMPLETING_SECONDS
+        return stalled or (listing.ended and not job.is_running)
 
     @property
     def _awaited(self) -> str | None:

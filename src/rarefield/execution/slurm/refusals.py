@@ -19,52 +19,63 @@ _PASSING = re.compile(
 _ANY_LIMIT = re.compile(r"job violates accounting/qos policy( \(.*?\))?", re.IGNORECASE)
 # What the user wrote is echoed, and a partition may well be called cpu, or standby.
 _ECHO = re.compile(r"(?<=specified: )\S+|(?<=option )'.*?'")
-_OPTIONS = "cluster.sbatch_options"
+_OPTIONS = "change cluster.sbatch_options"
+_MEMORY = "change cluster.memory_mb or cluster.cores; memory_mb: false asks for no memory"
+# Time that an account or a QOS may use in all, unlike the RunMinutes of its running jobs.
+_SPENT = r"(QOS|Assoc)Grp(\w+(?<!Run)Minutes|Wall)(Limit)?|(QOS|Association)TimeLimit"
 # The first match counts.
-_KEYS = {
+_ADVICE = {
+    _SPENT: "the budget of time is spent: ask for more, or change cluster.account or cluster.qos",
     r"unrecognized option|invalid option|is ambiguous|requires an argument": _OPTIONS,
-    r"wall|time ?limit|MinutesPerJob|MinsPerJob": "cluster.minutes",
-    r"memory|M(ax|in)Mem": "cluster.memory_mb or cluster.cores",
-    r"cpu|processors": "cluster.cores",
-    r"gres|generic resource|reservation|licen[sc]e|dependency|node name": _OPTIONS,
-    r"feature|constraint": "cluster.constraint",
-    r"account/partition": "cluster.account or cluster.partition",
-    r"account|allocation|project": "cluster.account",
-    r"qos": "cluster.qos",
-    r"PartitionConfig|node configuration": "cluster.cores, memory_mb, constraint or partition",
-    r"partition": "cluster.partition",
+    r"wall|time ?limit|Min(ute)?sPerJob|RunMin": "change cluster.minutes",
+    r"memory|(Max|Min|Grp|--)Mem": _MEMORY,
+    r"cpu|processors|billing": "change cluster.cores",
+    r"gres|generic resource|reservation|licen[sc]e|dependency|node name|Burst": _OPTIONS,
+    r"feature|constraint": "change cluster.constraint",
+    r"account/partition": "change cluster.account or cluster.partition",
+    r"account|allocation|project": "change cluster.account",
+    r"qos": "change cluster.qos",
+    r"PartitionConfig|node configuration": f"{_MEMORY}. Or change cluster.constraint or partition",
+    r"partition": "change cluster.partition",
 }
 # SLURM takes such a job, and leaves it pending for good. InvalidAccount is not among them: where no
 # accounts are kept, jobs that will run can show it.
-_HOPELESS = re.compile(
-    r"Partition(TimeLimit|Config)|BadConstraints|MaxMemPerLimit|DependencyNeverSatisfied"
-    r"|(Account|QOS)NotAllowed|(QOS|Assoc)Max\w+Per(Job|Node)\w*|QOSMin\w+"
-    r"|Job's (account|QOS) not permitted.*"
+_HOPELESS = (
+    r"Partition(NodeLimit|TimeLimit|Config)|BadConstraints|MaxMemPerLimit|DependencyNeverSatisfied"
+    r"|(Account|QOS)NotAllowed|InvalidQOS|(QOS|Assoc)Max\w+Per(Job|Node)\w*|QOSMin\w+"
+    r"|Reservation(Deleted|Invalid)|BurstBufferOperation|Job's (account|QOS) not permitted.*"
 )
+# A limit on one user's jobs, which a job that is alone can meet only by being too large.
+_OF_THE_USER = r"QOSMax\w+PerUser\w*"
+# With several partitions to choose from, any other reason may hold for only one of them.
+_IN_ANY_PARTITION = "Assoc", "InvalidQOS", "Dependency", "Reservation", "BurstBuffer"
 
 
-def key_to_change(words: str) -> str | None:
+def advice_on(words: str) -> str | None:
     words = _ECHO.sub("", _ANY_LIMIT.sub("", words))
-    return next((key for hint, key in _KEYS.items() if re.search(hint, words, re.IGNORECASE)), None)
+    return next((text for hint, text in _ADVICE.items() if re.search(hint, words, re.I)), None)
 
 
 def will_pass(words: str) -> bool:
-    unnamed_limit = _ANY_LIMIT.search(words) and not key_to_change(words)
-    return bool(_PASSING.search(_ECHO.sub("", words)) or unnamed_limit)
+    unnamed_limit = _ANY_LIMIT.search(words) and not advice_on(words)
+    return bool(_PASSING.search(_ECHO.sub("", words)) or unnamed_limit) and "--mem" not in words
 
 
-def is_hopeless(reason: str) -> bool:
-    """Of the reason that squeue gives for a pending job."""
-    return bool(_HOPELESS.fullmatch(reason))
+def is_hopeless(reason: str, partitions: str, run_idle: float, user_idle: float) -> bool:
+    """Of a pending job's reason, by the seconds that it has stood with no job of either running."""
+    # A job that ends early hands back time, and SLURM takes minutes to look at a job again.
+    lasting = [_HOPELESS, *[_SPENT] * (run_idle > 20 * PAUSE), *[_OF_THE_USER] * (user_idle > 600)]
+    everywhere = "," not in partitions or reason.startswith(_IN_ANY_PARTITION)
+    return everywhere and any(re.fullmatch(pattern, reason) for pattern in lasting)
 
 
 def may_be_of_memory(words: str) -> bool:
-    return "memory_mb" in (key_to_change(words) or "")
+    return _MEMORY in (advice_on(words) or "")
 
 
 def refused(what: str, words: str) -> InputError:
-    key = key_to_change(words) or "the cluster keys to what your site asks for"
-    return InputError(f"{what}: {words.rstrip('.')}; change {key}")
+    advice = advice_on(words) or "change the cluster keys to what your site asks for"
+    return InputError(f"{what}: {words.rstrip('.')}; {advice}")
 
 
 class Refusals:
@@ -84,7 +95,7 @@ class Refusals:
         # Sites word their own limits as they like. While other jobs work, there is time to see.
         if not will_pass(words) and not jobs_in_queue:
             self._unexplained += 1
-            if key_to_change(words) or self._unexplained == _UNEXPLAINED_TRIES:
+            if advice_on(words) or self._unexplained == _UNEXPLAINED_TRIES:
                 raise refused("SLURM refuses the job", words)
         self._next_try = time.monotonic() + min(2**self._count, _LONGEST_PAUSE_SECONDS) * PAUSE
 

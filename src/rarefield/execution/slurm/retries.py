@@ -62,12 +62,12 @@ class RetryPolicy:
         if job.ending == "timeout" and job.minutes < minutes:
             self.needs_full_time = True
             return f"jobs now ask for {minutes} minutes"
-        if job.ending == "memory":
+        if job.ending == "memory" and self.request.memory(1):
             if job.memory_factor >= self.memory_factor:
                 self._memory_outgrown = job.memory_factor
                 self._choose_memory()
             if self.memory_factor > job.memory_factor:
-                memory = self.request.memory(self.memory_factor)
+                (memory,) = self.request.memory(self.memory_factor)
                 return f"it seems to have run out of memory, so jobs now ask for {memory}"
         return None
 
@@ -102,7 +102,7 @@ class RetryPolicy:
 
     def give_up_if_hopeless(self, jobs: Collection[Job]) -> None:
         """Jobs still in the queue get their chance, as they may land on sounder nodes."""
-        if self._last is None or any(job.state == "RUNNING" for job in jobs):
+        if self._last is None or any(job.is_running for job in jobs):
             return
         if self._retries_used >= (2 if jobs else 1):
             advice = _ADVICE.get(self._last.ending, "mend what their logs show")

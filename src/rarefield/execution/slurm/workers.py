@@ -2,7 +2,6 @@
 
 import resource
 import socket
-import time
 from collections.abc import Iterator
 from concurrent.futures import Executor, Future
 from contextlib import ExitStack, contextmanager, suppress
@@ -19,6 +18,7 @@ from rarefield.execution.slurm.manager import JobManager
 from rarefield.execution.slurm.request import Request
 from rarefield.execution.slurm.worker_job import why_unreachable
 from rarefield.execution.worker import Report, Task
+from rarefield.internals.dask import workers_of
 from rarefield.storage import files
 
 
@@ -35,7 +35,7 @@ class WorkerJobs:
         return future
 
     def capacity(self) -> int:
-        return TASKS_A_WORKER * max(len(self._cluster.scheduler.workers), 1)
+        return TASKS_A_WORKER * max(len(workers_of(self._cluster)), 1)
 
     def _work_saved(self) -> tuple[int, int]:
         """Changes with every task that ends, and every checkpoint."""
@@ -47,16 +47,13 @@ class WorkerJobs:
 
     def _working(self) -> set[str]:
         """Results are fetched from the workers, so a firewall must be open both ways."""
-        scheduler = self._cluster.scheduler
-        # A copy, since the scheduler's own thread may change it.
-        workers = filter(None, map(scheduler.workers.get, scheduler.aliases.copy().values()))
-        heard = (worker for worker in workers if time.time() - worker.last_seen < SILENT_SECONDS)
-        joined = {worker.name.partition("-")[0]: worker.address for worker in heard}
+        heard = workers_of(self._cluster, heard_within=SILENT_SECONDS)
+        joined = {name.partition("-")[0]: address for name, address in heard.items()}
         for id in joined.keys() - self._reached:
             if (job := self._manager.jobs.get(id)) and not job.cancelled_for:
                 if not (problem := why_unreachable(joined[id])):
                     self._reached.add(id)
-                elif joined[id] in scheduler.workers:
+                elif joined[id] in workers_of(self._cluster).values():
                     why = f"cannot be reached at {joined[id]} ({problem}); --slurm needs no ports"
                     self._manager.cancel(job, why)
                     break  # each such attempt takes seconds

@@ -5,7 +5,6 @@ from typing import Any
 
 import numba
 from numba import literal_unroll
-from numba.np.unsafe.ndarray import to_fixed_tuple
 
 from rarefield.equations.runtime.format_1.kernel import (
     CALLBACK_SIGNATURE,
@@ -14,6 +13,7 @@ from rarefield.equations.runtime.format_1.kernel import (
     LOCATE_SCRATCH,
     SCORE,
 )
+from rarefield.internals.numba import to_fixed_tuple
 from rarefield.kernels import simd
 from rarefield.kernels.simd import LANES, Pointer
 
