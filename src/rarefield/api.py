@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -16,6 +17,7 @@ from rarefield.models import built_in, effort, fixed
 from rarefield.models.contract import Method, Model, SchemeName, ScoreName
 from rarefield.models.loading import ModelSource, anchor
 from rarefield.models.setup import WELLS, action_to_steer_by
+from rarefield.models.shipping import Parcel
 from rarefield.planning.config import Grid, validate
 from rarefield.planning.forecasts import warn_of_ill_steering
 from rarefield.planning.plan import Share
@@ -103,6 +105,7 @@ def single_point(model: Model | str | None, settings: dict[str, Any]) -> tuple[M
                 * (model.parameters.get(name, 0) is None and name not in ("beta", "L"))
             )
     model, parameters = fixed.with_fixed(model, held), {n: one[0] for n, one in axes.items()}
+    source = replace(source, fixed=fixed.as_text(held)) if source.digest else source
     return model, resolve(model, source, parameters, grid)
 
 
@@ -128,7 +131,8 @@ def sample_point(model: Model, point: Point, cores: int | None) -> Rate:
         runner = Runner([Share.whole(point)])
         (run,) = runner.runs
         run.setup = setup
-        with pool_here(dynamics, cores) as pool:
+        parcel = partial(Parcel.of, model, point.source, setup, dynamics)
+        with pool_here(dynamics, cores, parcel) as pool:
             runner.run(pool, lambda: shown.sampling(runner))
     if run.setback and run.setback.status == "failed":
         raise SimulationError(run.setback.message)

@@ -2,10 +2,8 @@
 
 import itertools
 import math
-import sys
 from dataclasses import asdict, replace
 from functools import cache, partial
-from types import ModuleType
 
 import numpy as np
 import pytest
@@ -15,7 +13,6 @@ from rarefield import InputError, Simulator, rate, reactive_path
 from rarefield.api import single_point
 from rarefield.equations.processes.repeatability import repeatable
 from rarefield.equations.runtime.kernels import shared
-from rarefield.execution.local import pool_here
 from rarefield.execution.worker import Task, run_task
 from rarefield.kernels import noise
 from rarefield.models import lockstep
@@ -251,12 +248,6 @@ def test_an_interrupt_passes_through_realisations_in_lockstep():
 def test_a_path_that_stalls_in_a_wide_run_is_an_error():
     task, dynamics = task_of(replace(QUICK, batch=64), method="direct")
     assert "did not reach B" in run_task(task, replace(dynamics, max_steps=20)).setback.message
-
-
-def test_no_process_is_forked_beside_jax(monkeypatch):
-    monkeypatch.setitem(sys.modules, "jax", ModuleType("jax"))
-    with pool_here(QUICK.dynamics(setup_of("plain")), 2) as pool:
-        assert pool.capacity() == 1
 
 
 @pytest.mark.parametrize("batch", [0, -16, 2.5, "512", None, True, 10**6])

@@ -1,77 +1,108 @@
-"""Running one point's tasks on this machine's cores, with nothing to start up."""
+"""Running one point's tasks on this machine's cores, with nothing to wait for at the start."""
 
-import multiprocessing
+import logging
 import os
 import signal
-import sys
 import threading
-import warnings
-from collections.abc import Iterator
-from concurrent.futures import Future, ProcessPoolExecutor, ThreadPoolExecutor
-from contextlib import contextmanager, nullcontext
+import time
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager, suppress
+from functools import partial
+from queue import SimpleQueue
 from typing import Any
 
+import psutil
 from threadpoolctl import threadpool_limits
 
+from rarefield.errors import SimulationError
 from rarefield.execution.runner import Pool
 from rarefield.execution.worker import Report, Task, run_task
 from rarefield.models.dynamics import Dynamics
+from rarefield.models.shipping import Parcel
 
-# In a forked process: the dynamics, which cannot be pickled, and the event that stops it.
-_inherited: list[Any] = []
+log = logging.getLogger(__name__)
+
+# A process takes seconds to start, which a quick run should not spend.
+_PATIENCE_SECONDS = 0.5
+# In one of those processes: the parcel, and then its dynamics.
+_received: list[Any] = []
+
+Run = Callable[[Task], Report]
 
 
-def _end_with_parent() -> None:
-    if parent := multiprocessing.parent_process():
-        parent.join()
-        os._exit(1)
-
-
-def _inherit(*given: Any) -> None:
+def _receive(parcel: Parcel, parent: int) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    threading.Thread(target=_end_with_parent, daemon=True).start()
-    _inherited[:] = given
+    threading.Thread(target=_end_with, args=[parent], daemon=True).start()
+    _received.append(parcel)
+    _received.append(parcel.open())
 
 
-def _run_inherited(task: Task) -> Report:
-    return run_task(task, *_inherited)
+def _end_with(parent: int) -> None:
+    with suppress(psutil.Error):
+        psutil.Process(parent).wait()
+    os._exit(1)
+
+
+def _run_received(task: Task) -> Report:
+    with threadpool_limits(1):
+        return run_task(task, _received[1])
+
+
+class _Processes(ExitStack):
+    """This one, and others as they get ready. None is forked, which threads would not survive."""
+
+    def __init__(self, own: Run, parcel: Parcel) -> None:
+        super().__init__()
+        self._parcel, self._count, self._has_warned = parcel, 1, False
+        self._free, self._in_hand = SimpleQueue[Run](), list[None]()
+        self._free.put(own)
+        self._due = time.monotonic() + _PATIENCE_SECONDS
+
+    def run(self, task: Task) -> Report:
+        self._in_hand.append(None)
+        try:
+            return (run := self._free.get())(task)
+        finally:
+            self._in_hand.pop()
+            self._free.put(run)
+
+    def start_more(self) -> None:
+        from loky import ProcessPoolExecutor  # unlike Python's, it does not run the script again
+
+        while self._count < len(self._in_hand) and time.monotonic() > self._due:
+            self._count += 1
+            try:
+                self.callback((process := ProcessPoolExecutor(1)).shutdown, kill_workers=True)
+                ready = process.submit(_receive, self._parcel, os.getpid())
+                ready.add_done_callback(partial(self._admit, process.submit))
+            except (OSError, AssertionError) as error:  # the second in a daemon
+                self._warn(error)
+
+    def _admit(self, submit: Callable[..., Future[Report]], ready: Future[None]) -> None:
+        if not (error := ready.exception()):
+            self._free.put(lambda task: submit(_run_received, task).result())
+        elif "kill_workers" not in str(error):
+            self._warn(f"{error}. For more, save it in a file and give model='file.py'")
+
+    def _warn(self, why: object) -> None:
+        if not self._has_warned:
+            log.warning("the model runs on one core, as no other process can take it: %s", why)
+        self._has_warned = True
 
 
 @contextmanager
-def _threads(dynamics: Dynamics, count: int) -> Iterator[Pool]:
+def pool_here(dynamics: Dynamics, cores: int, parcel: Callable[[], Parcel]) -> Iterator[Pool]:
+    """Compiled kernels release the GIL. A kernel in Python needs a process for each core."""
+    if _received:
+        raise SimulationError("importing its module calls `rate` again")
     stop = threading.Event()
-    with ThreadPoolExecutor(count) as executor:
-        try:
-            yield Pool(lambda task: executor.submit(run_task, task, dynamics, stop), lambda: count)
-        finally:
-            stop.set()
-
-
-@contextmanager
-def _forks(dynamics: Dynamics, count: int) -> Iterator[Pool]:
-    context = multiprocessing.get_context("fork")
-    stop = context.Event()
-    with ProcessPoolExecutor(count, context, _inherit, (dynamics, stop)) as executor:
-
-        def submit(task: Task) -> Future[Report]:
-            # Python warns of forking beside any thread, such as a progress bar's.
-            with warnings.catch_warnings(action="ignore", category=DeprecationWarning):
-                return executor.submit(_run_inherited, task)
-
-        try:
-            yield Pool(submit, lambda: count)
-        finally:
-            stop.set()
-
-
-@contextmanager
-def pool_here(dynamics: Dynamics, cores: int) -> Iterator[Pool]:
-    """Compiled kernels release the GIL. A kernel in Python needs processes, or runs on one core."""
-    may_fork = sys.platform == "linux" and not multiprocessing.current_process().daemon
-    may_fork &= "jax" not in sys.modules  # it hangs in a forked child
-    if dynamics.is_compiled:
-        opening = _threads(dynamics, cores)
-    else:
-        opening = _forks(dynamics, cores) if may_fork and cores > 1 else _threads(dynamics, 1)
-    with nullcontext() if dynamics.is_compiled else threadpool_limits(1), opening as pool:
-        yield pool
+    run: Run = partial(run_task, dynamics=dynamics, stop=stop)
+    with ExitStack() as stack:
+        stack.enter_context(threadpool_limits(None if dynamics.is_compiled else 1))
+        threads, others = stack.enter_context(ThreadPoolExecutor(cores)), None
+        stack.callback(stop.set)
+        if cores > 1 and not dynamics.is_compiled:
+            run = (others := stack.enter_context(_Processes(run, parcel()))).run
+        supervise = others.start_more if others else lambda: None
+        yield Pool(lambda task: threads.submit(run, task), lambda: cores, supervise)
