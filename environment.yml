@@ -15,6 +15,7 @@ dependencies:
       - llvmlite>=0.44
       - loky>=3.5
       - matplotlib>=3.9
+      - netcdf4>=1.7.2
       - numba>=0.61
       - numpy>=2.0
       - pandas>=2.2.3

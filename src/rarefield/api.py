@@ -12,7 +12,7 @@ from rarefield.execution.conditions import conditions_of
 from rarefield.execution.cores import cores_to_use
 from rarefield.execution.local import pool_here
 from rarefield.execution.runner import Runner
-from rarefield.kernels.compilation import working_seconds
+from rarefield.kernels.compilation import warn_of_a_slow_cpu, working_seconds
 from rarefield.models import built_in, effort, fixed
 from rarefield.models.contract import Method, Model, SchemeName, ScoreName
 from rarefield.models.loading import ModelSource, anchor
@@ -120,6 +120,7 @@ def sample_point(model: Model, point: Point, cores: int | None) -> Rate:
     cores = cores_to_use(cores)
     model.knowledge.give_notice(point.parameters, point.numerics)
     warn_of_ill_steering([point])
+    warn_of_a_slow_cpu()
     with progress.shown("setting up") as shown:
         began = working_seconds()
         try:

@@ -15,6 +15,7 @@ import xarray as xr
 from rarefield.errors import InputError, SimulationError
 from rarefield.execution import progress
 from rarefield.execution.cores import cores_to_use
+from rarefield.execution.stopping import require_posix
 from rarefield.execution.workflow import freeze_config
 from rarefield.models.contract import Model
 from rarefield.planning.config import load_config
@@ -77,6 +78,7 @@ def run(
     Returns its datasets by their names in `directory/results/<name>/`: "mfpt", "durations",
     "phases", "ams", "paths", and such as "sweeps/coarse/mfpt" and "studies/gumbel".
     """
+    require_posix()
     cores = cores_to_use(cores)
     if isinstance(config, Mapping):
         plan = Plan(load_config(overrides=_as_in_a_file(config)))

@@ -6,7 +6,7 @@ import pytest
 import xarray as xr
 from support import assert_within_errors, longest, run_sweep
 
-from rarefield.allen_cahn.studies import STUDIES, run_study
+from rarefield.allen_cahn.studies import STUDIES, draw_study, run_study
 from rarefield.allen_cahn.studies.base import fit_line
 from rarefield.models.built_in import StudyName
 
@@ -15,6 +15,7 @@ def run_studies(config, names):
     plan = run_sweep(config)
     for name in names:
         run_study(plan, name)
+        draw_study(plan, name)
         assert (plan.folder / "figures" / f"{name}.png").stat().st_size > 2000
     return {name: xr.open_zarr(plan.folder / "studies" / f"{name}.zarr").load() for name in names}
 

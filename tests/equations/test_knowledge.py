@@ -11,7 +11,7 @@ from support import ROOT, assert_within_errors, run_sweep
 
 from rarefield import InputError, rate, reactive_path
 from rarefield.equations.small import double_well
-from rarefield.report.analyses import draw_examples, run_analysis
+from rarefield.report.analyses import draw_analysis, draw_examples, run_analysis
 from rarefield.report.page import write_report
 
 WELL = replace(double_well, parameters={"beta": 30}, dt=0.05)
@@ -56,6 +56,7 @@ def test_labels_give_a_phase_diagram_and_the_reference_a_column(workdir):
     assert np.isfinite(reference).values.tolist() == [[False, True, False]] * 2
     for analysis in plan.sweeps["main"].analyses:
         run_analysis(plan, "main", analysis)
+        draw_analysis(plan, "main", analysis)
     draw_examples(plan, "main")
     page = write_report(plan, None).read_text()
     assert all(text in page for text in ("Phase diagram", "ln T, reference", "upper (100%)"))

@@ -16,7 +16,7 @@ from rarefield.kernels import noise
 from rarefield.kernels.clock import BASE
 from rarefield.models.clock import PHASES, Clock
 from rarefield.models.contract import Numerics
-from rarefield.report.analyses import draw_examples, run_analysis
+from rarefield.report.analyses import draw_analysis, draw_examples, run_analysis
 from rarefield.report.page import write_report
 from rarefield.sampling.bursts import Bursts
 from rarefield.sampling.chain import periodic_committor_of
@@ -334,6 +334,7 @@ def test_a_sweep_holds_the_rate_by_phase_and_replays(workdir):
     plan = run_sweep(config := {"name": "p", "model": "m.py", "parameters": axes} | settings)
     for name in "mfpt", "period", "durations":
         run_analysis(plan, "main", name)
+        draw_analysis(plan, "main", name)
     where = {"tilt": 0.01, "w": 0.01}
     alone = rate(model="m.py", parameters=where, **settings)
     mfpt, curve = (

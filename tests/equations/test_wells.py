@@ -17,7 +17,7 @@ from rarefield.equations.pilots.well import explore
 from rarefield.equations.wells import cores, runs, search
 from rarefield.kernels import noise
 from rarefield.models.contract import Numerics
-from rarefield.report.analyses import draw_examples, run_analysis
+from rarefield.report.analyses import draw_analysis, draw_examples, run_analysis
 from rarefield.report.page import write_report
 from rarefield.sampling.realisation import Sampler
 from rarefield.sampling.settings import Sampling
@@ -283,6 +283,7 @@ def test_a_sweep_holds_the_wells_and_replays(workdir):
     assert sample(plan_of(config)) == 0
     for name in "mfpt", "durations":
         run_analysis(plan, "main", name)
+        draw_analysis(plan, "main", name)
     draw_examples(plan, "main")
     page = write_report(plan, None).read_text()
     assert "far from exponential" in page

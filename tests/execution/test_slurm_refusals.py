@@ -56,8 +56,7 @@ def no_memory():
     """A site that has not told SLURM of its memory, and so has 1 MB a node."""
     conf = Path("/etc/slurm/slurm.conf")
     usual = conf.read_text()
-    changed = usual.replace(" RealMemory=12000", "").replace("CR_CPU_Memory", "CR_CPU")
-    reconfigure(changed.replace("JobAcctGatherParams=OverMemoryKill", ""))
+    reconfigure(re.sub(" RealMemory=12000|JobAcctGatherParams=OverMemoryKill", "", usual))
     yield
     reconfigure(usual)
 

@@ -1,3 +1,4 @@
+# A figure has a rule of its own, since Snakemake deletes every output of a job that fails.
 for analysis in pipeline.analyses:
 
     rule:
@@ -10,6 +11,26 @@ for analysis in pipeline.analyses:
         output:
             directory("{folder}/%s.zarr" % analysis),
             "{folder}/tables/%s.csv" % analysis,
+        log:
+            "{folder}/logs/%s.log" % analysis,
+        priority: 1
+        params:
+            python=sys.executable,
+            config=pipeline.config_file,
+            sweep=lambda wildcards: pipeline.sweep_in(wildcards.folder),
+            analysis=analysis,
+        shell:
+            "{params.python:q} -m rarefield step --log {log:q} analyse {params.config:q} "
+            "{params.sweep:q} {params.analysis}"
+
+    rule:
+        name:
+            f"draw_{analysis}"
+        localrule: True
+        input:
+            pipeline.stamp,
+            "{folder}/%s.zarr" % analysis,
+        output:
             "{folder}/figures/%s.pdf" % analysis,
             report(
                 "{folder}/figures/%s.png" % analysis,
@@ -18,9 +39,7 @@ for analysis in pipeline.analyses:
                 labels={"figure": analysis},
             ),
         log:
-            "{folder}/logs/%s.log" % analysis,
-        # The rule `paths` waits for the others.
-        priority: int(analysis != "durations")
+            "{folder}/logs/draw-%s.log" % analysis,
         params:
             python=sys.executable,
             config=pipeline.config_file,
@@ -28,7 +47,7 @@ for analysis in pipeline.analyses:
             analysis=analysis,
             caption=pipeline.caption,
         shell:
-            "{params.python:q} -m rarefield step --log {log:q} analyse {params.config:q} "
+            "{params.python:q} -m rarefield step --log {log:q} draw {params.config:q} "
             "{params.sweep:q} {params.analysis}"
 
 

@@ -54,6 +54,7 @@ rule reduce:
         directory("{folder}/paths.zarr"),
     log:
         "{folder}/logs/reduce.log",
+    priority: 1
     params:
         python=sys.executable,
         config=pipeline.config_file,

@@ -145,6 +145,13 @@ def analyse(config: ConfigFile, sweep: str, analysis: str) -> None:
 
 
 @app.command()
+def draw(config: ConfigFile, sweep: str, analysis: str) -> None:
+    from rarefield.report.analyses import draw_analysis
+
+    draw_analysis(read_refined_plan(config), sweep, analysis)
+
+
+@app.command()
 def paths(config: ConfigFile, sweep: str) -> None:
     from rarefield.report.analyses import draw_examples
 
@@ -153,9 +160,16 @@ def paths(config: ConfigFile, sweep: str) -> None:
 
 @app.command()
 def study(config: ConfigFile, name: str) -> None:
-    from rarefield.models.built_in import run_study
+    from rarefield.models.built_in import studies
 
-    run_study(read_refined_plan(config), name)  # type: ignore[arg-type]
+    studies().run_study(read_refined_plan(config), name)
+
+
+@app.command()
+def draw_study(config: ConfigFile, name: str) -> None:
+    from rarefield.models.built_in import studies
+
+    studies().draw_study(read_refined_plan(config), name)
 
 
 @app.command()

@@ -12,6 +12,7 @@ import typer
 
 from rarefield.errors import InputError, StorageError
 from rarefield.execution.cores import cores_to_use
+from rarefield.execution.stopping import require_posix
 from rarefield.execution.warm_steps import start_server
 from rarefield.formatting import as_time
 
@@ -60,6 +61,7 @@ def run(
     slurm: Annotated[bool, typer.Option("--slurm", help="Submit batches as SLURM jobs.")] = False,
 ) -> None:
     """Run a sweep with Snakemake, resuming it however it was last stopped."""
+    require_posix()
     cores = cores_to_use(_LOGIN_NODE_CORES if slurm and cores is None else cores)
     _ensure_writable_cache(directory)
     start_server()  # it imports beside Snakemake, on a core that is idle until then

@@ -12,6 +12,7 @@ from dataclasses import dataclass, field
 from rarefield.errors import RarefieldError, SimulationError
 from rarefield.execution import worker
 from rarefield.execution.worker import Report, Task
+from rarefield.kernels.compilation import warn_of_a_slow_cpu
 from rarefield.models.setup import Setup
 from rarefield.planning.forecasts import warn_of_ill_steering
 from rarefield.planning.plan import Share
@@ -179,6 +180,7 @@ class Runner:
         return run, indices
 
     def run(self, pool: Pool, on_progress: Callable[[], None] = lambda: None) -> None:
+        warn_of_a_slow_cpu()
         running: dict[Future[Report], tuple[PointRun, tuple[int, ...]]] = {}
         while self._queue or running:
             capacity = pool.capacity()
@@ -199,8 +201,8 @@ class Runner:
 
 
 def give_notices(points: Sequence[Point]) -> None:
-    warn_of_ill_steering(points)
     """Once for each model that is about to be sampled. What it refuses, its points will say."""
+    warn_of_ill_steering(points)
     for source, point in {point.source: point for point in points}.items():
         with suppress(RarefieldError):
             source.load().knowledge.give_notice(point.parameters, point.numerics)

@@ -10,11 +10,22 @@ from typing import Any
 
 import psutil
 
+from rarefield.errors import InputError
+
 _SNAKEMAKE = "RAREFIELD_SNAKEMAKE_PROCESS"
 # Login nodes often limit CPU time, and give notice with the last of these.
-_SIGNALS = signal.SIGINT, signal.SIGTERM, signal.SIGHUP, signal.SIGQUIT, signal.SIGXCPU
+_NAMES = "SIGINT", "SIGTERM", "SIGHUP", "SIGQUIT", "SIGXCPU"
+_SIGNALS = [getattr(signal, name) for name in _NAMES if hasattr(signal, name)]
 
 Handler = Callable[[int, Any], None]
+
+
+def require_posix() -> None:
+    if len(_SIGNALS) < len(_NAMES) or not hasattr(os, "getuid"):
+        raise InputError(
+            "a sweep needs the shell, signals and locks of POSIX; on Windows, run it in WSL, or "
+            "compute one point at a time with `rarefield rate`"
+        )
 
 
 def tie_steps_to_this_process() -> None:

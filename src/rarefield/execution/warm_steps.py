@@ -15,7 +15,7 @@ import uuid
 from functools import cache
 
 _ADDRESS = "RAREFIELD_STEP_SERVER"
-_SERVED = {"reduce", "analyse", "paths", "study", "report"}
+_SERVED = {"reduce", "analyse", "draw", "paths", "study", "draw-study", "report"}
 # As Snakemake sets them for a job of one thread. A library with threads would not survive a fork.
 _ONE_THREAD = {f"{library}_NUM_THREADS": "1" for library in ("OMP", "OPENBLAS", "MKL")}
 STREAMS = [1, 2]

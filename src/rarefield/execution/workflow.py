@@ -1,7 +1,6 @@
 """What the Snakemake workflow needs to know: its config, its targets, and when they are stale."""
 
 import atexit
-import fcntl
 import gc
 import json
 import re
@@ -71,6 +70,7 @@ class Pipeline:
 
     def __init__(self, values: Mapping[str, Any], workflow: Any) -> None:
         with _errors_as_one_line():
+            stopping.require_posix()
             self.plan = plan = Plan(load_config(overrides=values))
             self.folder, self._invocation = str(plan.folder), Invocation(workflow)
             self.sampling = SamplingRule(plan, self._invocation)
@@ -83,6 +83,8 @@ class Pipeline:
                 self._prepare()
 
     def _prepare(self) -> None:
+        import fcntl
+
         try:
             # The system drops this lock when its holder dies, so it never needs clearing.
             self._lock = (self.plan.folder / ".work" / "lock").open("a")
@@ -138,20 +140,19 @@ class Pipeline:
         return sorted({name for sweep in self.plan.sweeps.values() for name in sweep.analyses})
 
     def datasets_in(self, folder: str) -> list[str]:
-        names = "paths", *self.plan.sweeps[self.sweep_in(folder)].analyses
-        return [f"{folder}/{name}.zarr" for name in names if name != "durations"]
+        names = "ams", "paths", *self.plan.sweeps[self.sweep_in(folder)].analyses
+        return [f"{folder}/{name}.zarr" for name in names]
 
     def analyses_in(self, folder: str) -> list[str]:
         """A sweep's datasets, tables and figures."""
         names = self.plan.sweeps[self.sweep_in(folder)].analyses
-        outputs = ["{}.zarr", "tables/{}.csv", "figures/{}.png", "figures/{}.pdf"]
-        made = ["ams.zarr", "paths.zarr", "figures/paths.png"]
-        made += [file.format(name) for name in names for file in outputs]
-        return [f"{folder}/{file}" for file in made]
+        outputs = ["tables/{}.csv", "figures/{}.png", "figures/{}.pdf"]
+        made = ["figures/paths.png", *(file.format(name) for name in names for file in outputs)]
+        return self.datasets_in(folder) + [f"{folder}/{file}" for file in made]
 
     def study_inputs(self, study: Any) -> list[str]:
         folders = (str(self.plan.folder_of(name)) for name in self.plan.config.studies[study])
-        return [dataset for folder in folders for dataset in self.analyses_in(folder)]
+        return [dataset for folder in folders for dataset in self.datasets_in(folder)]
 
     @property
     def report_inputs(self) -> list[str]:

@@ -5,7 +5,9 @@ of every source file that holds compiled code, so any change starts an empty one
 """
 
 import hashlib
+import logging
 import os
+import platform
 import tempfile
 import threading
 import time
@@ -20,12 +22,16 @@ import numba
 import platformdirs
 from numba.core import event
 
-from rarefield.internals.numba import WITHOUT_REFERENCE_COUNTS, WITHOUT_WRAPPERS
+from rarefield.internals.numba import WITHOUT_REFERENCE_COUNTS, WITHOUT_WRAPPERS, cpu_features
+
+log = logging.getLogger(__name__)
 
 # Compiled code never allocates, so reference counting would only cost atomic operations.
 # There is no fastmath: replay needs every CPU and code path to round alike.
 _OPTIONS = WITHOUT_REFERENCE_COUNTS | {"error_model": "numpy"}
 _COMPILED_SOURCES = ("**/kernels/*.py", "sampling/*.py", "**/kernel.py")
+# On Windows there is none, and even the temporary folder is the user's own.
+_USER = os.getuid() if hasattr(os, "getuid") else None
 
 
 def _build_digest() -> str:
@@ -38,6 +44,19 @@ def _build_digest() -> str:
     return digest.hexdigest()[:16]
 
 
+@cache
+def warn_of_a_slow_cpu() -> None:
+    """The kernels round as a fused multiply-add does, which such a CPU must do in software."""
+    features = set(cpu_features().split(","))
+    is_x86 = platform.machine().lower() in ("x86_64", "amd64")
+    if is_x86 and not ("+avx" in features and features & {"+fma", "+fma4"}):
+        log.warning(
+            "this CPU has no FMA instructions, so sampling is about 100 times slower, with the "
+            "same results. In a virtual machine, choose the CPU type 'host'; and unset "
+            "NUMBA_CPU_NAME, NUMBA_CPU_FEATURES and NUMBA_ENABLE_AVX"
+        )
+
+
 def is_own_and_writable(folder: Path) -> bool:
     try:
         folder.mkdir(mode=0o700, parents=True, exist_ok=True)
@@ -45,7 +64,7 @@ def is_own_and_writable(folder: Path) -> bool:
     except OSError:
         return False
     # The cache holds machine code, so a folder of another user's is not to be trusted.
-    return folder.stat().st_uid == os.getuid()
+    return _USER is None or folder.stat().st_uid == _USER
 
 
 @cache
@@ -53,7 +72,7 @@ def cache_folder() -> Path | None:
     """The folder for this version's compiled code; None if nowhere is writable."""
     roots = [
         platformdirs.user_cache_path("rarefield"),
-        Path(tempfile.gettempdir()) / f"rarefield-{os.getuid()}",
+        Path(tempfile.gettempdir()) / f"rarefield-{_USER}",
     ]
     if numba.config.CACHE_DIR:
         roots.insert(0, Path(numba.config.CACHE_DIR) / "rarefield")

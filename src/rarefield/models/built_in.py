@@ -32,5 +32,6 @@ def dynamics_of(setup: Setup, own_model: Callable[[], Model]) -> Dynamics:
     return resolve_name("rarefield.equations.runtime.binding:bind")(setup, own_model)
 
 
-def run_study(plan: Any, name: StudyName) -> None:
-    resolve_name("rarefield.allen_cahn.studies:run_study")(plan, name)
+def studies() -> Any:
+    """The module with `run_study` and `draw_study`."""
+    return resolve_name("rarefield.allen_cahn.studies")

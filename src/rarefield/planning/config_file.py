@@ -15,6 +15,7 @@ from rarefield.errors import InputError
 log = logging.getLogger(__name__)
 
 _NULLS = {"", "~", "null", "Null", "NULL", "None"}
+_MOST_LEVELS, _MOST_VALUES = 12, 1_000_000
 _TYPOGRAPHY = str.maketrans({"\N{NO-BREAK SPACE}": " ", "\N{NARROW NO-BREAK SPACE}": " "})
 # Where Python's "surrogateescape" puts the bytes that it cannot decode.
 _STRAY_BYTE = re.compile("[\udc80-\udcff]")
@@ -78,17 +79,39 @@ def _check_commas(node: yaml.SequenceNode, where: str) -> None:
         log.warning("%s: %s,%s is read as two numbers; %s", where, whole, fraction, advice)
 
 
+def _check_size(text: str, where: str) -> None:
+    """Before anything is built: a few lines of aliases can stand for billions of values."""
+    count, opened, sizes = 0, list[tuple[Any, int]](), dict[Any, int]()
+    for event in yaml.parse(text, yaml.BaseLoader):
+        if isinstance(event, yaml.CollectionStartEvent):
+            opened.append((event.anchor, count))
+        elif isinstance(event, yaml.CollectionEndEvent):
+            anchor, before = opened.pop()
+            sizes[anchor] = count - before
+        count += sizes.get(event.anchor, 1) if isinstance(event, yaml.AliasEvent) else 1
+        if len(opened) > _MOST_LEVELS or count > _MOST_VALUES:
+            deep = f"is nested more than {_MOST_LEVELS} levels deep; flatten it"
+            large = (
+                f"holds more than {_MOST_VALUES:,} values once its aliases are written out; give "
+                "ranges, and load large arrays in the model's file"
+            )
+            problem = large if count > _MOST_VALUES else deep
+            line = getattr(event.start_mark, "line", 0) + 1
+            raise InputError(f"{where}, line {line}: the config {problem}")
+
+
 def check_override(argument: str) -> None:
     """Look for decimal commas in a KEY=VALUE of the command line."""
     key, _, value = argument.partition("=")
     with suppress(yaml.YAMLError):
+        _check_size(value, f"--config {key}")
         if isinstance(node := yaml.compose(value, yaml.BaseLoader), yaml.SequenceNode):
             _check_commas(node, f"--config {key}")
 
 
 def _convert(node: yaml.Node, path: Path, key: str, depth: int = 0) -> Any:
     where = f"{path}, line {node.start_mark.line + 1}"
-    if depth > 12:
+    if depth > _MOST_LEVELS:
         raise InputError(f"{where}: {key} is nested too deeply, or contains itself; flatten it")
     if isinstance(node, yaml.ScalarNode):
         return None if not node.style and node.value in _NULLS else node.value
@@ -114,6 +137,7 @@ def read_config_file(path: Path) -> dict[str, Any]:
     """Read YAML or JSON. YAML's own typing is not used: it takes 010 for 8, and 1e-2 for text."""
     try:
         text = _mend_stray_bytes(_decode(path.read_bytes(), path), path).expandtabs(4)
+        _check_size(text, str(path))
         node = yaml.compose(text, yaml.BaseLoader)
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}; check the path") from None

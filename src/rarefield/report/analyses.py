@@ -10,7 +10,8 @@ from rarefield.models.knowledge import Analysis, Knowledge
 from rarefield.planning.plan import Plan
 from rarefield.report import figures, paths, style
 from rarefield.report.curves import OF_HORIZON, OF_PERIOD, draw_horizon, draw_period
-from rarefield.storage import datasets, files
+from rarefield.storage import datasets
+from rarefield.storage.tables import write_table
 
 _OF_EVERY_MODEL = {
     "mfpt": Analysis(
@@ -40,16 +41,21 @@ def analysis_of(knowledge: Knowledge, name: str) -> Analysis:
 
 
 def run_analysis(plan: Plan, sweep: str, name: str) -> None:
-    """Write an analysis as a dataset, a table and a figure."""
+    """Write an analysis as a dataset and a table."""
     folder, knowledge = plan.folder_of(sweep), plan.sweeps[sweep].knowledge
     analysis = analysis_of(knowledge, name)
     dataset = analysis.compute(datasets.open_dataset(folder / "ams.zarr", plan), knowledge)
-    table = (analysis.tabulate or as_table)(dataset)
-    files.write_text(folder / "tables" / f"{name}.csv", table.to_csv(index=False))
+    write_table(folder / "tables" / f"{name}.csv", (analysis.tabulate or as_table)(dataset))
+    datasets.write_dataset(folder / f"{name}.zarr", dataset)
+
+
+def draw_analysis(plan: Plan, sweep: str, name: str) -> None:
+    folder, knowledge = plan.folder_of(sweep), plan.sweeps[sweep].knowledge
+    analysis = analysis_of(knowledge, name)
+    dataset = datasets.open_dataset(folder / f"{name}.zarr", plan).load()
     style.save(
         lambda: analysis.draw(dataset, knowledge), folder / "figures" / name, analysis.caption
     )
-    datasets.write_dataset(folder / f"{name}.zarr", dataset)
 
 
 def draw_examples(plan: Plan, sweep: str) -> None:

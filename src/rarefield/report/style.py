@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 import matplotlib as mpl
+import matplotlib.style
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -48,8 +49,13 @@ POINTS = "Points"
 class Picture(Figure):
     """A notebook shows it, whether or not pyplot has been imported."""
 
+    def draw(self, renderer: Any) -> None:
+        with applied():  # ticks are made as it is drawn, which may be long after it was built
+            super().draw(renderer)
+
     def _repr_png_(self) -> bytes:
-        self.savefig(file := io.BytesIO(), format="png", dpi=100)
+        with applied():
+            self.savefig(file := io.BytesIO(), format="png", dpi=100)
         return file.getvalue()
 
 
@@ -160,7 +166,8 @@ def shading_of(values: np.ndarray, limit: float | None) -> tuple[str, float, flo
 
 
 def applied() -> AbstractContextManager[None]:
-    return mpl.rc_context(_STYLE)
+    """A user's matplotlibrc has no say: it may call for LaTeX, or crop the figure."""
+    return mpl.style.context(["default", _STYLE])
 
 
 def lay_out(figure: Figure) -> None:

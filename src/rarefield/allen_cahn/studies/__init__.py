@@ -38,11 +38,16 @@ def run_study(plan: Plan, name: StudyName) -> None:
     """A study without the points it needs says so, in its dataset and its figure."""
     study = STUDIES[name]
     try:
-        dataset, draw = study.compute(Sweeps(plan, plan.config.studies[name])), study.draw
+        dataset = study.compute(Sweeps(plan, plan.config.studies[name]))
     except TooFewPointsError as error:
-        dataset, draw = error.as_dataset(), style.draw_note
+        dataset = error.as_dataset()
     dataset.attrs |= datasets.provenance(plan) | {"caption": study.caption}
     dataset.attrs.setdefault("note", "")
-    style.save(lambda: draw(dataset), plan.folder / "figures" / name, study.caption)
     named = datasets.with_long_names(dataset, {**LONG_NAMES, **study.long_names})
     datasets.write_dataset(plan.folder / "studies" / f"{name}.zarr", named)
+
+
+def draw_study(plan: Plan, name: StudyName) -> None:
+    dataset = datasets.open_dataset(plan.folder / "studies" / f"{name}.zarr", plan).load()
+    draw = STUDIES[name].draw if dataset.variables else style.draw_note
+    style.save(lambda: draw(dataset), plan.folder / "figures" / name, STUDIES[name].caption)
