@@ -47,6 +47,7 @@ test-browser: $(READY)
 	$(BIN)/pytest -m browser
 
 test-all: $(READY) $(OLDEST)
+	$(BIN)/python -m pip install --quiet jax
 	$(MAKE) ONLY= test test-browser test-slow test-slurm
 
 lint: $(READY)

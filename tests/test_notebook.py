@@ -1,11 +1,13 @@
 """What a result, and a sweep, offer to someone at a Python prompt."""
 
 import copy
+import io
 import pickle
 import sys
 import time
 from dataclasses import asdict, fields, replace
 
+import matplotlib
 import numpy as np
 import pytest
 import xarray as xr
@@ -41,6 +43,15 @@ def test_a_result_is_still_its_numbers(result):
         assert "ln T" in twin._repr_html_()
         with pytest.raises(InputError, match="ask the original"):
             twin.durations()
+
+
+def test_a_figure_is_the_same_whatever_the_users_matplotlibrc(result):
+    usual = result.plot()._repr_png_()
+    theirs = {"text.usetex": True, "text.latex.preamble": r"\broken", "axes.grid": True}
+    with matplotlib.rc_context(theirs):
+        figure = result.plot()
+        assert figure._repr_png_() == usual
+        figure.savefig(io.BytesIO(), format="pdf", bbox_inches="tight")
 
 
 def test_a_result_draws_and_shows_itself(result):

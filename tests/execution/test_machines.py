@@ -1,6 +1,9 @@
-"""Machines that lack something: file locks, a solver that runs, workers, the newest libraries."""
+"""Machines that lack something: file locks, a solver, workers, POSIX, FMA, LaTeX."""
 
 import os
+import re
+import runpy
+import sys
 from pathlib import Path
 
 import pytest
@@ -17,7 +20,9 @@ from support import (
     write_config,
 )
 
+from rarefield import RarefieldError, rate, workflow_config
 from rarefield.execution.cluster import local_pool
+from rarefield.kernels import compilation
 
 NO_FLOCK = """
 import errno, fcntl, os, socket
@@ -99,3 +104,90 @@ def test_local_workers_keep_the_memory_that_a_step_frees(monkeypatch):
 
 def test_no_rule_asks_for_a_conda_environment():
     assert not [file for file in ROOT.glob("workflow/rules/*") if "conda:" in file.read_text()]
+
+
+WITHOUT_POSIX = """
+import asyncio, multiprocessing.util, os, signal, subprocess, sys, numba, psutil, platformdirs
+del os.getuid, os.fork, signal.SIGHUP, signal.SIGKILL, signal.SIGQUIT, signal.SIGXCPU, signal.SIGBUS
+sys.modules["fcntl"] = sys.modules["resource"] = None
+import rarefield
+print(rarefield.rate(8, 5, replicas=64, realisations=8).reliable)
+try:
+    rarefield.run({"beta": 8, "L": 5})
+except rarefield.InputError as error:
+    print(error)
+"""
+
+
+def test_without_posix_a_point_is_computed_and_a_sweep_says_what_it_needs(workdir):
+    reliable, refusal = execute(sys.executable, "-c", WITHOUT_POSIX).stdout.splitlines()
+    assert reliable == "True"
+    assert "on Windows, run it in WSL" in refusal
+
+
+@pytest.mark.parametrize(("features", "warns"), [("+avx,-fma", True), ("+avx,+fma", False)])
+def test_a_cpu_without_fma_is_named(features, warns, monkeypatch, caplog):
+    monkeypatch.setattr(compilation, "cpu_features", lambda: features)
+    monkeypatch.setattr(compilation.platform, "machine", lambda: "x86_64")
+    compilation.warn_of_a_slow_cpu.cache_clear()
+    rate(8, 5, replicas=32, realisations=2)
+    assert caplog.text.count("no FMA instructions") == warns
+
+
+@pytest.mark.parametrize(
+    ("library", "part"),
+    [
+        ("numba", "numba.core.compiler_lock.global_compiler_lock"),
+        ("numba", "numba.core.cpu.CPUTargetOptions"),
+        ("dask", "distributed.utils.get_ip"),
+    ],
+)
+def test_a_part_that_a_library_has_dropped_is_named_with_a_release_that_has_it(
+    library, part, monkeypatch
+):
+    monkeypatch.delattr(part)
+    with pytest.raises(RarefieldError, match=f"{part.rpartition('.')[2]}.*pip install"):
+        runpy.run_path(str(ROOT / f"src/rarefield/internals/{library}.py"))
+
+
+def test_a_workflow_object_that_has_changed_stops_snakemake_with_one_line():
+    with pytest.raises(SystemExit, match=r"error: snakemake \S+ lacks .*config_settings"):
+        workflow_config(object(), "config.yaml")
+
+
+def test_private_parts_of_libraries_are_used_in_internals_alone():
+    private = re.compile(
+        r"(from|import) (snakemake\b|distributed\.|numba\.(np|core(?! import event)))|\.scheduler\."
+        r"(?!allowed)|workflow\.\w+_(settings|exec)|\b_nrt\b"
+    )
+    sources = [*ROOT.glob("src/rarefield/**/*.py"), *ROOT.glob("workflow/rules/*")]
+    using = {file.parent.name for file in sources if private.search(file.read_text())}
+    assert using == {"internals"}
+
+
+FIGURES_FAIL = """
+import matplotlib.figure
+def fail(*arguments, **named):
+    raise RuntimeError("no ink")
+matplotlib.figure.Figure.savefig = fail
+"""
+
+
+@pytest.mark.slow
+def test_datasets_outlive_figures_that_fail_and_figures_ignore_a_matplotlibrc(workdir):
+    command = BIN / "snakemake", "--cores", 2
+    execute(BIN / "rarefield", "init", ".")
+    write_config(".", SHORT)
+    assert (
+        "no ink" in execute(*command, env=starting_python_with(FIGURES_FAIL), succeeds=False).stderr
+    )
+    made = {store.name: store.stat().st_mtime_ns for store in Path().glob("results/*/*.zarr")}
+    assert made.keys() == {
+        f"{name}.zarr" for name in ("ams", "paths", "mfpt", "durations", "phases")
+    }
+    Path("matplotlibrc").write_text("text.usetex: True\ntext.latex.preamble: \\broken\n")
+    assert "Traceback" not in execute(*command).stderr
+    assert Path("results/default/report.html").exists()
+    assert made == {
+        store.name: store.stat().st_mtime_ns for store in Path().glob("results/*/*.zarr")
+    }

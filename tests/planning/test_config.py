@@ -127,3 +127,25 @@ def test_a_plan_is_the_same_once_its_config_is_frozen(tmp_path):
     }
     plan = Plan(load_config(overrides={"sweeps": sweeps}))
     assert Plan(load_config(freeze_config(plan, tmp_path))).digest == plan.digest
+
+
+def nested_aliases(form):
+    lines = [f"a{n}: &a{n} {form([f'*a{n - 1}' if n else '1'] * 10)}" for n in range(10)]
+    return "\n".join(lines)
+
+
+@pytest.mark.parametrize(
+    ("text", "limit"),
+    [
+        (nested_aliases(lambda items: f"[{', '.join(items)}]"), "1,000,000 values"),
+        (nested_aliases(lambda items: str(dict(enumerate(items))).replace("'", " ")), "1,000,000"),
+        ("beta: " + "[" * 5000 + "]" * 5000, "12 levels"),
+        ("beta: " + "{a: " * 5000, "12 levels"),
+        ("beta:\n" + "- " * 5000 + "1", "12 levels"),
+    ],
+    ids=["lists", "mappings", "brackets", "braces", "dashes"],
+)
+def test_a_config_too_large_or_deep_is_refused_with_the_limit(text, limit, tmp_path):
+    (tmp_path / "config.yaml").write_text(text)
+    with pytest.raises(InputError, match=rf"line \d+: the config .*{limit}"):
+        load_config(tmp_path / "config.yaml")

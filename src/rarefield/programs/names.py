@@ -18,6 +18,8 @@ def is_installed(file: str) -> bool:
 
 @functools.cache
 def is_library(module: str) -> bool:
+    if module == "__main__":
+        return False  # the user's script, even where a model is sent to a process with another
     file = getattr(sys.modules.get(module), "__file__", None)
     built_in = module.partition(".")[0] in {*sys.stdlib_module_names, "rarefield"}
     return built_in or (file is not None and is_installed(file))

@@ -15,7 +15,7 @@ _MISREAD = re.compile(
     re.IGNORECASE | re.DOTALL,
 )
 # Labels that were numbers or truth values in the first place, and read back as they are.
-_PLAIN = re.compile(r"-?(0|[1-9]\d{0,14})(\.(0|\d{0,14}[1-9]))?|True|False")
+_PLAIN = re.compile(r"(?!-0$)-?(0|[1-9]\d{0,14})(\.(0|(?!0000)\d{0,14}[1-9]))?|True|False")
 
 
 def _as_text(cell: Any) -> Any:
