@@ -42,7 +42,7 @@ ON_ONE_CORE = {
     "edited beside C": "import wrapped\nwrapped.STIFFNESS = 0.9\nfrom wrapped import drift",
     "edited library": "np.stiffness = 0.9\ndef drift(x): return vars(np).get('stiffness', 1) * x - x**3",  # noqa: E501
 }
-# As users write it, with no guard on __main__. This process holds its realisations back until
+# As users write it, with no guard on __main__. In a short run, this process holds back until
 # another has taken many steps, or the run has said that none can.
 SCRIPT = """
 import itertools, logging, os, pathlib, threading, time
@@ -56,7 +56,7 @@ def step(x, noise, p):
     if os.getpid() != here and next(calls) == 100:
         pathlib.Path(f"{{os.getpid()}}.pid").touch()
     while os.getpid() == here and threading.get_ident() != threading.main_thread().ident:
-        if others():
+        if {count} > 100 or others():
             break
         time.sleep(0.1)
     return x + 0.1 * drift(x) + 0.17 * noise

@@ -31,6 +31,8 @@ WAYS = {
     "def drift(x, p): return x - x**3 + float(S(0))",
     "object": "class Force:\n    TILT = np.loadtxt(FILE)\n"
     "    def __call__(self, x, p): return x - x**3 + self.TILT[0]\ndrift = Force()",
+    "thread pool": "import concurrent.futures as futures\nT = np.loadtxt(FILE)\n"
+    "pool = futures.ThreadPoolExecutor()\ndef drift(x, p): return pool.submit(T.item, 0).result()",
     "module": "import tables\ndef drift(x, p): return x - x**3 + tables.TILT[0]",
     "when called": "def drift(x, p): return x - x**3 + np.loadtxt(FILE)[0]",
 }

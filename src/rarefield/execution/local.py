@@ -52,19 +52,22 @@ def _run_received(task: Task) -> Report:
 class _Processes(ExitStack):
     """This one, and others as they get ready. None is forked, which threads would not survive."""
 
-    def __init__(self, own: Run, parcel: Parcel) -> None:
+    def __init__(self, own: Run, threads: ThreadPoolExecutor, parcel: Parcel) -> None:
         super().__init__()
         self._parcel, self._count, self._has_warned = parcel, 1, False
-        self._free, self._in_hand = SimpleQueue[Run](), list[None]()
+        self._threads, self._free, self._in_hand = threads, SimpleQueue[Run](), list[Future]()
         self._free.put(own)
         self._due = time.monotonic() + _PATIENCE_SECONDS
 
-    def run(self, task: Task) -> Report:
-        self._in_hand.append(None)
+    def submit(self, task: Task) -> Future[Report]:
+        future = self._threads.submit(self._run, task)
+        self._in_hand = [*(one for one in self._in_hand if not one.done()), future]
+        return future
+
+    def _run(self, task: Task) -> Report:
         try:
             return (run := self._free.get())(task)
         finally:
-            self._in_hand.pop()
             self._free.put(run)
 
     def start_more(self) -> None:
@@ -100,9 +103,10 @@ def pool_here(dynamics: Dynamics, cores: int, parcel: Callable[[], Parcel]) -> I
     run: Run = partial(run_task, dynamics=dynamics, stop=stop)
     with ExitStack() as stack:
         stack.enter_context(threadpool_limits(None if dynamics.is_compiled else 1))
-        threads, others = stack.enter_context(ThreadPoolExecutor(cores)), None
+        threads = stack.enter_context(ThreadPoolExecutor(cores))
         stack.callback(stop.set)
-        if cores > 1 and not dynamics.is_compiled:
-            run = (others := stack.enter_context(_Processes(run, parcel()))).run
-        supervise = others.start_more if others else lambda: None
-        yield Pool(lambda task: threads.submit(run, task), lambda: cores, supervise)
+        if cores == 1 or dynamics.is_compiled:
+            yield Pool(lambda task: threads.submit(run, task), lambda: cores)
+        else:
+            processes = stack.enter_context(_Processes(run, threads, parcel()))
+            yield Pool(processes.submit, lambda: cores, processes.start_more)

@@ -10,6 +10,8 @@ import os
 import re
 import types
 from collections.abc import Iterator, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from multiprocessing.pool import ThreadPool
 from pathlib import Path
 from typing import Any
 
@@ -74,8 +76,16 @@ def _parts_of_function(function: Any) -> Iterator[Any]:
     yield from (function.__defaults__, function.__kwdefaults__)
 
 
+def _is_numbered_pool(thing: Any) -> bool:
+    """What such a pool of threads holds differs from one process to the next."""
+    if isinstance(thing, ThreadPoolExecutor):
+        return getattr(thing, "_thread_name_prefix", "").startswith("ThreadPoolExecutor-")
+    return isinstance(thing, ThreadPool)
+
+
 def _parts(thing: Any) -> Iterator[Any]:
-    if isinstance(thing, types.ModuleType | re.Pattern) or thing is os.environ:
+    is_opaque = isinstance(thing, types.ModuleType | re.Pattern) or thing is os.environ
+    if is_opaque or _is_numbered_pool(thing):
         return
     if isinstance(thing, types.FunctionType):
         if not is_library(thing.__module__ or "") or "<" in thing.__qualname__:
