@@ -15,6 +15,7 @@ rule sample:
         preamble=pipeline.sampling.preamble,
     threads: pipeline.sampling.threads
     resources:
+        mem_mb=pipeline.sampling.memory_mb,
         runtime=pipeline.sampling.minutes,
         **pipeline.sampling.resources,
     shell:
@@ -37,6 +38,7 @@ rule refine:
         preamble=pipeline.sampling.preamble,
     threads: pipeline.sampling.threads
     resources:
+        mem_mb=pipeline.sampling.memory_mb,
         runtime=round(pipeline.plan.config.cluster.minutes),
         **pipeline.sampling.resources,
     shell:

@@ -7,16 +7,16 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, contextmanager
 from functools import partial
 from queue import SimpleQueue
 from typing import Any
 
-import psutil
 from threadpoolctl import threadpool_limits
 
 from rarefield.errors import SimulationError
 from rarefield.execution.runner import Pool
+from rarefield.execution.stopping import end_with
 from rarefield.execution.worker import Report, Task, run_task
 from rarefield.models.dynamics import Dynamics
 from rarefield.models.shipping import Parcel
@@ -33,15 +33,9 @@ Run = Callable[[Task], Report]
 
 def _receive(parcel: Parcel, parent: int) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    threading.Thread(target=_end_with, args=[parent], daemon=True).start()
+    end_with(parent)
     _received.append(parcel)
     _received.append(parcel.open())
-
-
-def _end_with(parent: int) -> None:
-    with suppress(psutil.Error):
-        psutil.Process(parent).wait()
-    os._exit(1)
 
 
 def _run_received(task: Task) -> Report:

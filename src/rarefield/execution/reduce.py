@@ -1,7 +1,6 @@
 """Gathering a sweep's stored realisations into `ams.zarr` and `paths.zarr`."""
 
 import logging
-from collections.abc import Callable
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -18,26 +17,19 @@ from rarefield.models.setup import WELLS
 from rarefield.planning.plan import Plan, Share
 from rarefield.planning.point import Point
 from rarefield.planning.sweep import SweepPlan
-from rarefield.sampling.outcome import Outcome
 from rarefield.storage import datasets
 from rarefield.storage.store import Record, Setback, Store
 
 log = logging.getLogger(__name__)
 
 
-def _wanted(point: Point, load: Callable[[int], Record | None]) -> int:
-    def outcome_of(index: int) -> Outcome | None:
-        record = load(index)
-        return record.outcome if record else None
-
-    return point.ladder.wanted(outcome_of)
-
-
 def _gather(store: Store, point: Point) -> tuple[dict[int, Record], Setback | None]:
     """A point's realisations. Any that have gone missing since they were sampled are redone."""
+    load = cache(lambda index: store.load(point, index))
     for _ in range(2):
-        load = cache(lambda index: store.load(point, index))
-        count, setback = _wanted(point, load), store.setback(point)
+        load.cache_clear()
+        count = point.ladder.wanted(lambda index: getattr(load(index), "outcome", None))
+        setback = store.setback(point)
         records = {index: record for index in range(count) if (record := load(index))}
         if len(records) == count:
             return records, None

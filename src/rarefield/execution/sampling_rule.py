@@ -27,13 +27,8 @@ class SamplingRule:
         batch = "{batch}-of-{batches}"
         self.marker = f"{plan.work_folder}/batch-{batch}.done"
         self.log = f"{plan.folder}/logs/sample-{batch}.log"
-        self.resources, self._ignored = as_resources(
-            self._cluster.options_in_setup + self._cluster.options
-        )
-        self.resources["mem_mb"] = 0  # Snakemake would fill in a default, and 0 asks for none
-        if memory := self._cluster.memory(0):
-            name = {"mem": "mem_mb", "mem-per-cpu": "mem_mb_per_cpu"}.get(memory[0])
-            self.resources |= {name: self._memory_mb} if name else {}
+        options = self._cluster.options_in_setup + self._cluster.options
+        self.resources, self._ignored = as_resources(options)
         if "jobs" in self._cluster.model_fields_set:
             invocation.limit_resource("rarefield_jobs", self._cluster.jobs)
             self.resources["rarefield_jobs"] = 1
@@ -75,10 +70,14 @@ class SamplingRule:
         planned = self._plan.minutes_for(self._batches[int(wildcards.batch)], threads)
         return planned if attempt == 1 else self._cluster.minutes
 
-    def _memory_mb(self, wildcards: Any, threads: int, attempt: int) -> int:
+    def memory_mb(self, wildcards: Any, threads: int, attempt: int) -> int:
         """An executor does not say why a job failed, so each retry asks for more."""
-        _, size = self._cluster.memory(self._plan.memory_mb(threads) + _SNAKEMAKE_MB) or ("", 0)
-        return size * min(1 + attempt, 6) // 2
+        planned = self._plan.memory_mb(threads) + _SNAKEMAKE_MB
+        option, size = self._cluster.memory(planned) or ("", 0)
+        # 0 asks for none. Left out, it would get Snakemake's default.
+        return (
+            {"mem": size, "mem-per-cpu": size * threads}.get(option, 0) * min(1 + attempt, 6) // 2
+        )
 
     def preamble(self, wildcards: Any) -> str:
         """A job runs `cluster.setup` as sbatch would, without Snakemake's strict shell."""

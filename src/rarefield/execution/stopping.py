@@ -58,12 +58,17 @@ def unwind(number: int, frame: Any) -> None:
     raise KeyboardInterrupt
 
 
-def _outlive(pid: int) -> None:
-    with suppress(psutil.Error):
-        process = psutil.Process(pid)
-        while process.is_running() and process.status() != psutil.STATUS_ZOMBIE:
-            time.sleep(1)
-    os.kill(os.getpid(), signal.SIGTERM)
+def end_with(pid: int) -> None:
+    """Send this process SIGTERM once another has gone."""
+
+    def watch() -> None:
+        with suppress(psutil.Error):
+            process = psutil.Process(pid)
+            while process.is_running() and process.status() != psutil.STATUS_ZOMBIE:
+                time.sleep(1)
+        os.kill(os.getpid(), signal.SIGTERM)
+
+    threading.Thread(target=watch, daemon=True).start()
 
 
 def stop_with(handler: Handler) -> None:
@@ -71,4 +76,4 @@ def stop_with(handler: Handler) -> None:
         if number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN:  # as under nohup
             signal.signal(number, handler)
     if pid := os.environ.get(_SNAKEMAKE):
-        threading.Thread(target=_outlive, args=[int(pid)], daemon=True).start()
+        end_with(int(pid))

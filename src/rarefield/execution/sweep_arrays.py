@@ -60,9 +60,7 @@ class SweepArrays:
         )  # fmt: skip
         self._checks: dict[tuple, np.ndarray] = {}
         self._lists: dict[str, dict[tuple, list]] = {name: {} for name in _LISTS}
-        self._exits: dict[tuple, np.ndarray] = {}
-        self._strata: dict[tuple, np.ndarray] = {}
-        self._slow_rates: dict[tuple, np.ndarray] = {}
+        self._tables: dict[str, dict] = {"exits": {}, "strata": {}, "slow_rates": {}}
         self._wells: dict[tuple, np.ndarray] = {}
         self.paths = PathArrays(sweep, paths)
 
@@ -83,12 +81,9 @@ class SweepArrays:
                 array[(*index, number)] = getattr(record.outcome, name)
             if record.outcome.checks:
                 self._checks[(*index, number)] = np.array(record.outcome.check_rows, float)
-            if record.outcome.exits:
-                self._exits[(*index, number)] = np.array(record.outcome.exits, float)
-            if record.outcome.strata:
-                self._strata[(*index, number)] = np.array(record.outcome.strata, float)
-            if record.outcome.slow_rates:
-                self._slow_rates[(*index, number)] = np.array(record.outcome.slow_rates)
+            for name, tables in self._tables.items():
+                if rows := getattr(record.outcome, name):
+                    tables[(*index, number)] = np.array(rows, float)
             for name, lists in self._lists.items():
                 if items := getattr(record.outcome, name):
                     lists[(*index, number)] = items
@@ -112,11 +107,11 @@ class SweepArrays:
         return xr.Dataset({f"{kind}_run": ([*self.dims, "realisation", *places], table)}, places)
 
     def _of_wells(self) -> xr.Dataset:
-        found = self._of_runs("exit", self._exits, EXIT_ITEMS)
-        found = found.merge(self._of_runs("stratum", self._strata, STRATUM_ITEMS))
-        if self._slow_rates:
+        found = self._of_runs("exit", self._tables["exits"], EXIT_ITEMS)
+        found = found.merge(self._of_runs("stratum", self._tables["strata"], STRATUM_ITEMS))
+        if slow_rates := self._tables["slow_rates"]:
             dims = [*self.dims, "realisation", "slow_well", "slow_side", "slow_link"]
-            found["slow_log_rate"] = dims, _on_grid(self.outcomes.shape[1:], self._slow_rates)
+            found["slow_log_rate"] = dims, _on_grid(self.outcomes.shape[1:], slow_rates)
         if self._wells:
             states = _on_grid(self.shape, self._wells)
             found["well_state"] = [*self.dims, "well_number", "state_item"], states

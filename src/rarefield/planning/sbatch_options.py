@@ -8,6 +8,7 @@ from typing import Annotated, Any
 from pydantic import BeforeValidator, PlainSerializer
 
 from rarefield.planning.section import as_list
+from rarefield.planning.units import read_megabytes
 
 _LONG_NAMES = {
     "A": "account", "a": "array", "B": "extra-node-info", "b": "begin", "C": "constraint",
@@ -103,7 +104,7 @@ def value_of(options: Sequence[str], *names: str) -> str | None:
 
 
 def as_resources(options: Sequence[str]) -> tuple[dict[str, Any], list[str]]:
-    """The options but for memory as a rule's resources, and those that no resource can carry."""
+    """The options but for --mem as a rule's resources, and those that no resource can carry."""
     resources: dict[str, Any] = {}
     extra, ignored = [], []
     for option in options:
@@ -111,9 +112,11 @@ def as_resources(options: Sequence[str]) -> tuple[dict[str, Any], list[str]]:
         is_count = name.startswith(("n", "cpus", "gpus")) and value.isdigit()
         if name in _RESOURCES:
             resources[_RESOURCES[name]] = int(value) if is_count else value
+        elif name == "mem-per-cpu" and MEMORY.fullmatch(option):
+            resources["mem_mb_per_cpu"] = read_megabytes(value)
         elif name in _SET_BY_THE_PLUGIN:
             ignored.append(option)
-        elif name not in ("mem", "mem-per-cpu"):
+        elif name != "mem":
             extra.append(option)
     return resources | ({"slurm_extra": shlex.join(extra)} if extra else {}), ignored
 
