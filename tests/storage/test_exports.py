@@ -3,6 +3,7 @@
 import csv
 import math
 import shutil
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -47,7 +48,9 @@ def test_every_store_of_every_release_goes_to_netcdf_and_back(tiny_results, tmp_
 
 def test_paths_and_instantons_go_to_netcdf_and_back(tiny_results, tmp_path):
     assert_round_trips(rarefield.reactive_path(tiny_results, beta=6, L=5), tmp_path / "path.nc")
-    assert_round_trips(rarefield.instanton(two_saddles.model), tmp_path / "instanton.nc")
+    model = two_saddles.model
+    model = replace(model, parameters={**model.parameters, "matrix": np.eye(2)})
+    assert_round_trips(rarefield.instanton(model), tmp_path / "instanton.nc")
 
 
 def test_labels_stay_text_in_a_sweeps_table_and_unchanged_in_its_dataset(workdir):

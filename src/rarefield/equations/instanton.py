@@ -1,5 +1,8 @@
 """The theory of a user's equation at one point, as a dataset."""
 
+import json
+from typing import Any
+
 import numpy as np
 import xarray as xr
 
@@ -27,6 +30,15 @@ def _padded(groups: list[np.ndarray], shape: tuple[int, ...]) -> np.ndarray:
     return padded
 
 
+def _as_attribute(value: Any) -> Any:
+    """NetCDF takes no matrix or mapping, so a parameter that is no number or text is JSON."""
+    if isinstance(value, float | str):
+        return value
+    return json.dumps(
+        value, default=lambda one: one.tolist() if hasattr(one, "tolist") else str(one)
+    )
+
+
 def instanton_of(process: Process) -> xr.Dataset:
     if not isinstance(process, Diffusion):
         raise InputError("theory needs the drift, which a simulator hides; write it as an SDE")
@@ -50,7 +62,8 @@ def instanton_of(process: Process) -> xr.Dataset:
             "log_mfpt_eyring_kramers": theory.log_mfpt,
         },
         {"channel": np.arange(len(theory.paths))} | places,
-        process.p._asdict() | {"doubt": instantons.doubt},
+        {name: _as_attribute(value) for name, value in process.p._asdict().items()}
+        | {"doubt": instantons.doubt},
     )
     for name, text in _LONG_NAMES.items():
         dataset[name].attrs["long_name"] = text
