@@ -5,12 +5,11 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 
 from rarefield.execution import progress
+from rarefield.execution.sampling_rule import RULES
 from rarefield.internals.snakemake import Event, listen
 
 log = logging.getLogger("rarefield")
 
-# These show a progress of their own.
-_SAMPLING_RULES = {"sample", "refine"}
 _ECHOES = "CalledProcessError", "did not complete successfully", "because a job execution failed"
 
 
@@ -24,7 +23,7 @@ class _Listener:
         self._progress: progress.Progress | None = None
 
     def _follow(self, event: Event) -> None:
-        if event.kind == "job_info" and event.rule in _SAMPLING_RULES:
+        if event.kind == "job_info" and event.rule in RULES:  # they show their own progress
             self._stack.close()
             self._progress = None
             self._sampling.add(event.job)

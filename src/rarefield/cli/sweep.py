@@ -113,7 +113,7 @@ def plan(config: ConfigFile) -> None:
     cluster = planned.config.cluster
     more = ", and more for target errors" * any(point.targets for point in points)
     ceiling = f"; at most {cluster.jobs} at a time" * ("jobs" in cluster.model_fields_set)
-    print(f"SLURM profile: {planned.cluster_batch_count} jobs{more}{ceiling}")
+    print(f"SLURM batches: {planned.cluster_batch_count} jobs{more}{ceiling}")
     print("costliest points:")
     for point in points[:_LISTED_POINTS]:
         size = f"{point.expected_realisations} × {point.sampling.replicas} replicas"

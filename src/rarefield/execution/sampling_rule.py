@@ -16,7 +16,7 @@ log = logging.getLogger(__name__)
 
 # Snakemake runs up to twice within a job of its own, and was measured at 225 MiB.
 _SNAKEMAKE_MB = 500
-IN_A_JOB = "RAREFIELD_IN_A_JOB"
+RULES, IN_A_JOB = ("sample", "refine"), "RAREFIELD_IN_A_JOB"
 
 
 class SamplingRule:
@@ -54,7 +54,7 @@ class SamplingRule:
             log.warning("Snakemake's executor cannot pass on %s", " ".join(self._ignored))
         if "%" in str(Path.cwd()):
             log.warning("SLURM misreads the %% in %s; give --slurm-logdir another", Path.cwd())
-        on_sbatch_refusal(lambda words: log.error("%s", refused("SLURM refuses the job", words)))
+        on_sbatch_refusal(RULES, lambda words: log.error("%s", refused("SLURM refuses", words)))
 
     def markers(self, wildcards: Any) -> list[str]:
         count = len(self._batches)

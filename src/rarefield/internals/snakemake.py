@@ -90,11 +90,11 @@ def listen(is_shown: Callable[[Event], bool]) -> Callable[[], None]:
     return lambda: logger.removeFilter(passes)
 
 
-def on_sbatch_refusal(tell: Callable[[str], None]) -> None:
-    """Hand over sbatch's words, on one line, each time that it refuses the SLURM plugin a job."""
+def on_sbatch_refusal(rules: tuple[str, ...], tell: Callable[[str], None]) -> None:
+    """Hand over sbatch's words on refusing the SLURM plugin a job. Modules prefix rules' names."""
 
     def look(event: Event) -> bool:
-        if found := event.is_error and _REFUSAL.search(event.message):
+        if found := (event.rule or "").endswith(rules) and _REFUSAL.search(event.message):
             tell("; ".join(found[1].splitlines()))
         return True
 
