@@ -1,6 +1,5 @@
 import itertools
 import math
-import os
 from dataclasses import replace
 
 import numpy as np
@@ -147,16 +146,6 @@ def test_an_interrupt_in_a_step_passes_through_the_kernel():
 
     with pytest.raises(KeyboardInterrupt):
         rate(model=replace(WELL, step=interrupted), **FEW)
-
-
-def test_a_simulator_that_crashes_its_process_is_an_error_and_no_wait():
-    parent = os.getpid()
-
-    def crashing(x, noise, p):
-        return WELL.step(x, noise, p) if os.getpid() == parent else os._exit(1)
-
-    with pytest.raises(SimulationError, match="process"):
-        rate(model=replace(WELL, step=crashing), **FEW | {"cores": 2})
 
 
 @pytest.mark.parametrize("horizon", [None, 4])

@@ -130,3 +130,10 @@ def test_stopping_it_ends_every_process(kind, blow):
         assert process.wait(20) != 0
         assert not psutil.wait_procs([one for one in family if one.pid in others()], 20)[1]
     assert Path("log").read_text().count("Traceback") == (blow == signal.SIGINT)
+
+
+@pytest.mark.slow
+def test_a_simulator_that_crashes_its_process_is_an_error_and_no_wait():
+    Path("mine.py").write_text(script("edited module").replace(".touch()", ".touch(); os._exit(1)"))
+    said = execute(sys.executable, "mine.py", succeeds=False).stderr
+    assert "SimulationError: TerminatedWorkerError: A worker process" in said
