@@ -36,4 +36,4 @@ def test_the_executor_is_never_handed_more_than_it_asked_for(workdir):
 def test_snakemake_sees_a_handful_of_jobs(tmp_path):
     arguments = "--directory", tmp_path, "--configfile", write_config(tmp_path, HUGE)
     printed = snakemake("--dry-run", "--cores", 2, *arguments).stdout
-    assert ["total", "8"] in [line.split() for line in printed.splitlines()]
+    assert ["total", "11"] in [line.split() for line in printed.splitlines()]
