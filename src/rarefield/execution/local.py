@@ -25,8 +25,8 @@ log = logging.getLogger(__name__)
 
 # A process takes seconds to start, which a quick run should not spend.
 _PATIENCE_SECONDS = 0.5
-# In one of those processes: the parcel, and then its dynamics.
-_received: list[Any] = []
+# Empty but in one of those processes.
+_received: dict[str, Any] = {}
 
 Run = Callable[[Task], Report]
 
@@ -34,13 +34,13 @@ Run = Callable[[Task], Report]
 def _receive(parcel: Parcel, parent: int) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     end_with(parent)
-    _received.append(parcel)
-    _received.append(parcel.open())
+    _received["parcel"] = parcel  # first, as opening it may import a module that calls `rate`
+    _received["dynamics"] = parcel.open()
 
 
 def _run_received(task: Task) -> Report:
     with threadpool_limits(1):
-        return run_task(task, _received[1])
+        return run_task(task, _received["dynamics"])
 
 
 class _Processes(ExitStack):
@@ -65,9 +65,9 @@ class _Processes(ExitStack):
             self._free.put(run)
 
     def start_more(self) -> None:
-        from loky import ProcessPoolExecutor  # unlike Python's, it does not run the script again
-
         while self._count < len(self._in_hand) and time.monotonic() > self._due:
+            from loky import ProcessPoolExecutor  # unlike Python's, it does not rerun the script
+
             self._count += 1
             try:
                 self.callback((process := ProcessPoolExecutor(1)).shutdown, kill_workers=True)

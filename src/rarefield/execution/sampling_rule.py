@@ -16,7 +16,8 @@ log = logging.getLogger(__name__)
 
 # Snakemake runs up to twice within a job of its own, and was measured at 225 MiB.
 _SNAKEMAKE_MB = 500
-RULES, IN_A_JOB = ("sample", "refine"), "RAREFIELD_IN_A_JOB"
+RULES = "sample", "refine"
+IN_A_JOB = "RAREFIELD_IN_A_JOB"
 
 
 class SamplingRule:
@@ -75,9 +76,8 @@ class SamplingRule:
         planned = self._plan.memory_mb(threads) + _SNAKEMAKE_MB
         option, size = self._cluster.memory(planned) or ("", 0)
         # 0 asks for none. Left out, it would get Snakemake's default.
-        return (
-            {"mem": size, "mem-per-cpu": size * threads}.get(option, 0) * min(1 + attempt, 6) // 2
-        )
+        whole = {"mem": size, "mem-per-cpu": size * threads}.get(option, 0)
+        return whole * min(1 + attempt, 6) // 2
 
     def preamble(self, wildcards: Any) -> str:
         """A job runs `cluster.setup` as sbatch would, without Snakemake's strict shell."""
